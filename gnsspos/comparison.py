@@ -13,22 +13,26 @@ import numpy as np
 from gnsspos import pipeline
 from gnsspos.arrays import Floats, Ints
 from gnsspos.clocks.catalogue import candidates
-from gnsspos.clocks.comparing import Comparison, compare, with_prediction
+from gnsspos.clocks.comparison import Comparison, compare, with_prediction
+from gnsspos.clocks.jumps import find_steps
 from gnsspos.clocks.pilot import Pilot
 from gnsspos.errors import OptionError
 from gnsspos.geodesy.timescales import from_datetime64
 from gnsspos.options import Options, parse_duration, parse_time
 from gnsspos.output.atomic import PathLike
-from gnsspos.output.clock_summary import summarise_clocks, summary_text
+from gnsspos.output.clocks.summary import summarise_clocks, summary_text
 from gnsspos.output.files import FIGURE_SUFFIXES, check_outputs, input_names, suffix_of
-from gnsspos.positioning.results import Result
-from gnsspos.readers.reference import read_reference
+from gnsspos.positioning.movement import MotionChoice, choose_motion
+from gnsspos.positioning.run import run
+from gnsspos.positioning.white_ranges import white_ranges
+from gnsspos.readers.references.truth import read_reference
+from gnsspos.tables.results import Result
 
 _WRITERS = {
-    ".csv": ("clock_summary", "write_csv"),
-    ".json": ("clock_summary", "write_json"),
-    **dict.fromkeys(FIGURE_SUFFIXES, ("clock_figure", "write")),
-    ".html": ("clock_report", "write"),
+    ".csv": ("clocks.summary", "write_csv"),
+    ".json": ("clocks.summary", "write_json"),
+    **dict.fromkeys(FIGURE_SUFFIXES, ("clocks.figure", "write")),
+    ".html": ("clocks.report", "write"),
 }
 SUFFIXES = tuple(_WRITERS)
 _LONGEST_PREDICTION_S = 365 * 86_400.0
@@ -100,35 +104,28 @@ def compare_clocks(
     families, at_ns, horizon_s = candidates(models, options), _instants(at), _horizon(predict)
     log = pipeline.load_rows(files, options, date=date, reader=reader)
     truth = None if reference is None else read_reference(reference, log.station)
-    pilot, notes = _pilot(log, options)
-    baseline = Result(
-        options=options,
-        motion=pilot.motion,
-        clock="white",
-        clock_parameters={},
-        station=log.station,
-        inputs=log.inputs,
-        rows=log.rows,
-        track=pilot.run.track,
-        verdicts=pilot.run.verdicts,
-        jumps=pilot.steps.jumps,
-        warnings=log.warnings,
-        notes=notes,
-        reference=truth,
-    )
+    pilot, baseline = _pilot(log, options)
+    baseline = replace(baseline, reference=truth)
     pipeline.require_position(baseline)
     comparison = compare(pilot, baseline, families)
     best = next(each for each in families if each.name == comparison.trials[0].fit.name)
     return ClockComparison(with_prediction(comparison, best, horizon_s, at_ns))
 
 
-def _pilot(log: pipeline.Log, options: Options) -> tuple[Pilot, tuple[str, ...]]:
+def _pilot(log: pipeline.Log, options: Options) -> tuple[Pilot, Result]:
     """A static position hardly feels its clock model, so `auto` leaves a still receiver free."""
-    motion, note = pipeline.choose_motion(log.rows, options)
-    if options.motion == "auto" and motion == "static":
-        motion = "free"
+    rows, motion = log.rows, MotionChoice(options.motion)
+    ranges = white_ranges(rows, options.ionosphere)
+    if (
+        options.motion == "auto"
+        and (motion := choose_motion(rows, ranges, options)).model == "static"
+    ):
         note = "The receiver stands still. Its position is left free, to show what each model buys."
-    return Pilot(log.rows, replace(options, motion=motion), motion), (note,) if note else ()
+        motion = MotionChoice("free", (note,))
+    white = run(rows, options, motion.model, ranges=ranges)
+    steps = find_steps(white.track, rows.clock_reset)
+    pilot = Pilot(rows, ranges, replace(options, motion=motion.model), motion.model, white, steps)
+    return pilot, pipeline.report(log, options, motion, white, steps)
 
 
 def _horizon(predict: str | float | timedelta | None) -> float | None:

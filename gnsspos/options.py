@@ -75,6 +75,12 @@ class Options:
         if self.window and self.restart:
             raise OptionError("--window and --restart both limit the data in use. Choose one.")
 
+    @property
+    def plain_clock(self) -> bool:
+        """Whether the clock is white with an infinite variance, and so needs no model."""
+        given = (self.clock_sigma_m, self.clock_tau, self.clock_h0, self.clock_hm2)
+        return self.clock == "white" and all(value is None for value in given)
+
     @classmethod
     def from_keywords(cls, **keywords: Any) -> Options:
         """Options from a user's keywords, with a clear error for one that does not exist."""

@@ -1,4 +1,4 @@
-"""From files to a result: read, linearise, choose the models, and filter."""
+"""From files to a result: read, model the ranges, choose the models, filter, and report."""
 
 from __future__ import annotations
 
@@ -11,20 +11,22 @@ import numpy as np
 
 from gnsspos import readers
 from gnsspos.arrays import Bools
-from gnsspos.clocks.planning import run_with_clock
+from gnsspos.clocks.jumps import Steps, find_steps
+from gnsspos.editing.resuming import check_log
 from gnsspos.errors import GnssposError
-from gnsspos.geodesy.observations import Station
 from gnsspos.options import Options
-from gnsspos.positioning import signals
 from gnsspos.positioning.blocks import ClockDynamics
-from gnsspos.positioning.coarse import coarse_positions, too_few_satellites
-from gnsspos.positioning.linearise import linearise
-from gnsspos.positioning.motion import movement
-from gnsspos.positioning.ranges import prepare
-from gnsspos.positioning.results import InputFile, Result
-from gnsspos.positioning.resuming import check_log
-from gnsspos.positioning.rows import Reason, Rows
-from gnsspos.positioning.tables import join_rows, without
+from gnsspos.positioning.movement import MotionChoice, choose_motion
+from gnsspos.positioning.run import run
+from gnsspos.positioning.white_ranges import white_ranges
+from gnsspos.ranges import signals
+from gnsspos.ranges.first_fix import coarse_positions, too_few_satellites
+from gnsspos.ranges.linearise import linearise
+from gnsspos.ranges.transmission import prepare
+from gnsspos.tables.observations import Station
+from gnsspos.tables.results import InputFile, Result, Run
+from gnsspos.tables.rows import Reason, Rows
+from gnsspos.tables.slicing import join_rows, without
 
 
 @dataclass(frozen=True)
@@ -51,48 +53,54 @@ def load_rows(
     return Log(linearise(ranges, coarse_positions(ranges), options), station, named, warnings)
 
 
-def choose_motion(rows: Rows, options: Options) -> tuple[str, str | None]:
-    """The motion model, and a sentence on why if the data chose it."""
-    if options.motion != "auto":
-        return options.motion, None
-    if evidence := movement(rows, options):
-        return "moving", f"Motion: moving, since {evidence}."
-    return "static", "Motion: static, since nothing in the log shows movement."
-
-
 def estimate(
     log: Log, options: Options, clock: ClockDynamics | None = None, dropped: Bools | None = None
 ) -> Result:
-    """Filter a log, less any rows that the user has `dropped`."""
+    """Choose the models, and filter a log less any rows that the user has `dropped`."""
     rows = log.rows if dropped is None else without(log.rows, dropped)
-    motion, note = choose_motion(rows, options)
-    warnings = list(log.warnings)
-    if options.motion == "static" and (evidence := movement(rows, options)):
-        warnings.append(
-            f"The receiver seems to move: {evidence}. A static position and its sigmas mean "
-            "nothing then; use --motion moving."
-        )
-    clocked = run_with_clock(rows, options, motion, clock)
-    result = Result(
-        options=options,
-        motion=motion,
-        clock=clocked.name,
-        clock_parameters=clocked.parameters,
-        station=log.station,
-        inputs=log.inputs,
-        rows=log.rows,
-        track=clocked.run.track,
-        verdicts=clocked.run.verdicts,
-        jumps=clocked.jumps,
-        warnings=tuple(dict.fromkeys([*warnings, *clocked.warnings])),
-        notes=(*filter(None, [note]), *clocked.notes),
-    )
+    ranges = white_ranges(rows, options.ionosphere)
+    motion = choose_motion(rows, ranges, options)
+    white = run(rows, options, motion.model, ranges=ranges)
+    steps = find_steps(white.track, rows.clock_reset)
+    result = report(log, options, motion, white, steps)
+    if clock is not None or not options.plain_clock:
+        from gnsspos.clocks.pilot import Pilot  # fitting is slow to import
+        from gnsspos.clocks.selection import with_clock_model
+
+        pilot = Pilot(rows, ranges, options, motion.model, white, steps)
+        result = with_clock_model(result, pilot, clock)
     require_position(result)
     return result
 
 
+def report(log: Log, options: Options, motion: MotionChoice, white: Run, steps: Steps) -> Result:
+    """A run with the white clock, and its origins."""
+    return Result(
+        options=options,
+        motion=motion.model,
+        clock="white",
+        clock_parameters={},
+        station=log.station,
+        inputs=log.inputs,
+        rows=log.rows,
+        track=white.track,
+        verdicts=white.verdicts,
+        jumps=steps.jumps,
+        notes=motion.notes,
+    ).warning(*log.warnings, *motion.warnings)
+
+
+def check_clock(options: Options, custom: ClockDynamics | None = None) -> None:
+    """Raise `OptionError` for a wrong clock model or parameter, before any file is read."""
+    if custom is not None or not options.plain_clock:
+        from gnsspos.clocks import catalogue
+
+        catalogue.check_clock(options, custom)
+
+
 def estimate_again(result: Result, dropped: Bools, clock: ClockDynamics | None) -> Result:
     """Filter a result's stored rows with another set of them dropped."""
+    check_clock(result.options, clock)
     log = Log(result.rows, result.station, result.inputs, result.warnings)
     again = estimate(log, result.options, clock, dropped)
     # `restore --worst` ranks dropped rows by the residuals that they had.
@@ -112,7 +120,7 @@ def resume(earlier: Result, log: Log, options: Options, clock: ClockDynamics | N
     whole = Log(rows, log.station, inputs, earlier.warnings + log.warnings)
     result = estimate(whole, replace(options, start=earlier.options.start), clock, dropped)
     note = f"Resumed a solution of {len(earlier.rows.time_ns)} epochs, from its stored rows."
-    return replace(result, notes=(*result.notes, note))
+    return result.noting(note)
 
 
 def require_position(result: Result) -> None:

@@ -8,19 +8,18 @@ from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Any
 
 from gnsspos import pipeline
-from gnsspos.clocks.planning import check_clock
+from gnsspos.editing import resuming
 from gnsspos.errors import GnssposError, OptionError
 from gnsspos.options import CLOCKS, Options, parse_satellites, parse_time
-from gnsspos.positioning import resuming
 from gnsspos.positioning.blocks import ClockDynamics
-from gnsspos.positioning.results import Result
-from gnsspos.positioning.rows import Reason
+from gnsspos.tables.results import Result
+from gnsspos.tables.rows import Reason
 
 if TYPE_CHECKING:
     import xarray
 
-    from gnsspos.positioning.editing import Selection
-    from gnsspos.positioning.influence import Influence
+    from gnsspos.editing.downdates import Selection
+    from gnsspos.editing.influence import Influence
 
 PathLike = str | os.PathLike[str]
 
@@ -36,19 +35,19 @@ class Solution(Result):
         return f"<Solution: {epochs} epochs, {self.motion}, {self.options.errors} errors>"
 
     def __str__(self) -> str:
-        from gnsspos.output.summary import summary_text
+        from gnsspos.output.reports.summary import summary_text
 
         return summary_text(self)
 
     def summary(self) -> dict[str, Any]:
         """What `--json` prints."""
-        from gnsspos.output.summary import summarise
+        from gnsspos.output.reports.summary import summarise
 
         return summarise(self)
 
     def to_xarray(self) -> xarray.Dataset:
         """Every epoch's estimate and every observation's effects and fate, labelled."""
-        from gnsspos.output.netcdf import to_dataset
+        from gnsspos.output.netcdf.dataset import to_dataset
 
         return to_dataset(self)
 
@@ -88,12 +87,12 @@ class Solution(Result):
 
     def influence(self) -> list[Influence]:
         """What leaving out each satellite would do, the largest move first."""
-        from gnsspos.positioning.influence import influence
+        from gnsspos.editing.influence import influence
 
         return influence(self)
 
     def _edited(self, selection: Selection, to: Reason, clock: ClockDynamics | None) -> Solution:
-        from gnsspos.positioning import editing
+        from gnsspos.editing import downdates as editing
 
         reason = self.verdicts.reason
         dropped = reason == Reason.DROPPED
@@ -118,7 +117,7 @@ class Solution(Result):
             result = pipeline.estimate_again(self, dropped, _own_clock(self, clock))
             how = "by filtering the stored rows again"
         note = f"{verb} {len(changed)} observations {how}."
-        return _solution(replace(result, notes=(*result.notes, note)))
+        return _solution(result.noting(note))
 
 
 def solve(
@@ -138,14 +137,14 @@ def solve(
     """
     own = None if isinstance(clock, str) else clock
     chosen = Options.from_keywords(clock=getattr(clock, "name", clock), **options)
-    check_clock(chosen, own)
+    pipeline.check_clock(chosen, own)
     earlier = resume if resume is None or isinstance(resume, Result) else load(resume)
     if earlier is not None:
         resuming.check_options(earlier, chosen)
     log = pipeline.load_rows(files, chosen, date=date, reader=reader)
     truth = None
     if reference is not None:
-        from gnsspos.readers.reference import read_reference
+        from gnsspos.readers.references.truth import read_reference
 
         truth = read_reference(reference, log.station)
     if earlier is None:
@@ -157,7 +156,7 @@ def solve(
 
 def load(path: PathLike) -> Solution:
     """A solution that was saved as `.nc`."""
-    from gnsspos.output.netcdf_read import read
+    from gnsspos.output.netcdf.loading import read
 
     return _solution(read(path))
 
@@ -167,7 +166,7 @@ def _solution(result: Result) -> Solution:
 
 
 def _selection(satellite: Any, start: object, end: object, worst: int | None) -> Selection:
-    from gnsspos.positioning.editing import Selection
+    from gnsspos.editing.downdates import Selection
 
     span = (None if moment is None else parse_time(moment) for moment in (start, end))
     return Selection(parse_satellites(satellite or ()), next(span), next(span), worst)

@@ -1,14 +1,9 @@
 """The manual's examples run, and its links lead somewhere."""
 
-import gzip
-import os
 import re
-import shlex
-import subprocess
-import sys
 
 import pytest
-from click.testing import CliRunner
+from manual import blocks, run_examples
 from shared_data import ROOT
 
 from gnsspos.cli import main
@@ -16,29 +11,12 @@ from gnsspos.cli import main
 PAGES = [ROOT / "README.md", ROOT / "data/README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
-
-
 WITH_EXAMPLES = [page for page in PAGES if blocks(page, "(?:console|python)")]
 
 
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
-def test_the_examples_run(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    for name in "site.obs", "site.nav":
-        (tmp_path / name).write_bytes(gzip.decompress((ROOT / f"data/{name}.gz").read_bytes()))
-    (tmp_path / "data").symlink_to(ROOT / "data")
-    for line in "".join(blocks(page, "console")).replace("\\\n", " ").splitlines():
-        if line.startswith("$ "):
-            program, *words = shlex.split(line[2:], comments=True)
-            assert program == "gnsspos"
-            result = CliRunner().invoke(main, words, catch_exceptions=False)
-            assert result.exit_code == 0, f"{line}\n{result.output}"
-    if script := "\n".join(blocks(page, "python")):
-        environment = os.environ | {"MPLBACKEND": "Agg"}
-        done = subprocess.run([sys.executable, "-c", script], capture_output=True, env=environment)
-        assert done.returncode == 0, done.stderr.decode()
+def test_the_examples_run(page, tmp_path):
+    run_examples("".join(blocks(page, "console")), "\n".join(blocks(page, "python")), tmp_path)
 
 
 def anchors(page):

@@ -6,23 +6,23 @@ from functools import cache
 import hatanaka
 import numpy as np
 import pytest
-from made_rows import normalised_squares, with_errors
+from made_rows import auto_motion, normalised_squares, with_errors
 from shared_data import case
 
 import gnsspos
 from gnsspos import pipeline
 from gnsspos.geodesy.frames import local_axes_at
 from gnsspos.options import Options
-from gnsspos.output.errors import errors_enu
-from gnsspos.positioning.coarse import coarse_positions
-from gnsspos.positioning.linearise import linearise
-from gnsspos.positioning.ranges import prepare
-from gnsspos.positioning.rows import Reason
+from gnsspos.output.reference_errors import errors_enu
 from gnsspos.positioning.run import run
-from gnsspos.positioning.signals import wanted
-from gnsspos.positioning.tables import cut_rows
+from gnsspos.ranges.first_fix import coarse_positions
+from gnsspos.ranges.linearise import linearise
+from gnsspos.ranges.signals import wanted
+from gnsspos.ranges.transmission import prepare
 from gnsspos.readers import Request, read
-from gnsspos.readers.reference import read_reference
+from gnsspos.readers.references.truth import read_reference
+from gnsspos.tables.rows import Reason
+from gnsspos.tables.slicing import cut_rows
 
 RTKLIB_EPOCH_M = {
     "esbc": 1.56, "nist": 1.56, "delf": 2.62, "tlse": 2.57, "cn00": 3.53, "kiru": 1.64,
@@ -126,11 +126,11 @@ def test_a_car_under_open_sky():
 )
 def test_auto_knows_what_moves(name):
     expected = "static" if "marker_ecef_m" in case(name)["truth"] else "moving"
-    assert pipeline.choose_motion(rows_of(name), Options())[0] == expected
+    assert auto_motion(rows_of(name)).model == expected
 
 
 def test_a_strong_ionosphere_on_one_frequency_is_not_movement():
-    assert pipeline.choose_motion(rows_of("cn00"), Options(ionosphere="broadcast"))[0] == "static"
+    assert auto_motion(rows_of("cn00"), ionosphere="broadcast").model == "static"
 
 
 @pytest.mark.parametrize("errors", ["white", "correlated"])

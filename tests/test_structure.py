@@ -4,8 +4,10 @@ import ast
 import re
 import sys
 import tomllib
+from collections import Counter
 from importlib.metadata import packages_distributions
 
+import pytest
 from shared_data import ROOT
 
 import gnsspos
@@ -13,10 +15,14 @@ import gnsspos
 LAYERS = (
     {"errors", "arrays", "version", "progress"},
     {"options"},
-    {"estimation", "geodesy"},
+    {"estimation"},
+    {"geodesy"},
+    {"tables"},
+    {"geodesy.orbits", "geodesy.atmosphere"},
     {"readers"},
+    {"ranges"},
     {"positioning"},
-    {"clocks"},
+    {"editing", "clocks"},
     {"output"},
     {"pipeline"},
     {"solution", "comparison"},
@@ -26,6 +32,21 @@ LAYERS = (
     {"__main__"},
 )
 RANK = {name: rank for rank, layer in enumerate(LAYERS) for name in layer}
+MOST_IN_A_FOLDER = 20
+
+
+def layer(parts):
+    """That of a module, from the parts of its name after `gnsspos`."""
+    return next((name for n in (2, 1) if (name := ".".join(parts[:n])) in RANK), "__init__")
+
+
+def dependencies():
+    """Each module's path and layer, with each other layer that it imports."""
+    for path in (ROOT / "gnsspos").rglob("*.py"):
+        own = layer(path.relative_to(ROOT / "gnsspos").with_suffix("").parts)
+        for package, *parts in (name.split(".") for name in imports(path)):
+            if package == "gnsspos" and layer(parts) != own:
+                yield path, own, layer(parts)
 
 
 def imports(path):
@@ -37,15 +58,26 @@ def imports(path):
 
 
 def test_imports_point_one_way():
-    upward = []
-    for path in (ROOT / "gnsspos").rglob("*.py"):
-        own = path.relative_to(ROOT / "gnsspos").parts[0].removesuffix(".py")
-        for name in imports(path):
-            package, part = [*name.split("."), "__init__"][:2]
-            part = part if part in RANK else "__init__"
-            if package == "gnsspos" and part != own and RANK[part] >= RANK[own]:
-                upward.append(f"{path.name} imports {name}")
-    assert not upward
+    assert not [(path, other) for path, own, other in dependencies() if RANK[other] >= RANK[own]]
+
+
+@pytest.mark.parametrize(
+    ("part", "strangers"),
+    [
+        ("ranges", {"positioning", "editing", "clocks"}),
+        ("positioning", {"readers", "ranges", "geodesy.orbits"}),
+        ("estimation", {"geodesy", "tables", "options"}),
+    ],
+)
+def test_the_borders_hold(part, strangers):
+    imported = {other for _, own, other in dependencies() if own == part}
+    assert imported and not imported & strangers
+
+
+def test_each_folder_can_be_taken_in_at_a_glance():
+    files = [*(ROOT / "gnsspos").rglob("*.py"), *(ROOT / "tests").rglob("*.py")]
+    counts = Counter(path.parent for path in files)
+    assert not {folder for folder, count in counts.items() if count > MOST_IN_A_FOLDER}
 
 
 def test_the_public_names_are_all_there():
@@ -58,7 +90,7 @@ def undeclared(paths, requirements):
     declared = {re.match(r"[\w.-]+", line)[0].lower() for line in requirements}
     if "dask" in declared:
         declared.add("distributed")
-    own = {"gnsspos", *(path.stem for path in (ROOT / "tests").glob("*.py"))}
+    own = {"gnsspos", *(path.stem for path in (ROOT / "tests/support").glob("*.py"))}
     modules = {name.split(".")[0] for path in paths for name in imports(path)}
     homes = packages_distributions()
     return {

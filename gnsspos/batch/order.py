@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from gnsspos.batch.files import stamp
-from gnsspos.clocks.planning import check_clock
 from gnsspos.errors import OptionError
-from gnsspos.geodesy.observations import Station
 from gnsspos.options import Options, parse_time
 from gnsspos.output.files import SUFFIXES
-from gnsspos.readers.reference import read_reference
+from gnsspos.pipeline import check_clock
+from gnsspos.readers.references.truth import read_reference
+from gnsspos.tables.observations import Station
 
 _BESIDE_OPTIONS = ("reference", "date", "reader")
 

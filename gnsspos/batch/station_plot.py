@@ -24,7 +24,7 @@ class Series:
 
 def draw(series: Series) -> None:
     """Plot east, north and up from the median position, with 95% intervals."""
-    from gnsspos.output import style  # matplotlib, which the parent process does without
+    from gnsspos.output.plots import style  # matplotlib, which the parent process does without
     from gnsspos.output.plots.marks import Z_95
 
     span_ns = from_datetime64(series.spans)

@@ -7,7 +7,7 @@ from pathlib import PurePosixPath
 
 from gnsspos.batch.names import Names, station_name
 from gnsspos.batch.outcome import Row
-from gnsspos.readers.table import same_marker
+from gnsspos.readers.observation_table import same_marker
 
 # Markers such as UNKNOWN are shared by strangers, and most raw logs have no marker at all.
 _SAME_MARKER_M = 1000.0

@@ -12,14 +12,14 @@ import numpy as np
 from gnsspos.arrays import Ints
 from gnsspos.batch.files import Source
 from gnsspos.errors import GnssposError
-from gnsspos.geodesy.ephemerides import Ephemerides
-from gnsspos.geodesy.observations import Observations
 from gnsspos.geodesy.satellites import GPS, SATELLITE_IDS
 from gnsspos.geodesy.timescales import DAY_NS, from_datetime64
 from gnsspos.readers import Parsed, Request
 from gnsspos.readers.formats import UnusableError
 from gnsspos.readers.inputs import File, read_each
-from gnsspos.readers.raw import UnknownWeekError
+from gnsspos.readers.receivers import UnknownWeekError
+from gnsspos.tables.ephemerides import Ephemerides
+from gnsspos.tables.observations import Observations
 
 HOUR_NS = DAY_NS // 24
 LOG, UNDATED_LOG, SUPPORT, OTHER = "log", "undated log", "support", "other"

@@ -33,7 +33,7 @@ def command(
 
 def _list_influence(path: str, outputs: tuple[str, ...], as_json: bool, quiet: bool) -> None:
     from gnsspos.output.files import check_outputs, suffix_of
-    from gnsspos.output.influence_table import InfluenceTable
+    from gnsspos.output.reports.influence import InfluenceTable
 
     if any(suffix_of(output) != ".csv" for output in outputs):
         raise click.UsageError(

@@ -56,8 +56,11 @@ def command(
     **options: Any,
 ) -> None:
     """Plot saved solutions. Several are overlaid, or set side by side."""
-    from gnsspos.output import files, netcdf, plots, report, style
+    from gnsspos.output import files, plots
+    from gnsspos.output.netcdf import dataset as netcdf
+    from gnsspos.output.plots import style
     from gnsspos.output.plots.scene import differences, with_references
+    from gnsspos.output.reports import solution as report
 
     if not outputs and not show:
         raise OptionError("give -o PATH to save the plot, or --show to open it.")

@@ -13,7 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.geodesy.constants import MILLISECOND_M, SPEED_OF_LIGHT
 from gnsspos.geodesy.timescales import SECOND_NS
-from gnsspos.positioning.results import Jump, Track
+from gnsspos.tables.results import Jump, Track
 
 MILLISECOND_NS = 1_000_000
 STEP_SIGMAS = 6.0

@@ -5,46 +5,42 @@ from functools import cached_property
 
 import numpy as np
 
-from gnsspos.clocks.adapting import levelled, with_margin
 from gnsspos.clocks.fitting import Fit
-from gnsspos.clocks.jumps import Steps, find_steps
-from gnsspos.clocks.measuring import measure_clock
+from gnsspos.clocks.jumps import Steps
+from gnsspos.clocks.margins import levelled, with_margin
+from gnsspos.clocks.offsets import measure_clock
 from gnsspos.clocks.series import ClockSeries, NoiseScales
 from gnsspos.geodesy.timescales import DAY_NS, SECOND_NS
 from gnsspos.options import Options
 from gnsspos.positioning.blocks import ClockDynamics, ClockPlan
-from gnsspos.positioning.combinations import combine
-from gnsspos.positioning.motion import movement
-from gnsspos.positioning.results import Run
-from gnsspos.positioning.rows import Rows
+from gnsspos.positioning.movement import movement
 from gnsspos.positioning.run import run
+from gnsspos.positioning.white_ranges import WhiteRanges, combine
+from gnsspos.tables.results import Run
+from gnsspos.tables.rows import Rows
 
 NO_HELP_M = 1000.0  # a model that predicts no better than this gives the white clock's run
 
 
 @dataclass(frozen=True)
 class Pilot:
-    """A log as the white clock sees it. Each part is worked out when it is first wanted."""
+    """A log as the white clock sees it."""
 
     rows: Rows
+    ranges: WhiteRanges
     options: Options
     motion: str
-
-    @cached_property
-    def run(self) -> Run:
-        return run(self.rows, self.options, self.motion, None)
-
-    @cached_property
-    def steps(self) -> Steps:
-        return find_steps(self.run.track, self.rows.clock_reset)
+    run: Run
+    steps: Steps
 
     @cached_property
     def still(self) -> bool:
         """Whether the data show no movement, whatever the motion model assumes."""
-        return movement(self.rows, self.options) is None
+        return movement(self.rows, self.ranges, self.options) is None
 
     @cached_property
     def series(self) -> ClockSeries:
+        # With their nominal variances: the series measures the noise for itself.
         combined = combine(self.rows, self.options.ionosphere)
         return measure_clock(self.rows, combined, self.run, self.steps, self.still)
 
@@ -54,7 +50,7 @@ class Pilot:
         if dynamics.noise(np.array([shortest_s]))[0, 0, 0] > NO_HELP_M**2:
             return self.run
         plan = ClockPlan(levelled(dynamics), self.steps.known_m, self.steps.restart)
-        return run(self.rows, self.options, self.motion, plan)
+        return run(self.rows, self.options, self.motion, plan, self.ranges)
 
     def run_with_margin(self, fit: Fit) -> Run:
         """The same run with a model that was fitted or chosen from this log."""

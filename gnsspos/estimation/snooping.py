@@ -22,7 +22,7 @@ class Screened:
     deleted: list[int]
     statistic: Floats
     """Each observation's normalised residual, with the other outliers left out."""
-    doubtful: bool = False
+    inconsistent: bool = False
     """Whether another choice of outliers would have fitted as well."""
     unresolved: bool = False
     """Whether the observations still disagree, with too little redundancy to say why."""
@@ -49,7 +49,7 @@ def screen(whole: Innovations, critical: float, companion: Ints | None = None) -
         tests = _Tests(found.innovations.weight, w)
         suspect = tests.suspect(critical)
         twins = tests.twins(suspect, companion)
-        found.doubtful |= twins > 0
+        found.inconsistent |= twins > 0
         if twins > 1:
             found.unresolved = True
             break

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gnsspos.arrays import Floats, Ints
-from gnsspos.geodesy.sky import moon_ecef, sidereal_angle, sun_ecef
+from gnsspos.geodesy.sun_and_moon import moon_ecef, sidereal_angle, sun_ecef
 
 _RADIUS = 6_378_136.6
 _MOON_MASS, _SUN_MASS = 0.0123000371, 332_946.0482  # in Earth masses

@@ -14,6 +14,7 @@ BEIDOU_LAG_NS = 14 * SECOND_NS  # BeiDou time is GPS time less 14 s
 BEIDOU_WEEK_ZERO = 1356  # the GPS week in which BeiDou's weeks start
 
 _Time = TypeVar("_Time", int, Ints)
+_SLOT_MS = 2**45  # a thousand years
 _ORIGIN = np.datetime64("1980-01-06", "ns")
 
 # The UTC months that began with one more leap second (IERS Bulletin C).
@@ -56,6 +57,11 @@ def gps_to_utc(time_ns: ArrayLike) -> Ints:
     """The UTC calendar reading of a GPS time."""
     time = np.asarray(time_ns, np.int64)
     return np.asarray(time - np.searchsorted(utc_to_gps(_LEAPS_UTC), time, "right") * SECOND_NS)
+
+
+def timeline_key(owner: Ints, time_ns: Ints) -> Ints:
+    """Keys that count milliseconds within each owner, so that one search serves all owners."""
+    return owner.astype(np.int64, copy=False) * _SLOT_MS + time_ns // 1_000_000
 
 
 _LEAPS_UTC = from_datetime64(_LEAP_MONTHS)

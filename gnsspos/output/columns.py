@@ -4,8 +4,8 @@ import numpy as np
 
 from gnsspos.arrays import Bools, Floats
 from gnsspos.geodesy.frames import geodetic, local_axes, local_axes_at
-from gnsspos.output.errors import errors_enu
-from gnsspos.positioning.results import Result, Track
+from gnsspos.output.reference_errors import errors_enu
+from gnsspos.tables.results import Result, Track
 
 ENU = ("east", "north", "up")
 

@@ -8,21 +8,21 @@ from pathlib import Path
 
 from gnsspos.errors import GnssposError, OptionError
 from gnsspos.output.atomic import PathLike, check_writable
-from gnsspos.positioning.results import Result
+from gnsspos.tables.results import Result
 
 FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
 
 # Writers go by name, so that a run imports only the libraries of the formats that it writes.
 _WRITERS = {
-    ".csv": ("table", "write_csv"),
-    ".nc": ("netcdf", "write"),
-    ".pos": ("pos", "write"),
-    ".nmea": ("nmea", "write"),
-    ".gpx": ("maps", "write_gpx"),
-    ".kml": ("maps", "write_kml"),
-    ".geojson": ("maps", "write_geojson"),
+    ".csv": ("formats.csv", "write_csv"),
+    ".nc": ("netcdf.dataset", "write"),
+    ".pos": ("formats.pos", "write"),
+    ".nmea": ("formats.nmea", "write"),
+    ".gpx": ("formats.maps", "write_gpx"),
+    ".kml": ("formats.maps", "write_kml"),
+    ".geojson": ("formats.maps", "write_geojson"),
     **dict.fromkeys(FIGURE_SUFFIXES, ("plots", "write")),
-    ".html": ("report", "write"),
+    ".html": ("reports.solution", "write"),
 }
 SUFFIXES = tuple(_WRITERS)
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from gnsspos.arrays import Floats
-from gnsspos.positioning.results import Result
-from gnsspos.positioning.rows import Reason
+from gnsspos.tables.results import Result
+from gnsspos.tables.rows import Reason
 
 
 def horizontal_dop(result: Result) -> Floats:

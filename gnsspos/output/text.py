@@ -6,7 +6,7 @@ from pathlib import PurePath
 
 from gnsspos.arrays import Ints
 from gnsspos.geodesy.timescales import SECOND_NS, iso
-from gnsspos.positioning.results import Result
+from gnsspos.tables.results import Result
 
 _LOG_KINDS = ("observation", "ubx", "rtcm3", "android")
 

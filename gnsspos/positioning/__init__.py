@@ -1,1 +1,1 @@
-"""The range model, the state blocks, the filter run, outliers and editing."""
+"""The filters: from `Rows` to a `Run`. They know no file and no orbit."""

@@ -12,8 +12,8 @@ import numpy as np
 from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.positioning import weights
 from gnsspos.positioning.measurements import Measurements
-from gnsspos.positioning.noise import Levels
-from gnsspos.positioning.rows import Rows
+from gnsspos.positioning.variance_factors import VarianceFactors
+from gnsspos.tables.rows import Rows
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Stretch:
     measurements: Measurements
     satellites: Ints
     """Those measured here or shortly before, sorted. The others have set."""
-    levels: Levels
+    factors: VarianceFactors
 
     @cached_property
     def epoch(self) -> Ints:

@@ -8,8 +8,8 @@ from gnsspos.arrays import Floats, Ints
 from gnsspos.estimation.intervals import radii
 from gnsspos.geodesy.frames import local_axes_at
 from gnsspos.options import Options
-from gnsspos.positioning.rows import Reason, Rows
 from gnsspos.positioning.weights import ionosphere_size
+from gnsspos.tables.rows import Reason, Rows
 
 
 @dataclass(frozen=True)

@@ -9,12 +9,12 @@ from gnsspos.arrays import Floats, Ints
 from gnsspos.positioning import weights
 from gnsspos.positioning.blocks import Block, Own, States, Stretch, markov
 from gnsspos.positioning.measurements import Kind
-from gnsspos.positioning.weights import FLEET_OF
+from gnsspos.positioning.weights import CONSTELLATION_OF
 
 HOUR = 3600.0
 ORBIT_TAU = 4 * HOUR
 MULTIPATH_SHARE, MULTIPATH_TAU = 0.8, 45.0
-SPLIT_SIGMA_M, BIAS_TAU = 2.5, 48 * HOUR
+INTER_FREQUENCY_SIGMA_M, BIAS_TAU = 2.5, 48 * HOUR
 ZENITH_SIGMA_M, ZENITH_TAU = 0.05, 12 * HOUR
 ANTENNA_SIGMA_M = np.array([0.09, 0.09, 0.33, 0.15])  # east, north, up, and a ripple in elevation
 
@@ -40,13 +40,17 @@ def orbit(stretch: Stretch) -> States:
     kept = np.exp(-(step**2) / 2)
     decay = states.transition * kept
     states = replace(states, transition=decay, noise=1 - decay**2, shift=-kept * step / 2)
-    return _learnt(stretch, states, [("orbit", fleet) for fleet in FLEET_OF[satellites].tolist()])
+    return _learnt(
+        stretch,
+        states,
+        [("orbit", constellation) for constellation in CONSTELLATION_OF[satellites].tolist()],
+    )
 
 
 def multipath(stretch: Stretch) -> States:
     """A noisy receiver has much of it. A quiet one may only be smoothing its codes."""
-    level = np.maximum(stretch.levels.noise[[Kind.RANGE, Kind.SPLIT]].max(axis=0), 1.0)
-    sigma = stretch.measurements.multipath * np.sqrt(level)[FLEET_OF[stretch.satellite]]
+    factor = np.maximum(stretch.factors.noise[[Kind.RANGE, Kind.GEOMETRY_FREE]].max(axis=0), 1.0)
+    sigma = stretch.measurements.multipath * np.sqrt(factor)[CONSTELLATION_OF[stretch.satellite]]
     states = _private(stretch, "multipath", stretch.satellites, sigma, MULTIPATH_TAU)
     return _learnt(stretch, states, ["multipath"] * len(states.labels))
 
@@ -59,13 +63,13 @@ def first_code(stretch: Stretch) -> States:
     return _private(stretch, "first code", satellites, sigma * measured.codes[:, 0], BIAS_TAU)
 
 
-def split(stretch: Stretch) -> States:
+def inter_frequency_bias(stretch: Stretch) -> States:
     """A satellite's delay between its bands, where no group delay says what it is."""
     unknown = ~stretch.rows.split_known[stretch.measurements.row]
     satellites = np.unique(stretch.satellite[unknown])
-    sigma = SPLIT_SIGMA_M * unknown * stretch.measurements.ionosphere
-    states = _private(stretch, "split", satellites, sigma, BIAS_TAU)
-    return _learnt(stretch, states, ["split"] * len(satellites))
+    sigma = INTER_FREQUENCY_SIGMA_M * unknown * stretch.measurements.ionosphere
+    states = _private(stretch, "inter-frequency", satellites, sigma, BIAS_TAU)
+    return _learnt(stretch, states, ["inter-frequency"] * len(satellites))
 
 
 def zenith(stretch: Stretch) -> States:
@@ -104,14 +108,14 @@ def ionosphere_local(stretch: Stretch) -> States:
 
 def ionosphere_lasting(stretch: Stretch) -> States:
     """The part of the model's error that looks like a shift of the position, and never averages
-    out. It is for logs with no splits to measure it, and stays in their sigmas."""
+    out. It is for logs with one frequency, which cannot measure it, and stays in their sigmas."""
     sigma = LASTING_SHARE * weights.typical_ionosphere_sigma(stretch.rows.ionosphere_model)
     design = stretch.sight_enu * stretch.measurements.ionosphere[:, None]
     return markov(stretch, _labels("lasting ionosphere", 3), design, np.inf, sigma**2)
 
 
 OF_RANGES: list[Block] = [zenith, antenna, orbit, first_code]
-OF_IONOSPHERE: list[Block] = [ionosphere_field, ionosphere_local, split]
+OF_IONOSPHERE: list[Block] = [ionosphere_field, ionosphere_local, inter_frequency_bias]
 
 
 def _private(stretch: Stretch, name: str, satellites: Ints, sigma: Floats, tau: float) -> States:
@@ -122,11 +126,11 @@ def _private(stretch: Stretch, name: str, satellites: Ints, sigma: Floats, tau: 
 
 
 def _learnt(stretch: Stretch, states: States, families: Sequence[Hashable]) -> States:
-    """Markov states of nominal variance one, at the levels that the log has shown."""
-    level = stretch.levels.of_states(states.labels, families)
-    noise = states.noise * level
-    noise[0] += [stretch.levels.rise.get(label, 0.0) for label in states.labels]
-    return replace(states, prior=level, noise=noise, families=families)
+    """Markov states of nominal variance one, at the factors that the log has shown."""
+    factor = stretch.factors.of_states(states.labels, families)
+    noise = states.noise * factor
+    noise[0] += [stretch.factors.rise.get(label, 0.0) for label in states.labels]
+    return replace(states, prior=factor, noise=noise, families=families)
 
 
 def _labels(name: str, count: int) -> list[Hashable]:

@@ -10,15 +10,24 @@ from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.geodesy.timescales import SECOND_NS
 from gnsspos.positioning import error_blocks, weights
 from gnsspos.positioning.blocks import Block, Own, States, Stretch
-from gnsspos.positioning.combinations import Combined, origin_of
-from gnsspos.positioning.measurements import Kind, Measurements
-from gnsspos.positioning.noise import Levels
+from gnsspos.positioning.measurements import (
+    MEAN,
+    Kind,
+    Measurements,
+    code_variance,
+    combination,
+    geometry_free,
+    ionosphere_free,
+    origin_of,
+)
 from gnsspos.positioning.receiver_biases import ReceiverBiases
 from gnsspos.positioning.receiver_blocks import epoch_parameters
-from gnsspos.positioning.rows import Reason, Rows
+from gnsspos.positioning.variance_factors import VarianceFactors
+from gnsspos.positioning.white_ranges import WhiteRanges
+from gnsspos.tables.rows import Reason, Rows
 
-_SPLIT_INTERVAL_NS = 30 * SECOND_NS
-_FEW, _SPLITS_AT_ONCE = 13, 8
+_GEOMETRY_FREE_INTERVAL_NS = 30 * SECOND_NS
+_FEW, _AT_ONCE = 13, 8
 
 
 class ErrorModel(Protocol):
@@ -33,10 +42,10 @@ class ErrorModel(Protocol):
     """For each row in use: which of its epoch's free clocks it sees."""
     blocks: list[Block]
     learns: bool
-    """Whether it takes its noise levels from the residuals as it goes."""
+    """Whether it takes its noise factors from the residuals as it goes."""
 
-    def measure(self, part: slice, levels: Levels) -> list[Measurements]:
-        """The ranges of `index[part]`, then any splits."""
+    def measure(self, part: slice, factors: VarianceFactors) -> list[Measurements]:
+        """The ranges of `index[part]`, then any geometry-free codes."""
 
 
 class WhiteErrors:
@@ -44,13 +53,13 @@ class WhiteErrors:
 
     learns = False
 
-    def __init__(self, combined: Combined) -> None:
+    def __init__(self, combined: WhiteRanges) -> None:
         self._combined = combined
         self.index, self.reason = combined.index, combined.reason
         self.origin_ecef_m, self.clock_kind = combined.origin_ecef_m, combined.snapshots.kind
         self.blocks: list[Block] = [self._biases]
 
-    def measure(self, part: slice, levels: Levels) -> list[Measurements]:
+    def measure(self, part: slice, factors: VarianceFactors) -> list[Measurements]:
         rows = self._combined.snapshots
         ranges = Measurements.of(Kind.RANGE, self.index[part], rows.y[part], rows.variance[part])
         return [replace(ranges, ionosphere=self._combined.ionosphere_scale[part].astype(float))]
@@ -71,9 +80,9 @@ class WhiteErrors:
 class CorrelatedErrors:
     """Errors that persist: Moritz's signal, as Markov states.
 
-    Two codes are taken as their mean, which is quiet but holds the ionosphere, and their split,
-    which measures it. The two have independent noise. Where both are taken, the mean is turned
-    into the ionosphere-free range, so that deleting a wild split leaves just that range.
+    Two codes are taken as their mean, which is quiet but holds the ionosphere, and their
+    geometry-free combination, which measures it. The two have independent noise. Where both are
+    taken, the mean is made ionosphere-free, so that deleting the other leaves just that range.
     """
 
     learns = True
@@ -86,7 +95,7 @@ class CorrelatedErrors:
         self.origin_ecef_m = origin_of(rows)
         self.clock_kind = np.zeros(len(self.index), np.int8)
         self._rows, self._dual, self._free = rows, dual[self.index], ionosphere == "free"
-        self._split = _giving_splits(rows, self.index, self._dual & (not self._free))
+        self._giving = _giving_geometry_free(rows, self.index, self._dual & (not self._free))
         self.blocks = ReceiverBiases.of(rows, self.index, self._dual).blocks()
         self.blocks += error_blocks.OF_RANGES
         if not self._free:
@@ -100,41 +109,32 @@ class CorrelatedErrors:
             self.blocks.append(error_blocks.multipath)
             self._slow_share = error_blocks.MULTIPATH_SHARE
 
-    def measure(self, part: slice, levels: Levels) -> list[Measurements]:
-        rows, index, split = self._rows, self.index[part], self._split[part]
-        level = levels.noise[:, weights.FLEET_OF[rows.satellite[index]]]
-        nominal = weights.CODE_SIGMA_M**2 * weights.noise_factor(rows, index)
-        scale = rows.ionosphere_scale[index].astype(float)
-        both = scale[:, ::-1] * [1, -1] / np.diff(scale) if self._free else 0.5
-        codes = np.where(self._dual[part, None], both, [1.0, 0.0])
-        own = nominal * (codes**2).sum(axis=1)
-        variance = own * level[Kind.RANGE] * (1 - self._slow_share)
+    def measure(self, part: slice, factors: VarianceFactors) -> list[Measurements]:
+        rows, index, giving = self._rows, self.index[part], self._giving[part]
+        factor = factors.noise[:, weights.CONSTELLATION_OF[rows.satellite[index]]]
+        dual, origin = self._dual[part], self.origin_ecef_m
+        codes = ionosphere_free(rows, index, dual)
+        if not self._free:
+            codes[dual] = MEAN
+        own = code_variance(rows, index) * (codes**2).sum(axis=1)
+        variance = own * factor[Kind.RANGE] * (1 - self._slow_share)
 
-        gap, lever = scale[split, 1] - scale[split, 0], scale[split].mean(axis=1)
-        splits = self._combination(Kind.SPLIT, index[split], np.outer(1 / gap, [-1.0, 1.0]))
-        split_variance = 2 * nominal[split] * level[Kind.SPLIT, split] / gap**2
-        codes[split] -= lever[:, None] * splits.codes
-        variance[split] += lever**2 * split_variance
+        differences = combination(
+            rows, Kind.GEOMETRY_FREE, index[giving], geometry_free(rows, index[giving]), origin
+        ).scaled(factor[Kind.GEOMETRY_FREE, giving])
+        lever = rows.ionosphere_scale[index[giving]].mean(axis=1, dtype=float)
+        codes[giving] -= lever[:, None] * differences.codes
+        variance[giving] += lever**2 * differences.variance
 
-        ranges = self._combination(Kind.RANGE, index, codes)
-        offset = rows.point_ecef_m[rows.epoch[index]] - self.origin_ecef_m
-        y = ranges.y + np.vecdot(rows.design[index], offset)
+        ranges = combination(rows, Kind.RANGE, index, codes, origin)
         return [
-            replace(ranges, y=y, variance=variance, multipath=np.sqrt(own * self._slow_share)),
-            replace(splits, variance=split_variance, shared=-lever * split_variance),
+            replace(ranges, variance=variance, multipath=np.sqrt(own * self._slow_share)),
+            replace(differences, shared=-lever * differences.variance),
         ]
 
-    def _combination(self, kind: Kind, index: Ints, codes: Floats) -> Measurements:
-        """Weighted sums of the rows' codes, less the ionosphere model. The variance is unset."""
-        rows, taken = self._rows, codes != 0
-        ionosphere = np.vecdot(np.where(taken, rows.ionosphere_scale[index], 0.0), codes)
-        y = np.vecdot(np.where(taken, rows.misclosure_m[index], 0.0), codes)
-        y -= ionosphere * rows.ionosphere_m[index]
-        return replace(Measurements.of(kind, index, y, y), codes=codes, ionosphere=ionosphere)
 
-
-def _giving_splits(rows: Rows, index: Ints, eligible: Bools) -> Bools:
-    """A split's multipath has no state, so a satellite gives one in each interval at most.
+def _giving_geometry_free(rows: Rows, index: Ints, eligible: Bools) -> Bools:
+    """Its multipath has no state, so a satellite gives one in each interval at most.
 
     Where many are in view they take turns: together they still follow the ionosphere, and the
     filter's cost grows with the cube of an epoch's measurements.
@@ -143,9 +143,9 @@ def _giving_splits(rows: Rows, index: Ints, eligible: Bools) -> Bools:
     places = places[np.argsort(rows.satellite[index[places]], kind="stable")]
     epoch, satellite = rows.epoch[index[places]], rows.satellite[index[places]]
     # A tenth of a second early still counts, for receivers whose time tags wander.
-    interval = ((rows.time_ns + SECOND_NS // 10) // _SPLIT_INTERVAL_NS)[epoch]
+    interval = ((rows.time_ns + SECOND_NS // 10) // _GEOMETRY_FREE_INTERVAL_NS)[epoch]
     count = np.bincount(epoch)
-    turns = np.where(count > _FEW, -(-count // _SPLITS_AT_ONCE), 1)
+    turns = np.where(count > _FEW, -(-count // _AT_ONCE), 1)
     elapsed = np.diff(interval, prepend=0)
     overdue = (elapsed >= turns[epoch]) | (np.diff(satellite, prepend=-1) != 0)
     # Whether the satellite's turn has come since it was last seen.

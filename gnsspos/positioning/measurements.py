@@ -1,4 +1,4 @@
-"""What the recursive filter observes: combinations of each row's codes, and its Doppler shift."""
+"""What a measurement is, for every error model: a weighted sum of one row's two signals."""
 
 from __future__ import annotations
 
@@ -8,20 +8,20 @@ from functools import cached_property
 
 import numpy as np
 
-from gnsspos.arrays import Floats, Ints
-from gnsspos.positioning.rows import Rows
-from gnsspos.positioning.tables import cut, joined
-from gnsspos.positioning.weights import strength_factor
+from gnsspos.arrays import Bools, Floats, Ints
+from gnsspos.positioning.weights import CODE_SIGMA_M, noise_factor, rate_variance
+from gnsspos.tables.rows import Rows
+from gnsspos.tables.slicing import cut, joined
 
-RATE_SIGMA_MPS = 0.05  # a strong signal's Doppler shift
+MEAN = np.array([0.5, 0.5])
 
 
 class Kind(IntEnum):
     """What a measurement is made of."""
 
-    RANGE = 0  # ionosphere-free if the row has two codes, else its one code
-    SPLIT = 1  # the two codes' difference, scaled to the ionosphere's delay at L1
-    RATE = 2
+    RANGE = 0  # codes whose weights sum to one
+    GEOMETRY_FREE = 1  # the two codes' difference, scaled to the ionosphere's delay at L1
+    RATE = 2  # a Doppler shift
 
 
 @dataclass(frozen=True)
@@ -33,25 +33,24 @@ class Measurements:
     kind: Ints
     y: Floats
     variance: Floats
-    shared: Floats
-    """For a split: the covariance of its noise with that of its row's range."""
     codes: Floats
     """(measurements, 2): the weights of the row's two codes."""
     ionosphere: Floats
     """How much of the row's delay at L1 it holds."""
+    shared: Floats
+    """For a geometry-free code: the covariance of its noise with that of its row's range."""
     multipath: Floats
     """The nominal sigma of its multipath, where that has a state."""
 
     @classmethod
     def of(cls, kind: Kind, row: Ints, y: Floats, variance: Floats) -> Measurements:
-        """Measurements that are uncorrelated and hold no ionosphere."""
+        """Measurements that are uncorrelated, and hold no code and no ionosphere."""
         zero, codes = np.zeros(len(row)), np.zeros((len(row), 2))
-        codes[:, 0] = kind == Kind.RANGE
-        return cls(row, np.full(len(row), kind, np.int8), y, variance, zero, codes, zero, zero)
+        return cls(row, np.full(len(row), kind, np.int8), y, variance, codes, zero, zero, zero)
 
     @classmethod
     def merged(cls, rows: Rows, parts: list[Measurements]) -> Measurements:
-        """Parts of one kind each, ranges first, as one table."""
+        """Parts of one kind each, in the order of `Kind`, as one table."""
         whole = joined(parts)
         return cut(whole, np.argsort(rows.epoch[whole.row], kind="stable"))
 
@@ -61,21 +60,65 @@ class Measurements:
         return np.asarray(self.kind == Kind.RANGE, float)
 
     def companions(self) -> Ints:
-        """For each range, the place of its row's split, or -1."""
-        splits = np.flatnonzero(self.kind == Kind.SPLIT)
+        """For each range, the place of its row's geometry-free code, or -1."""
+        others = np.flatnonzero(self.kind == Kind.GEOMETRY_FREE)
         ranges = np.flatnonzero(self.kind == Kind.RANGE)
         companion = np.full(len(self.row), -1)
-        companion[ranges[np.searchsorted(self.row[ranges], self.row[splits])]] = splits
+        companion[ranges[np.searchsorted(self.row[ranges], self.row[others])]] = others
         return companion
 
-    def scaled(self, level: Floats) -> Measurements:
-        return replace(self, variance=self.variance * level)
+    def scaled(self, factor: Floats) -> Measurements:
+        return replace(self, variance=self.variance * factor)
+
+
+def origin_of(rows: Rows) -> Floats:
+    """The point that position states are offsets from."""
+    return np.asarray(np.median(rows.point_ecef_m, axis=0))
+
+
+def geometry_free(rows: Rows, index: Ints) -> Floats:
+    """The weights that leave the ionosphere's delay at L1 alone."""
+    first, second = rows.ionosphere_scale.take(index, axis=0).astype(float).T
+    return np.array([1 / (first - second), 1 / (second - first)]).T
+
+
+def ionosphere_free(rows: Rows, index: Ints, dual: Bools) -> Floats:
+    """The weights that cancel the ionosphere where `dual`, and elsewhere take the first signal."""
+    first, second = rows.ionosphere_scale.take(index, axis=0).astype(float).T
+    share = np.where(dual, first / (first - second), 0.0)
+    return np.array([1 - share, share]).T
+
+
+def combination(
+    rows: Rows, kind: Kind, index: Ints, weights: Floats, origin_ecef_m: Floats
+) -> Measurements:
+    """Weighted sums of the rows' codes, less the ionosphere model, with their nominal noise."""
+    y = _weighted(rows.misclosure_m, index, weights, kind)
+    ionosphere = _weighted(rows.ionosphere_scale, index, weights, kind)
+    ionosphere[np.abs(ionosphere) < 1e-9] = 0.0  # rounding, in an ionosphere-free combination
+    y -= ionosphere * rows.ionosphere_m[index]
+    if kind != Kind.GEOMETRY_FREE:
+        offset = rows.point_ecef_m.take(rows.epoch[index], axis=0) - origin_ecef_m
+        along = rows.design.take(index, axis=0) * offset
+        y += along[:, 0] + along[:, 1] + along[:, 2]
+    variance = code_variance(rows, index) * (weights[:, 0] ** 2 + weights[:, 1] ** 2)
+    return replace(Measurements.of(kind, index, y, variance), codes=weights, ionosphere=ionosphere)
+
+
+def code_variance(rows: Rows, index: Ints) -> Floats:
+    """The nominal noise of one code."""
+    return CODE_SIGMA_M**2 * noise_factor(rows, index)
 
 
 def rates(rows: Rows, index: Ints) -> Measurements:
-    """The Doppler shifts of these rows. Their noise follows the signal's strength."""
+    """The Doppler shifts of these rows."""
     index = index[np.isfinite(rows.rate_misclosure_mps[index])]
-    by_elevation = 1 / np.sin(np.maximum(rows.elevation_rad[index], 0.03))
-    variance = RATE_SIGMA_MPS**2 * np.fmax(by_elevation, strength_factor(rows, index))
     y = rows.rate_misclosure_mps[index].astype(float)
-    return Measurements.of(Kind.RATE, index, y, variance.astype(float))
+    return Measurements.of(Kind.RATE, index, y, rate_variance(rows, index))
+
+
+def _weighted(pairs: Floats, index: Ints, weights: Floats, kind: Kind) -> Floats:
+    """By the signals' difference, which keeps the digits. One with no weight may be absent."""
+    first, second = pairs.take(index, axis=0).astype(float, copy=False).T
+    part = np.where(weights[:, 1] != 0, weights[:, 1] * (second - first), 0.0)
+    return part if kind == Kind.GEOMETRY_FREE else np.asarray(first + part)

@@ -11,8 +11,8 @@ from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.geodesy.satellites import GLONASS
 from gnsspos.geodesy.signals import frequency_hz, ionosphere_scale
 from gnsspos.positioning.blocks import Block, Own, States, Stretch
-from gnsspos.positioning.rows import Rows
-from gnsspos.positioning.weights import FLEET_OF, FLEETS
+from gnsspos.positioning.weights import CONSTELLATION_OF, CONSTELLATIONS
+from gnsspos.tables.rows import Rows
 
 BIAS_SIGMA_M = 1000.0  # vague: most receivers' are tens of metres, but some phones' are kilometres
 SYSTEM_WANDER_M = 0.1  # in an hour
@@ -26,18 +26,19 @@ _CHANNEL_0, _CHANNEL_7 = ionosphere_scale(
 
 @dataclass(frozen=True)
 class ReceiverBiases:
-    """A code's delay is its fleet's, plus the fleet's split scaled like the ionosphere.
+    """A code's delay is an inter-system bias, plus an inter-frequency bias that scales like the
+    ionosphere. Each constellation has its own.
 
-    That fixes the two codes that the fleet mostly uses; any other has one more delay of its own.
-    The first fleet has no bias, so the clock is that of its ionosphere-free range.
+    That fixes the two codes that it mostly uses; any other has one more delay of its own. The first
+    constellation has no inter-system bias, so the clock is that of its ionosphere-free range.
     """
 
     sources: Ints
-    """Each fleet with each source of orbits that it has in this log, the first one first."""
-    has_split: Bools
-    """By fleet."""
+    """Each constellation with each source of orbits that it has, the reference first."""
+    dual_frequency: Bools
+    """By constellation."""
     odd_code: Ints
-    """By fleet, signals and code: a number for each code outside the usual two, else 0."""
+    """By constellation, signals and code: a number for each code outside the usual two, else 0."""
 
     @classmethod
     def of(cls, rows: Rows, index: Ints, dual: Bools) -> ReceiverBiases:
@@ -45,35 +46,53 @@ class ReceiverBiases:
         numbers = {code: n for n, code in enumerate(sorted({*np.ravel(names)}), 1)}
         codes = np.array([[numbers[code] for code in pair] for pair in names])
         source, signals = _sources(rows, index), rows.signals[index]
-        has_split, odd = np.zeros(len(FLEETS), bool), np.zeros((len(FLEETS), *codes.shape), int)
+        dual_frequency, odd = (
+            np.zeros(len(CONSTELLATIONS), bool),
+            np.zeros((len(CONSTELLATIONS), *codes.shape), int),
+        )
         count = np.bincount(source)
         sources = np.flatnonzero(count)
-        for fleet in np.unique(sources // 2):
-            own = source // 2 == fleet
-            has_split[fleet] = dual[own].any()
-            commonest = np.bincount(signals[own & dual if has_split[fleet] else own]).argmax()
-            usual = codes[commonest, : 1 + has_split[fleet]]
-            odd[fleet] = np.where(np.isin(codes, usual), 0, codes + fleet * (len(numbers) + 1))
-        return cls(sources[np.lexsort((-count[sources], sources // 2))], has_split, odd)
+        for constellation in np.unique(sources // 2):
+            own = source // 2 == constellation
+            dual_frequency[constellation] = dual[own].any()
+            commonest = np.bincount(
+                signals[own & dual if dual_frequency[constellation] else own]
+            ).argmax()
+            usual = codes[commonest, : 1 + dual_frequency[constellation]]
+            odd[constellation] = np.where(
+                np.isin(codes, usual), 0, codes + constellation * (len(numbers) + 1)
+            )
+        return cls(sources[np.lexsort((-count[sources], sources // 2))], dual_frequency, odd)
 
     def blocks(self) -> list[Block]:
         channels = [_channels] if GLONASS in self.sources // 2 else []
-        return [self._systems, self._splits, self._odd_codes, *channels]
+        return [self._inter_system, self._inter_frequency, self._odd_codes, *channels]
 
-    def _systems(self, stretch: Stretch) -> States:
+    def _inter_system(self, stretch: Stretch) -> States:
         source, biased = _sources(stretch.rows, stretch.measurements.row), np.sort(self.sources[1:])
         coefficient = stretch.measurements.geometry * (source != self.sources[:1])
         design = Own.of(biased, source, coefficient)
-        return _wandering(stretch, "system", biased, design, BIAS_SIGMA_M, SYSTEM_WANDER_M)
+        return _wandering(stretch, "inter-system", biased, design, BIAS_SIGMA_M, SYSTEM_WANDER_M)
 
-    def _splits(self, stretch: Stretch) -> States:
-        fleet, fleets = FLEET_OF[stretch.satellite], np.flatnonzero(self.has_split)
-        design = Own.of(fleets, fleet, stretch.measurements.ionosphere * self.has_split[fleet])
-        return _wandering(stretch, "split", fleets, design, BIAS_SIGMA_M, SIGNAL_WANDER_M)
+    def _inter_frequency(self, stretch: Stretch) -> States:
+        constellation, constellations = (
+            CONSTELLATION_OF[stretch.satellite],
+            np.flatnonzero(self.dual_frequency),
+        )
+        design = Own.of(
+            constellations,
+            constellation,
+            stretch.measurements.ionosphere * self.dual_frequency[constellation],
+        )
+        return _wandering(
+            stretch, "inter-frequency", constellations, design, BIAS_SIGMA_M, SIGNAL_WANDER_M
+        )
 
     def _odd_codes(self, stretch: Stretch) -> States:
         measured = stretch.measurements
-        odd = self.odd_code[FLEET_OF[stretch.satellite], stretch.rows.signals[measured.row]].ravel()
+        odd = self.odd_code[
+            CONSTELLATION_OF[stretch.satellite], stretch.rows.signals[measured.row]
+        ].ravel()
         coefficient = measured.codes.ravel() * (odd > 0)
         codes = np.unique(odd[coefficient != 0])
         by_code = Own.of(codes, odd, coefficient)
@@ -86,7 +105,9 @@ def _channels(stretch: Stretch) -> States:
     measured = stretch.measurements
     scale = stretch.rows.ionosphere_scale[measured.row, 0]
     channel = (scale - _CHANNEL_0) / (_CHANNEL_7 - _CHANNEL_0)
-    slope = np.where((FLEET_OF[stretch.satellite] == GLONASS) & (np.abs(channel) < 2), channel, 0.0)
+    slope = np.where(
+        (CONSTELLATION_OF[stretch.satellite] == GLONASS) & (np.abs(channel) < 2), channel, 0.0
+    )
     design = measured.codes * slope[:, None]
     return _wandering(stretch, "channel", np.arange(2), design, CHANNEL_SIGMA_M, 0.0)
 
@@ -101,5 +122,5 @@ def _wandering(
 
 
 def _sources(rows: Rows, index: Ints) -> Ints:
-    """Broadcast and precise clocks keep different time, so each fleet has a bias for each."""
-    return 2 * FLEET_OF[rows.satellite[index]].astype(np.intp) + rows.precise[index]
+    """Broadcast and precise clocks keep different time, so each has its own biases."""
+    return 2 * CONSTELLATION_OF[rows.satellite[index]].astype(np.intp) + rows.precise[index]

@@ -7,11 +7,12 @@ import numpy as np
 from gnsspos.arrays import Ints
 from gnsspos.options import Options
 from gnsspos.positioning.blocks import ClockPlan
-from gnsspos.positioning.results import Run
-from gnsspos.positioning.rows import Rows
-from gnsspos.positioning.tables import cut, cut_rows, joined, restart_firsts, window_firsts
-from gnsspos.positioning.white import run_white
+from gnsspos.positioning.closed_form import WhiteModel, run_white
+from gnsspos.positioning.white_ranges import WhiteRanges, white_ranges
 from gnsspos.progress import progress
+from gnsspos.tables.results import Run
+from gnsspos.tables.rows import Rows
+from gnsspos.tables.slicing import cut, cut_rows, joined, restart_firsts, window_firsts
 
 WINDOW_STEPS = 4  # a recursive filter's window moves on in this many steps of its length
 
@@ -20,11 +21,21 @@ def has_closed_form(options: Options, motion: str, white_clock: bool) -> bool:
     return options.errors == "white" and motion != "moving" and white_clock
 
 
-def run(rows: Rows, options: Options, motion: str, plan: ClockPlan | None = None) -> Run:
-    """Estimate. `motion` is never `auto`; with no `plan`, the clock is white."""
+def run(
+    rows: Rows,
+    options: Options,
+    motion: str,
+    plan: ClockPlan | None = None,
+    ranges: WhiteRanges | None = None,
+) -> Run:
+    """Estimate. `motion` is never `auto`; with no `plan`, the clock is white.
+
+    `ranges` are the rows' `white_ranges`, from a caller that has them already.
+    """
+    ranges = ranges or white_ranges(rows, options.ionosphere)
     if has_closed_form(options, motion, plan is None):
-        return run_white(rows, options, motion)
-    from gnsspos.positioning.filter import run_filter  # the closed form spares its import
+        return run_white(WhiteModel(rows, options, motion == "static", ranges))
+    from gnsspos.positioning.kalman.filter import run_filter  # the closed form spares its import
 
     spans = _spans(rows.time_ns, options)
     plain = replace(options, restart=None, window=None)
@@ -32,7 +43,8 @@ def run(rows: Rows, options: Options, motion: str, plan: ClockPlan | None = None
     for first, shown in progress(spans, "filtering"):
         epochs = slice(first, shown.stop)
         own = cut_rows(rows, epochs)
-        part = run_filter(own, plain, motion, plan and cut(plan, epochs))
+        combined = ranges if own is rows else white_ranges(own, options.ionosphere)
+        part = run_filter(own, combined, plain, motion, plan and cut(plan, epochs))
         parts.append(_tail(part, own, shown.start - first, first))
     return replace(
         joined(parts),

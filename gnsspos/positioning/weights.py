@@ -5,16 +5,16 @@ import numpy as np
 from gnsspos.arrays import Floats, Ints
 from gnsspos.geodesy.constants import EARTH_RADIUS
 from gnsspos.geodesy.satellites import BEIDOU, GLONASS, SATELLITE_IDS, system_of
-from gnsspos.positioning.rows import Rows
+from gnsspos.tables.rows import Rows
 
 # Satellites that share their errors' sizes and a receiver bias: the systems, with BeiDou-2 apart.
-FLEETS = ("GPS", "GLONASS", "Galileo", "BeiDou-3", "QZSS", "BeiDou-2")
+CONSTELLATIONS = ("GPS", "GLONASS", "Galileo", "BeiDou-3", "QZSS", "BeiDou-2")
 _IDS = np.arange(SATELLITE_IDS)
-FLEET_OF = np.where(
+CONSTELLATION_OF = np.where(
     (system_of(_IDS) == BEIDOU) & (_IDS % 100 <= 18), 5, np.minimum(system_of(_IDS), 4)
 ).astype(np.int8)
 
-# The broadcast orbit and clock along the line of sight (m), by fleet.
+# The broadcast orbit and clock along the line of sight (m), by constellation.
 ORBIT_SIGMA_M = np.array([0.5, 1.6, 0.22, 0.55, 0.7, 1.2])
 # An accuracy (URA or SISA, m) up to this is routine, and says nothing about the real error.
 _ROUTINE_ACCURACY_M = np.array([2.9, np.inf, 3.7, 2.9, 5.8, 2.9])
@@ -22,6 +22,7 @@ _ACCURACY_TO_SIGMA = 0.3  # stated accuracies overbound the error about threefol
 
 FIRST_CODE_SIGMA_M = 0.4  # the spread of GPS's published C1C less C1W
 CODE_SIGMA_M = 0.25  # one code's noise and multipath, overhead, on a geodetic receiver
+RATE_SIGMA_MPS = 0.05  # a strong signal's Doppler shift
 _CLEAR_DBHZ = 45.0  # a signal this strong is as good as one overhead
 _REFLECTED = 10.0  # a signal this much weaker than a clear one has probably come off a wall,
 _WORST_REFLECTION = 30.0  # so its variance grows by the shortfall again, up to this factor
@@ -35,15 +36,17 @@ _IONOSPHERE_ERROR = {"broadcast": (0.5, 0.3), "map": (0.25, 0.1), "none": (0.5, 
 
 def orbit_sigma(rows: Rows, index: Ints) -> Floats:
     """The error of each row's orbit and clock."""
-    fleet, stated = FLEET_OF[rows.satellite[index]], rows.orbit_sigma_m[index]
-    degraded = np.where(stated > _ROUTINE_ACCURACY_M[fleet], _ACCURACY_TO_SIGMA * stated, 0.0)
-    return np.where(rows.precise[index], stated, np.maximum(ORBIT_SIGMA_M[fleet], degraded))
+    constellation, stated = CONSTELLATION_OF[rows.satellite[index]], rows.orbit_sigma_m[index]
+    degraded = np.where(
+        stated > _ROUTINE_ACCURACY_M[constellation], _ACCURACY_TO_SIGMA * stated, 0.0
+    )
+    return np.where(rows.precise[index], stated, np.maximum(ORBIT_SIGMA_M[constellation], degraded))
 
 
 def first_code_sigma(rows: Rows, index: Ints) -> Floats:
     """The constant bias of a satellite's first code, where nothing has corrected it."""
     unknown = np.where(rows.bias_known[index, 0], 0.0, FIRST_CODE_SIGMA_M)
-    return np.where(FLEET_OF[rows.satellite[index]] == GLONASS, 0.0, unknown)
+    return np.where(CONSTELLATION_OF[rows.satellite[index]] == GLONASS, 0.0, unknown)
 
 
 def noise_factor(rows: Rows, index: Ints) -> Floats:
@@ -57,6 +60,14 @@ def noise_factor(rows: Rows, index: Ints) -> Floats:
     weakness *= np.clip(weakness / _REFLECTED, 1.0, _WORST_REFLECTION)
     factor = np.fmax(1 / (sine * np.sqrt(sine)), weakness)
     return np.asarray(np.fmax(factor, (rows.reported_sigma_m[index] / CODE_SIGMA_M) ** 2), float)
+
+
+def rate_variance(rows: Rows, index: Ints) -> Floats:
+    """A Doppler shift's noise follows the signal's strength."""
+    by_elevation = 1 / np.sin(np.maximum(rows.elevation_rad[index], 0.03))
+    return np.asarray(
+        RATE_SIGMA_MPS**2 * np.fmax(by_elevation, strength_factor(rows, index)), float
+    )
 
 
 def strength_factor(rows: Rows, index: Ints) -> Floats:

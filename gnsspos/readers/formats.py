@@ -42,7 +42,9 @@ class Format:
     def read(self, blocks: Iterable[bytes], name: str, request: Request) -> Parsed:
         """Parse a file, importing its reader only now."""
         other = self.through_georinex if request.reader == "georinex" else None
-        module = import_module(f"gnsspos.readers.{'georinex_files' if other else self.module}")
+        module = import_module(
+            f"gnsspos.readers.{'rinex.georinex_files' if other else self.module}"
+        )
         streams = hasattr(module, "read_blocks")
         read: Callable[[Any, str, Request], Parsed] = getattr(
             module, other or ("read_blocks" if streams else "read")
@@ -100,16 +102,16 @@ def _is_rtcm3(head: bytes) -> bool:
 _RTCM3_STARTS = (b"\xd3\x00", b"\xd3\x01", b"\xd3\x02", b"\xd3\x03")
 
 FORMATS = (
-    Format("rinex_observations", _rinex(rb"O"), through_georinex="read_observations"),
-    Format("rinex_navigation", _rinex(rb"[NGHELJ]"), through_georinex="read_navigation"),
-    Format("clock_rinex", _rinex(rb"C")),
-    Format("sp3", _first_line(rb"#[a-d ][PV ]\d{4} ")),
-    Format("antex", _first_line(rb".{0,80}ANTEX VERSION")),
-    Format("bias_sinex", _first_line(rb"%=BIA")),
-    Format("ionex", _first_line(rb".{0,80}IONEX VERSION")),
-    Format("android", _search(rb'(?mi)^[ \t"]*(#[ \t]*)?Raw[ "]*[,;\t]')),
-    Format("rtcm3", _is_rtcm3, text=False, needs_week=True),
-    Format("ubx", _is_ubx, text=False),
+    Format("rinex.observations", _rinex(rb"O"), through_georinex="read_observations"),
+    Format("rinex.navigation", _rinex(rb"[NGHELJ]"), through_georinex="read_navigation"),
+    Format("products.clock_rinex", _rinex(rb"C")),
+    Format("products.sp3", _first_line(rb"#[a-d ][PV ]\d{4} ")),
+    Format("products.antex", _first_line(rb".{0,80}ANTEX VERSION")),
+    Format("products.bias_sinex", _first_line(rb"%=BIA")),
+    Format("products.ionex", _first_line(rb".{0,80}IONEX VERSION")),
+    Format("receivers.android.measurements", _search(rb'(?mi)^[ \t"]*(#[ \t]*)?Raw[ "]*[,;\t]')),
+    Format("receivers.rtcm3.stream", _is_rtcm3, text=False, needs_week=True),
+    Format("receivers.ubx", _is_ubx, text=False),
 )
 
 _GIVE = "Give a RINEX, u-blox, RTCM 3 or GnssLogger log, and navigation data"

@@ -10,13 +10,15 @@ from threading import Thread
 from typing import Any
 
 from gnsspos.errors import GnssposError, OptionError
-from gnsspos.geodesy.ephemerides import Ephemerides
-from gnsspos.geodesy.observations import Observations
 from gnsspos.options import READERS
-from gnsspos.readers import broadcast, formats, table, text
+from gnsspos.readers import ephemeris_table as broadcast
+from gnsspos.readers import formats, text
+from gnsspos.readers import observation_table as table
+from gnsspos.readers.archives.unpack import Member, Unpacker
 from gnsspos.readers.formats import Format, UnusableError
 from gnsspos.readers.request import CHUNK_BYTES, Parsed, Request
-from gnsspos.readers.unpack import Member, Unpacker
+from gnsspos.tables.ephemerides import Ephemerides
+from gnsspos.tables.observations import Observations
 
 
 @dataclass(frozen=True)
@@ -117,7 +119,7 @@ def _read_source(
     source: Any, request: Request, skipped: list[str]
 ) -> list[tuple[str, str, Parsed | _Waiting]]:
     if hasattr(source, "data_vars"):
-        from gnsspos.readers.georinex_datasets import read_dataset
+        from gnsspos.readers.rinex.georinex_datasets import read_dataset
 
         return [read_dataset(source, request)]
     if not isinstance(source, str | os.PathLike):

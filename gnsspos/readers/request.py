@@ -5,8 +5,8 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 
 from gnsspos.errors import GnssposError, OptionError
-from gnsspos.geodesy.ephemerides import Ephemerides
-from gnsspos.geodesy.observations import Observations
+from gnsspos.tables.ephemerides import Ephemerides
+from gnsspos.tables.observations import Observations
 
 FREE_EXPANSION_MB = 32
 CHUNK_BYTES = 1 << 21  # as measured: smaller costs calls, and larger falls out of the cache

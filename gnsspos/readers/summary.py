@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from gnsspos.arrays import Ints
-from gnsspos.geodesy.ephemerides import Ephemerides
-from gnsspos.geodesy.observations import Observations
 from gnsspos.geodesy.satellites import SYSTEM_LETTERS, satellite_name, system_of
 from gnsspos.geodesy.timescales import SECOND_NS, iso
-from gnsspos.readers.broadcast import reference_times
+from gnsspos.readers.ephemeris_table import reference_times
 from gnsspos.readers.inputs import File
 from gnsspos.readers.request import Parsed
+from gnsspos.tables.ephemerides import Ephemerides
+from gnsspos.tables.observations import Observations
 
 
 def summarise(file: File, parsed: Parsed) -> dict[str, Any]:

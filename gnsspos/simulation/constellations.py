@@ -10,9 +10,8 @@ import numpy as np
 
 from gnsspos.arrays import Floats, Ints, Records
 from gnsspos.geodesy.constants import EARTH_ROTATION
-from gnsspos.geodesy.ephemerides import KEPLER, KLOBUCHAR, STATE_VECTOR, Ephemerides, Message
-from gnsspos.geodesy.glonass import J2, J2_RADIUS
-from gnsspos.geodesy.kepler import (
+from gnsspos.geodesy.orbits.glonass import J2, J2_RADIUS
+from gnsspos.geodesy.orbits.kepler import (
     BEIDOU_ROTATION,
     GEOSTATIONARY_TILT,
     GM,
@@ -28,6 +27,7 @@ from gnsspos.geodesy.timescales import (
     from_datetime64,
     utc_to_gps,
 )
+from gnsspos.tables.ephemerides import KEPLER, KLOBUCHAR, STATE_VECTOR, Ephemerides, Message
 
 # A moderately active ionosphere, in the units of the GPS message.
 _ALPHA = (1.8626e-08, 2.2352e-08, -1.1921e-07, -5.9605e-08)

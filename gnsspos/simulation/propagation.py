@@ -9,15 +9,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from gnsspos.arrays import Floats, Ints
-from gnsspos.geodesy.broadcast import BroadcastOrbits
+from gnsspos.geodesy.atmosphere.klobuchar import Sight, klobuchar_m
+from gnsspos.geodesy.atmosphere.troposphere import Troposphere
 from gnsspos.geodesy.constants import EARTH_ROTATION, SPEED_OF_LIGHT
-from gnsspos.geodesy.ephemerides import Ephemerides
 from gnsspos.geodesy.frames import geodetic, local_axes
-from gnsspos.geodesy.ionosphere import Sight, klobuchar_m
-from gnsspos.geodesy.kepler import GM
+from gnsspos.geodesy.orbits.broadcast import BroadcastOrbits
+from gnsspos.geodesy.orbits.kepler import GM
 from gnsspos.geodesy.tides import solid_tide_ecef
-from gnsspos.geodesy.troposphere import Troposphere
 from gnsspos.simulation.receiver import Receiver
+from gnsspos.tables.ephemerides import Ephemerides
 
 _LOWEST_SINE = np.sin(np.radians(5.0))
 _TYPICAL_TRAVEL_S = 0.08

@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gnsspos.arrays import Floats, Ints, Records
-from gnsspos.geodesy.ephemerides import Ephemerides
 from gnsspos.geodesy.satellites import SATELLITE_IDS, satellite_name
 from gnsspos.geodesy.timescales import (
     BEIDOU_LAG_NS,
@@ -20,6 +19,7 @@ from gnsspos.geodesy.timescales import (
 from gnsspos.simulation.measurements import KINDS, SIGNALS, Measured
 from gnsspos.simulation.receiver import Receiver
 from gnsspos.simulation.scenario import Scenario
+from gnsspos.tables.ephemerides import Ephemerides
 
 _NAMES = np.array([list(satellite_name(k).encode()) for k in range(SATELLITE_IDS)], np.uint8)
 _FIELD = 16  # F14.3, then the loss-of-lock and strength digits

@@ -10,8 +10,7 @@ import numpy as np
 
 from gnsspos.arrays import Bools, Records
 from gnsspos.errors import GnssposError
-from gnsspos.geodesy.ephemerides import Ephemerides
-from gnsspos.geodesy.timeline import timeline_key
+from gnsspos.geodesy.timescales import timeline_key
 from gnsspos.output.atomic import PathLike, replacing
 from gnsspos.progress import progress
 from gnsspos.simulation import rinex, truth
@@ -20,6 +19,7 @@ from gnsspos.simulation.measurements import Instrument
 from gnsspos.simulation.propagation import Sky
 from gnsspos.simulation.receiver import Receiver, draw_receiver
 from gnsspos.simulation.scenario import Scenario
+from gnsspos.tables.ephemerides import Ephemerides
 
 _OBSERVATIONS, _NAVIGATION, _TRUTH = "site.obs", "site.nav", "truth.json"
 _CLOCK, _TRAJECTORY = "truth-clock.csv", "reference.csv"

@@ -133,7 +133,7 @@ def test_ctrl_c_stops_the_workers_and_leaves_no_half_written_file(tmp_path):
     """
     with subprocess.Popen(
         [sys.executable, "-c", script, tmp_path / "out.csv"],
-        cwd=ROOT / "tests",
+        cwd=ROOT / "tests/support",
         stderr=subprocess.PIPE,
         start_new_session=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),

@@ -4,7 +4,7 @@ import pytest
 from gnsspos.clocks.jumps import find_steps
 from gnsspos.clocks.models import PRESETS, White, draw_clock
 from gnsspos.geodesy.constants import MILLISECOND_M
-from gnsspos.positioning.results import Track
+from gnsspos.tables.results import Track
 
 TIME_S = np.arange(600) * 30.0
 

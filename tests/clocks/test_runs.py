@@ -12,7 +12,7 @@ from shared_data import case
 
 import gnsspos
 from gnsspos.cli import main
-from gnsspos.clocks.adapting import levelled
+from gnsspos.clocks.margins import levelled
 from gnsspos.clocks.models import GaussMarkov
 from gnsspos.simulation import Scenario, simulate
 

@@ -5,12 +5,12 @@ import pytest
 from range_cases import product
 from shared_data import shared
 
-from gnsspos.geodesy.ionosphere import Sight, beidou_klobuchar_m, klobuchar_m
-from gnsspos.geodesy.ionosphere_maps import map_delay_m
-from gnsspos.geodesy.sky import moon_ecef, sidereal_angle, sun_ecef
+from gnsspos.geodesy.atmosphere.ionosphere_maps import map_delay_m
+from gnsspos.geodesy.atmosphere.klobuchar import Sight, beidou_klobuchar_m, klobuchar_m
+from gnsspos.geodesy.atmosphere.troposphere import Troposphere
+from gnsspos.geodesy.sun_and_moon import moon_ecef, sidereal_angle, sun_ecef
 from gnsspos.geodesy.tides import tide_of_bodies
 from gnsspos.geodesy.timescales import from_datetime64, utc_to_gps
-from gnsspos.geodesy.troposphere import Troposphere
 
 # The test cases of the IERS routine DEHANTTIDEINEL: date, site, Sun, Moon and displacement.
 IERS = [

@@ -11,7 +11,7 @@ from made_results import made_result, moving_result
 from gnsspos.errors import GnssposError, OptionError
 from gnsspos.output.atomic import replacing
 from gnsspos.output.files import check_outputs, save, save_all
-from gnsspos.positioning.results import InputFile
+from gnsspos.tables.results import InputFile
 
 
 @pytest.fixture(autouse=True)
@@ -116,7 +116,7 @@ def test_text_formats_import_no_heavy_library():
         "result = made_results.made_result(); summary.summary_text(result)\n"
         "files.save_all(result, ['a.csv', 'a.pos', 'a.nmea', 'a.gpx']); print(*sys.modules)"
     )
-    environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[1])}
+    environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[1] / "support")}
     loaded = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)
     heavy = {"xarray", "matplotlib", "scipy", "pandas", "jinja2", "netCDF4"}
     assert not heavy & set(loaded.split())

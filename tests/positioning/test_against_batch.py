@@ -9,13 +9,13 @@ from scipy.linalg import block_diag
 
 from gnsspos.clocks.models import Drift, GaussMarkov, White
 from gnsspos.options import Options
-from gnsspos.positioning import filter as filtering
 from gnsspos.positioning.blocks import ClockPlan
-from gnsspos.positioning.combinations import combine
 from gnsspos.positioning.error_models import WhiteErrors
+from gnsspos.positioning.kalman import filter as filtering
 from gnsspos.positioning.receiver_blocks import POSITION, clock_label
 from gnsspos.positioning.run import run
-from gnsspos.positioning.tables import cut_rows
+from gnsspos.positioning.white_ranges import combine
+from gnsspos.tables.slicing import cut_rows
 
 WHITE = Options(errors="white", reject=False)
 

@@ -8,8 +8,8 @@ from made_rows import SCALES, made_rows, normalised_squares, with_errors
 from scipy import stats
 
 from gnsspos.options import Options
-from gnsspos.positioning import filter as filtering
 from gnsspos.positioning.error_models import CorrelatedErrors
+from gnsspos.positioning.kalman import filter as filtering
 from gnsspos.positioning.measurements import Kind
 from gnsspos.positioning.receiver_blocks import POSITION
 from gnsspos.positioning.run import run

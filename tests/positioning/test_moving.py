@@ -2,14 +2,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from made_rows import AXES, TRUTH, circling, made_rows, normalised_squares
+from made_rows import AXES, TRUTH, auto_motion, circling, made_rows, normalised_squares
 
 from gnsspos.options import Options
-from gnsspos.positioning.motion import movement
-from gnsspos.positioning.results import Status
-from gnsspos.positioning.rows import Reason
 from gnsspos.positioning.run import run
-from gnsspos.positioning.tables import thin_rows, without
+from gnsspos.tables.results import Status
+from gnsspos.tables.rows import Reason
+from gnsspos.tables.slicing import thin_rows, without
 
 T = np.arange(120.0)
 
@@ -79,8 +78,8 @@ def driving_off(t):
 
 @pytest.mark.parametrize("doppler", [False, True])
 def test_a_long_stand_and_a_short_drive_is_movement(doppler):
-    assert movement(made_rows(4, 1000, 1.0, doppler=doppler), Options()) is None
-    evidence = movement(made_rows(4, 1000, 1.0, path=driving_off, doppler=doppler), Options())
+    assert auto_motion(made_rows(4, 1000, 1.0, doppler=doppler)).model == "static"
+    evidence = auto_motion(made_rows(4, 1000, 1.0, path=driving_off, doppler=doppler)).notes[0]
     assert ("5.0 m/s" if doppler else "from its median position") in evidence
 
 
@@ -88,5 +87,5 @@ def test_doppler_shifts_of_the_wrong_sign_are_no_sign_of_movement():
     rows = made_rows(5, 100, doppler=True)
     wrong = np.random.default_rng(5).uniform(-1500, 1500, 700)[rows.satellite]
     rows = replace(rows, rate_misclosure_mps=wrong)
-    assert movement(rows, Options()) is None
+    assert auto_motion(rows).model == "static"
     assert error(run(rows, Options(), "moving").track, lambda t: 0).max() < 5

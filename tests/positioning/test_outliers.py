@@ -5,11 +5,11 @@ import pytest
 from made_rows import SKY, TRUTH, made_rows, with_errors
 
 from gnsspos.options import Options
-from gnsspos.positioning.combinations import combine
-from gnsspos.positioning.results import Status
-from gnsspos.positioning.rows import Reason
 from gnsspos.positioning.run import run
-from gnsspos.positioning.tables import without
+from gnsspos.positioning.white_ranges import combine
+from gnsspos.tables.results import Status
+from gnsspos.tables.rows import Reason
+from gnsspos.tables.slicing import without
 
 every_model = pytest.mark.parametrize(
     ("errors", "motion"),

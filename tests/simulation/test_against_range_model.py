@@ -4,10 +4,10 @@ import numpy as np
 
 from gnsspos import readers
 from gnsspos.options import Options
-from gnsspos.positioning.linearise import linearise
-from gnsspos.positioning.ranges import prepare
-from gnsspos.positioning.rows import Reason
+from gnsspos.ranges.linearise import linearise
+from gnsspos.ranges.transmission import prepare
 from gnsspos.simulation import Scenario, simulate
+from gnsspos.tables.rows import Reason
 
 
 def test_at_the_truth_only_the_clock_and_the_biases_are_left(tmp_path):

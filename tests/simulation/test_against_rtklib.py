@@ -9,7 +9,7 @@ import pymap3d
 import pytest
 from shared_data import unavailable
 
-from gnsspos.geodesy.troposphere import Troposphere
+from gnsspos.geodesy.atmosphere.troposphere import Troposphere
 from gnsspos.simulation import Scenario, measurements, propagation, simulate
 
 NAVSYS = {"G": 1, "R": 4, "E": 8, "J": 16, "C": 32}

@@ -15,7 +15,7 @@ from gnsspos import readers
 from gnsspos.cli.demo import SAMPLE
 from gnsspos.cli.simulate import command
 from gnsspos.errors import GnssposError, OptionError
-from gnsspos.geodesy.broadcast import BroadcastOrbits
+from gnsspos.geodesy.orbits.broadcast import BroadcastOrbits
 from gnsspos.geodesy.satellites import satellite_name
 from gnsspos.geodesy.timescales import DAY_NS, from_datetime64, iso
 from gnsspos.simulation import Scenario, simulate

@@ -13,8 +13,8 @@ from gnsspos.errors import OptionError
 from gnsspos.output.atomic import PathLike
 from gnsspos.output.kinds import KINDS, THRESHOLD_M
 from gnsspos.output.plots.scene import Caption, Kind, Scene, make_scene
-from gnsspos.output.style import WIDTH_IN, literal, new_figure, save_figure, styled
-from gnsspos.positioning.results import Result
+from gnsspos.output.plots.style import WIDTH_IN, literal, new_figure, save_figure, styled
+from gnsspos.tables.results import Result
 
 __all__ = ["plot", "write"]
 

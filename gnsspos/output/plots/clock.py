@@ -13,8 +13,8 @@ from gnsspos.geodesy.constants import MILLISECOND_M, SPEED_OF_LIGHT
 from gnsspos.geodesy.timescales import SECOND_NS
 from gnsspos.output.plots import marks
 from gnsspos.output.plots.scene import Caption, Key, Kind, Run, Scene
-from gnsspos.output.style import GREY, INK, time_axis
-from gnsspos.positioning.results import Result
+from gnsspos.output.plots.style import GREY, INK, time_axis
+from gnsspos.tables.results import Result
 
 _UNITS = (("s", 1.0), ("ms", 1e-3), ("µs", 1e-6), ("ns", 1e-9))
 

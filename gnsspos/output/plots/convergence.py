@@ -10,13 +10,13 @@ from matplotlib.figure import FigureBase
 from gnsspos.arrays import Floats, Ints
 from gnsspos.geodesy.timescales import SECOND_NS
 from gnsspos.output.columns import ENU, covariance_enu, sigmas
-from gnsspos.output.errors import usual_step_ns
 from gnsspos.output.plots import marks, restarts
 from gnsspos.output.plots.elapsed import elapsed_axis, settled_at, unit_of
 from gnsspos.output.plots.scene import Caption, Key, Kind, Run, Scene, reference_name, truth_name
-from gnsspos.output.style import GREY, INK
+from gnsspos.output.plots.style import GREY, INK
+from gnsspos.output.reference_errors import usual_step_ns
 from gnsspos.output.text import duration, to_the_second
-from gnsspos.positioning.results import Reference
+from gnsspos.tables.results import Reference
 
 _EARLY_SHARE = 0.02  # of a static run: the part that may leave the scale
 _BAND_CUT_PERCENT = 3

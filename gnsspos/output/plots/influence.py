@@ -7,11 +7,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 
+from gnsspos.editing.influence import influence, influence_note
 from gnsspos.geodesy.satellites import SYSTEM_LETTERS
 from gnsspos.output.plots import marks
 from gnsspos.output.plots.scene import Caption, Kind, Scene
-from gnsspos.output.style import GREY, INK, SYSTEM_COLOURS
-from gnsspos.positioning.influence import influence, influence_note
+from gnsspos.output.plots.style import GREY, INK, SYSTEM_COLOURS
 
 _MOST = 36
 _COMPONENTS = (("east", ">"), ("north", "^"), ("up", "o"))

@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.geodesy.satellites import SYSTEM_NAMES, system_of
 from gnsspos.geodesy.timescales import to_datetime64
-from gnsspos.output.errors import gap_ns
 from gnsspos.output.plots.scene import Key
-from gnsspos.output.style import INK, SYSTEM_COLOURS, extremes
+from gnsspos.output.plots.style import INK, SYSTEM_COLOURS, extremes
+from gnsspos.output.reference_errors import gap_ns
 
 Z_95 = 1.959964
 BAND_ALPHA = 0.22

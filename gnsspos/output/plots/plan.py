@@ -7,7 +7,7 @@ from matplotlib.figure import FigureBase
 
 from gnsspos.output.plots import marks
 from gnsspos.output.plots.scene import Key, Scene
-from gnsspos.output.style import INK
+from gnsspos.output.plots.style import INK
 
 HEIGHT_IN = 6.4
 

@@ -10,9 +10,9 @@ from gnsspos.arrays import Bools, Floats
 from gnsspos.geodesy.satellites import GPS, SYSTEM_NAMES, system_of
 from gnsspos.output.plots import marks
 from gnsspos.output.plots.scene import Caption, Key, Kind, Scene
-from gnsspos.output.style import GREY, SYSTEM_COLOURS, time_axis
-from gnsspos.positioning.results import Result
-from gnsspos.positioning.rows import Reason
+from gnsspos.output.plots.style import GREY, SYSTEM_COLOURS, time_axis
+from gnsspos.tables.results import Result
+from gnsspos.tables.rows import Reason
 
 _DELETED = {
     Reason.OUTLIER: ("deleted as an outlier", {"marker": "x"}),

@@ -9,13 +9,13 @@ from matplotlib.ticker import MaxNLocator
 
 from gnsspos.arrays import Bools, Ints
 from gnsspos.geodesy.satellites import satellite_name, system_of
-from gnsspos.output.errors import gap_ns, usual_step_ns
 from gnsspos.output.geometry import horizontal_dop
 from gnsspos.output.plots import marks
 from gnsspos.output.plots.scene import Caption, Kind, Scene
-from gnsspos.output.style import GREY, INK, PALE, SYSTEM_COLOURS, time_axis
-from gnsspos.positioning.results import Result
-from gnsspos.positioning.rows import Reason
+from gnsspos.output.plots.style import GREY, INK, PALE, SYSTEM_COLOURS, time_axis
+from gnsspos.output.reference_errors import gap_ns, usual_step_ns
+from gnsspos.tables.results import Result
+from gnsspos.tables.rows import Reason
 
 _PANEL_IN = 1.3
 _LOG_DOP = 20  # above this, a linear scale would flatten the ordinary epochs

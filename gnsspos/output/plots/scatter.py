@@ -11,8 +11,8 @@ from gnsspos.output.columns import covariance_enu
 from gnsspos.output.geometry import error_ellipse
 from gnsspos.output.plots import marks, plan
 from gnsspos.output.plots.scene import Caption, Kind, Run, Scene, reference_name, truth_name
-from gnsspos.output.style import GREY, INK
-from gnsspos.positioning.results import Reference
+from gnsspos.output.plots.style import GREY, INK
+from gnsspos.tables.results import Reference
 
 _SCALE_95 = np.sqrt(-2 * np.log(0.05))  # of a two-dimensional normal law
 

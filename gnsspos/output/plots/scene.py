@@ -14,13 +14,13 @@ from gnsspos.arrays import Floats
 from gnsspos.errors import GnssposError, OptionError
 from gnsspos.geodesy.timescales import iso
 from gnsspos.output.columns import solved
-from gnsspos.output.command_line import flag
-from gnsspos.output.errors import errors_enu
-from gnsspos.output.style import series_colour
+from gnsspos.output.plots.style import series_colour
+from gnsspos.output.reference_errors import errors_enu
+from gnsspos.output.reports.command_line import flag
 from gnsspos.output.text import site_name
-from gnsspos.positioning.results import Reference, Result
-from gnsspos.positioning.rows import Reason
-from gnsspos.readers.reference import HEADER_LABEL, read_reference
+from gnsspos.readers.references.truth import HEADER_LABEL, read_reference
+from gnsspos.tables.results import Reference, Result
+from gnsspos.tables.rows import Reason
 
 Key = tuple[str, Artist]
 

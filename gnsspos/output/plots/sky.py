@@ -13,10 +13,10 @@ from gnsspos.errors import OptionError
 from gnsspos.geodesy.satellites import SYSTEM_NAMES, satellite_name, system_of
 from gnsspos.output.plots import marks
 from gnsspos.output.plots.scene import Caption, Kind, Scene
-from gnsspos.output.style import GREY, PALE, SYSTEM_COLOURS
+from gnsspos.output.plots.style import GREY, PALE, SYSTEM_COLOURS
 from gnsspos.output.text import span_name
-from gnsspos.positioning.results import Result
-from gnsspos.positioning.rows import Reason, Rows
+from gnsspos.tables.results import Result
+from gnsspos.tables.rows import Reason, Rows
 
 _MOST_NAMES = 45  # in one sky; with more, each constellation gets its own
 _CROWDED_DEG = 8

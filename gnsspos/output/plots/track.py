@@ -8,12 +8,12 @@ from matplotlib.axes import Axes
 from gnsspos.arrays import Floats
 from gnsspos.geodesy.frames import geodetic
 from gnsspos.output.columns import solved
-from gnsspos.output.errors import offsets_enu
 from gnsspos.output.plots import marks, plan
 from gnsspos.output.plots.scene import Caption, Key, Kind, Run, Scene, truth_name
-from gnsspos.output.style import INK
+from gnsspos.output.plots.style import INK
+from gnsspos.output.reference_errors import offsets_enu
 from gnsspos.output.text import place_name
-from gnsspos.positioning.results import Reference
+from gnsspos.tables.results import Reference
 
 
 def draw(axes: Sequence[Axes], scene: Scene) -> Caption:

@@ -1,0 +1,126 @@
+"""Rank clock models on one log, and run each to see what it does to the position."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from gnsspos.arrays import Floats, Ints
+from gnsspos.clocks.catalogue import candidates
+from gnsspos.clocks.fitting import TOO_SHORT, Family, Fit, can_fit, rank
+from gnsspos.clocks.misfit import symptoms
+from gnsspos.clocks.models import generalised_covariance
+from gnsspos.clocks.pilot import Pilot
+from gnsspos.clocks.prediction import Backtest, backtest, clock_at
+from gnsspos.clocks.series import ClockSeries
+from gnsspos.clocks.stability import Stability, stability
+from gnsspos.clocks.wording import character
+from gnsspos.errors import GnssposError
+from gnsspos.geodesy.timescales import SECOND_NS
+from gnsspos.options import CLOCK_FAMILIES, Options
+from gnsspos.progress import progress
+from gnsspos.tables.results import Result
+
+MOST_PREDICTED = 120
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One model's fit, and the run with it."""
+
+    fit: Fit
+    result: Result
+    restarts: int
+    """The epochs whose ranges rejected the model's prediction."""
+    symptoms: tuple[str, ...]
+    """What shows the model to be too tight; empty if nothing does."""
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """The clock at instants that were asked for."""
+
+    time_ns: Ints
+    clock_m: Floats
+    sd_clock_m: Floats
+    asked: int
+    """How many of the instants were named. The rest follow the log's end, up to the horizon."""
+    horizon_s: float | None = None
+    backtest: Backtest | None = None
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """All that is known of one log's clock."""
+
+    baseline: Result
+    """The run with no clock model: a white clock of infinite variance."""
+    trials: tuple[Trial, ...]
+    """Best first."""
+    series: ClockSeries
+    known_m: Floats
+    """For each of the baseline's epochs, the sum of the whole-millisecond steps so far."""
+    character: str
+    """What kind of clock it is, in words."""
+    stability: Stability
+    prediction: Prediction | None = None
+
+    def steps_at(self, time_ns: Ints) -> Floats:
+        """The sum of the whole-millisecond steps seen by each time."""
+        before = np.searchsorted(self.baseline.track.time_ns, time_ns, "right") - 1
+        return np.asarray(self.known_m[before.clip(0)])
+
+    def clock_at(self, time_ns: Ints) -> Prediction:
+        """The clock by the best model. Steps still to come are not foreseen."""
+        offset_m, sigma_m = clock_at(self.series, self.trials[0].fit, time_ns)
+        return Prediction(time_ns, offset_m + self.steps_at(time_ns), sigma_m, len(time_ns))
+
+
+def compare(pilot: Pilot, baseline: Result, families: Sequence[Family]) -> Comparison:
+    """Fit, rank and run each family. `baseline` is the pilot's run."""
+    series = pilot.series
+    if not can_fit(series):
+        names = ", ".join(file.name for file in baseline.inputs)
+        raise GnssposError(
+            f"{names}: {TOO_SHORT}, so clock models cannot be compared. Give a longer log, or use "
+            "more of this one."
+        )
+    fits = rank(series, families)
+    # Stability is the clock's own, so it must not depend on which models were asked for.
+    usual = [(each.name, each.given) for each in families] == [(n, {}) for n in CLOCK_FAMILIES]
+    best = (fits if usual else rank(series, candidates(None, Options())))[0]
+    rescaled = replace(series, noise=series.noise.scaled(best.scales))
+    deviations = stability(rescaled, partial(generalised_covariance, best.dynamics))
+    return Comparison(
+        baseline,
+        tuple(_trial(pilot, baseline, fit) for fit in progress(fits, "models")),
+        series,
+        pilot.steps.known_m,
+        character(best.name, series, deviations),
+        deviations,
+    )
+
+
+def with_prediction(
+    comparison: Comparison, best: Family, horizon_s: float | None, at_ns: Ints
+) -> Comparison:
+    """Add the clock at given instants, and over a span after the log's end."""
+    if horizon_s is None:
+        return (
+            replace(comparison, prediction=comparison.clock_at(at_ns)) if len(at_ns) else comparison
+        )
+    count = int(np.clip(horizon_s // comparison.series.interval_s, 1, MOST_PREDICTED))
+    ahead_ms = np.rint(np.arange(1, count + 1) * (1000 * horizon_s / count)).astype(np.int64)
+    ahead_ns = comparison.baseline.track.time_ns[-1] + ahead_ms * (SECOND_NS // 1000)
+    prediction = comparison.clock_at(np.concatenate([at_ns, ahead_ns]))
+    tested = backtest(comparison.series, best, horizon_s)
+    prediction = replace(prediction, asked=len(at_ns), horizon_s=horizon_s, backtest=tested)
+    return replace(comparison, prediction=prediction)
+
+
+def _trial(pilot: Pilot, baseline: Result, fit: Fit) -> Trial:
+    roomy = fit.name in CLOCK_FAMILIES  # as `--clock auto` would run it
+    run = pilot.run_with_margin(fit) if roomy else pilot.run_with(fit.dynamics)
+    result = baseline.rerun(run, fit.name, fit.dynamics.parameters)
+    return Trial(fit, result, pilot.restarts_in(run), tuple(symptoms(pilot, fit, run)))

@@ -1,0 +1,48 @@
+"""Fit or choose a clock model from a white-clock run, and run the filter with it."""
+
+from gnsspos.clocks.catalogue import FLAGS, candidates, family
+from gnsspos.clocks.fitting import TOO_SHORT, Family, can_fit, rank
+from gnsspos.clocks.misfit import symptoms, warning
+from gnsspos.clocks.pilot import Pilot
+from gnsspos.clocks.wording import describe, recommend
+from gnsspos.positioning.blocks import ClockDynamics
+from gnsspos.tables.results import Result
+
+
+def with_clock_model(white: Result, pilot: Pilot, custom: ClockDynamics | None) -> Result:
+    """The white clock's result, run again with the model that its options ask for."""
+    if custom is None and pilot.options.clock == "auto":
+        return _best(white, pilot)
+    return _chosen(
+        white, pilot, family(pilot.options.clock if custom is None else custom, pilot.options)
+    )
+
+
+def _best(white: Result, pilot: Pilot) -> Result:
+    if not can_fit(pilot.series):
+        return white.noting(f"Clock: white, since {TOO_SHORT} to compare models.")
+    fits = rank(pilot.series, candidates(None, pilot.options))
+    best = fits[0]
+    planned = pilot.run_with_margin(best)
+    if found := symptoms(pilot, best, planned):
+        why = warning(pilot, best.name, planned, found)
+        return white.warning(f"{why} It scored best, but the white clock is used instead.")
+    result = white.rerun(planned, best.name, best.dynamics.parameters)
+    return result.noting(f"Clock: {describe(best.dynamics)}. {recommend(fits)}")
+
+
+def _chosen(white: Result, pilot: Pilot, model: Family) -> Result:
+    fit = rank(pilot.series, [model])[0] if can_fit(pilot.series) else None
+    if fit is None and model.free:
+        flags = " and ".join(FLAGS[name] for name in model.free)
+        why = f"{TOO_SHORT} to fit the {model.name} clock, so the white one is used. Give {flags}."
+        return white.warning(why[0].upper() + why[1:])
+    dynamics = fit.dynamics if fit else model.build(**model.given)
+    planned = pilot.run_with_margin(fit) if fit and model.free else pilot.run_with(dynamics)
+    result = white.rerun(planned, dynamics.name, dynamics.parameters)
+    if found := symptoms(pilot, fit, planned):
+        why = warning(pilot, dynamics.name, planned, found)
+        result = result.warning(f"{why} Try --clock auto.")
+    if model.free:
+        result = result.noting(f"Clock: {describe(dynamics)}, by maximum likelihood.")
+    return result

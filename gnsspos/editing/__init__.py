@@ -1,0 +1,1 @@
+"""Changes to a finished solution: drop, restore, influence and resume."""

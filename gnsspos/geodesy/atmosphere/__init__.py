@@ -1,0 +1,1 @@
+"""Delays in the ionosphere and the troposphere."""

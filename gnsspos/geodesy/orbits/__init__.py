@@ -1,0 +1,1 @@
+"""Satellites' positions and clocks, from broadcast records or precise products."""

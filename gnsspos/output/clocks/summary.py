@@ -1,0 +1,233 @@
+"""A comparison of clock models as JSON, CSV and the lines that the terminal shows."""
+
+import csv
+import io
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from gnsspos.arrays import Floats
+from gnsspos.clocks.catalogue import FLAGS
+from gnsspos.clocks.comparison import Comparison, Prediction, Trial
+from gnsspos.clocks.fitting import tied
+from gnsspos.clocks.stability import Stability
+from gnsspos.clocks.wording import recommend, spell_parameters
+from gnsspos.geodesy.frames import geodetic
+from gnsspos.geodesy.timescales import iso
+from gnsspos.output.atomic import PathLike, write_text
+from gnsspos.output.columns import covariance_enu
+from gnsspos.output.reference_errors import errors_enu
+from gnsspos.output.reports.summary import plain, summarise
+from gnsspos.output.text import counted, duration, labelled, printable, site_name, spreadsheet_text
+from gnsspos.tables.results import Result
+
+BASELINE = "no model"
+_FROM_THE_RUN = (
+    "marker",
+    "motion",
+    "errors",
+    "first",
+    "last",
+    "epochs",
+    "jumps",
+    "notes",
+    "inputs",
+)
+_NOT_FIGURES = ("name", "parameters", "undetermined", "symptoms")
+_MOST_LISTED = 10
+
+
+def summarise_clocks(comparison: Comparison) -> dict[str, Any]:
+    """The whole comparison, in values that strict JSON can hold."""
+    run = summarise(comparison.baseline)
+    fits = [trial.fit for trial in comparison.trials]
+    summary = {
+        "best": fits[0].name,
+        "tied": [fit.name for fit in tied(fits)[1:]],
+        "recommendation": recommend(fits),
+        "clock": comparison.character,
+        "models": [_model(trial, fits[0].score) for trial in comparison.trials],
+        "baseline": _positions(comparison.baseline),
+        "scored_epochs": len(fits[0].innovations),
+        **{name: run[name] for name in _FROM_THE_RUN},
+        "stability": _stability(comparison.stability),
+        "prediction": comparison.prediction and _prediction(comparison.prediction),
+        "warnings": run["warnings"],
+    }
+    return {name: plain(value) for name, value in summary.items()}
+
+
+def write_json(comparison: Comparison, path: PathLike) -> None:
+    """Write the summary."""
+    write_text(path, [json.dumps(summarise_clocks(comparison), indent=2), "\n"])
+
+
+def write_csv(comparison: Comparison, path: PathLike) -> None:
+    """Write a row for each model, best first, with a column for each parameter."""
+    models = summarise_clocks(comparison)["models"]
+    parameters = dict.fromkeys([*FLAGS, *(name for m in models for name in m["parameters"])])
+    figures = [name for name in models[0] if name not in _NOT_FIGURES]
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(_cell, ["name", *figures, *(f"clock_{name}" for name in parameters)]))
+    for model in models:
+        values = [
+            model["name"],
+            *map(model.get, figures),
+            *map(model["parameters"].get, parameters),
+        ]
+        writer.writerow(map(_cell, values))
+    write_text(path, text.getvalue())
+
+
+def summary_text(comparison: Comparison) -> str:
+    """The table and the recommendation, for a person."""
+    summary = summarise_clocks(comparison)
+    header, rows = model_table(summary)
+    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+    table = [
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:-1], widths[1:-1]), row[-1]])
+        for row in (header, *rows)
+    ]
+    facts = [("Station", site_name(comparison.baseline)), *clock_facts(summary)]
+    facts += [("Note", note) for note in summary["notes"]]
+    lines = (printable(line).rstrip() for line in ("", *table, "", summary["recommendation"]))
+    return "\n".join([labelled(facts), *lines])
+
+
+def model_table(summary: Mapping[str, Any]) -> tuple[list[str], list[list[str]]]:
+    """The header and rows of the table of models, with the baseline last."""
+    columns: dict[str, tuple[str, Callable[[float], str]]] = {
+        "score": ("delta_score", lambda value: f"{value:.1f}" if value < 1e6 else f"{value:.1e}"),
+        "innovation": ("innovation_rms", _figure),
+        "white p": ("whiteness_p", "{:.2f}".format),
+        "scatter m": ("height_scatter_m", _figure),
+        "sigma m": ("sd_3d_m", _figure),
+    }
+    if summary["baseline"]["rms_3d_m"] is not None:
+        columns["error m"] = ("rms_3d_m", _figure)
+    rows = []
+    for model in (*summary["models"], {"name": BASELINE, "parameters": {}, **summary["baseline"]}):
+        cells = [
+            "" if model.get(key) is None else form(model[key]) for key, form in columns.values()
+        ]
+        remarks = [
+            spell_parameters(model["parameters"], model.get("undetermined", ())),
+            "too tight" * model.get("too_tight", False),
+        ]
+        rows.append([model["name"], *cells, "; ".join(filter(None, remarks))])
+    return ["model", *columns, "parameters"], rows
+
+
+def clock_facts(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """The log, its jumps and any prediction, as labelled lines."""
+    kinds = [jump["kind"] for jump in summary["jumps"]]
+    jumps = ", ".join(f"{kinds.count(kind)} {kind}" for kind in dict.fromkeys(kinds))
+    facts = [
+        ("Epochs", f"{summary['epochs']:,}, {summary['first']} to {summary['last']}"),
+        ("Positions", f"{summary['motion']} motion, {summary['errors']} errors"),
+        ("Clock", summary["clock"]),
+        ("Clock jumps", f"{len(kinds)} ({jumps})" if kinds else "none"),
+    ]
+    return facts + (_prediction_facts(summary["prediction"]) if summary["prediction"] else [])
+
+
+def is_referenced(result: Result) -> bool:
+    """Whether there is a reference for any solved epoch."""
+    reference = result.reference
+    return reference is not None and bool(np.isfinite(errors_enu(result.track, reference)).any())
+
+
+def heights_m(result: Result) -> Floats:
+    """Each epoch's height error, or without a reference its ellipsoidal height."""
+    if result.reference and is_referenced(result):
+        return errors_enu(result.track, result.reference)[:, 2]
+    return geodetic(result.track.ecef_m)[2]
+
+
+def _model(trial: Trial, best_score: float) -> dict[str, Any]:
+    fit = trial.fit
+    return {
+        "name": fit.name,
+        "parameters": {name: float(value) for name, value in fit.dynamics.parameters.items()},
+        "undetermined": fit.undetermined,
+        "score": fit.score,
+        "delta_score": fit.score - best_score,
+        "innovation_rms": fit.consistency,
+        "whiteness_p": fit.whiteness,
+        **_positions(trial.result),
+        "restarts": trial.restarts,
+        "too_tight": bool(trial.symptoms),
+        "symptoms": trial.symptoms,
+    }
+
+
+def _positions(result: Result) -> dict[str, Any]:
+    run, change = summarise(result), np.diff(heights_m(result))
+    change = change[np.isfinite(change)]
+    variances = np.diagonal(covariance_enu(result.track), axis1=1, axis2=2)
+    variances = variances[np.isfinite(variances).all(axis=1)]
+    return {
+        "height_scatter_m": np.sqrt(np.mean(change**2)) if len(change) else None,
+        "sd_up_m": np.sqrt(np.median(variances[:, 2])) if len(variances) else None,
+        "sd_3d_m": np.sqrt(np.median(variances.sum(axis=1))) if len(variances) else None,
+        "rms_3d_m": (run["reference"] or {}).get("rms_3d_m"),
+        "solved": run["solved"],
+    }
+
+
+def _stability(stability: Stability) -> dict[str, Any]:
+    table = {"tau_s": stability.tau_s, "floor": stability.floor}
+    deviations = {"oadev": stability.allan, "mdev": stability.modified, "tdev": stability.time_s}
+    for name, deviation in deviations.items():
+        unit = "_s" * (name == "tdev")
+        table[f"{name}{unit}"] = deviation.value
+        table[f"{name}_low{unit}"], table[f"{name}_high{unit}"] = deviation.low, deviation.high
+    return table
+
+
+def _prediction(prediction: Prediction) -> dict[str, Any]:
+    return {
+        "time": iso(prediction.time_ns),
+        "clock_m": prediction.clock_m,
+        "sd_clock_m": prediction.sd_clock_m,
+        "asked": prediction.asked,
+        "horizon_s": prediction.horizon_s,
+        "backtest": prediction.backtest and asdict(prediction.backtest),
+    }
+
+
+def _prediction_facts(prediction: Mapping[str, Any]) -> list[tuple[str, str]]:
+    places = list(range(min(prediction["asked"], _MOST_LISTED))) + [-1] * bool(
+        prediction["horizon_s"]
+    )
+    facts = []
+    for k in places:
+        clock, sigma = prediction["clock_m"][k], prediction["sd_clock_m"][k]
+        value = (
+            "unknown, so soon after a reset" if clock is None else f"{clock:.2f} ± {sigma:.2f} m"
+        )
+        facts.append(("Clock at", f"{prediction['time'][k]}: {value}"))
+    if tested := prediction["backtest"]:
+        spans = (
+            f"{counted(tested['spans'], 'held-out span')} of {duration(prediction['horizon_s'])}"
+        )
+        facts.append(("Backtest", f"{tested['inside']:.0%} inside the 95% band, over {spans}"))
+    elif prediction["horizon_s"]:
+        facts.append(("Backtest", "none: half the log is too short to hold out such a span"))
+    return facts
+
+
+def _figure(value: float) -> str:
+    return f"{value:.3f}" if value < 10 else f"{value:.1f}" if value < 1e4 else f"{value:.1e}"
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, str):
+        return spreadsheet_text(value)
+    if isinstance(value, float):
+        return f"{value:.9g}"
+    return "" if value is None else str(value).lower()

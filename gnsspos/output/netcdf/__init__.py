@@ -1,0 +1,1 @@
+"""The `.nc` file, which holds a whole solution."""

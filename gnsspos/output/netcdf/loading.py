@@ -1,0 +1,144 @@
+"""Loading a `.nc` file, which may be damaged, foreign or newer. It holds data and no code."""
+
+import os
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gnsspos.errors import GnssposError
+from gnsspos.geodesy.satellites import SATELLITE_IDS
+from gnsspos.geodesy.timescales import DAY_NS
+from gnsspos.options import MOTIONS
+from gnsspos.output.atomic import PathLike
+from gnsspos.output.netcdf import layout
+from gnsspos.output.netcdf.fields import rebuild
+from gnsspos.output.netcdf.seal import SIGNATURE, fault
+from gnsspos.tables.results import Result, Status
+from gnsspos.tables.rows import Reason
+
+_MOST_PACKED = 1100  # deflate cannot shrink anything more than 1032 times
+_LATEST_NS = 250 * 365 * DAY_NS
+_MAKE_ONE = "Make one with `gnsspos solve FILE... -o NAME.nc`."
+
+
+def read(path: PathLike) -> Result:
+    """The result that `write` saved."""
+    import netCDF4
+
+    name = os.fspath(path)
+    _check_bytes(name)
+    try:
+        # A whole path, because the library would take a name like an address for a server's.
+        with netCDF4.Dataset(Path(name).resolve()) as file:
+            file.set_auto_maskandscale(False)
+            attributes = {key: file.getncattr(key) for key in file.ncattrs()}
+            _check_version(name, attributes.get(layout.VERSION_ATTRIBUTE))
+            fetch = partial(_fetch, file, _MOST_PACKED * Path(name).stat().st_size)
+            result: Result = rebuild(Result, attributes, fetch)
+        if cause := next(_faults(result), None):
+            raise ValueError(cause)
+    except (OSError, RuntimeError, AttributeError, KeyError, UnicodeError):
+        raise _damaged(name, "the netCDF library cannot read it") from None
+    except (ValueError, TypeError, OverflowError) as error:
+        raise _damaged(name, str(error)) from None
+    except MemoryError:
+        raise GnssposError(f"{name} is too large for this computer's memory.") from None
+    return result
+
+
+def _check_bytes(name: str) -> None:
+    try:
+        with Path(name).open("rb") as file:
+            start = file.read(len(SIGNATURE))
+            damage = fault(file) if start == SIGNATURE else None
+    except (OSError, ValueError) as error:
+        cause = str(getattr(error, "strerror", None) or error).lower()
+        raise GnssposError(f"cannot read {name}: {cause}.") from None
+    if damage:
+        raise _damaged(name, damage)
+    if start != SIGNATURE:
+        what = "empty" if not start else "not a netCDF-4 file"
+        raise GnssposError(f"{name} is {what}, so it is not a gnsspos solution. {_MAKE_ONE}")
+
+
+def _check_version(name: str, version: object) -> None:
+    if version is None:
+        raise GnssposError(f"{name} is a netCDF file, but not a gnsspos solution. {_MAKE_ONE}")
+    if not isinstance(version, int | np.integer) or version < 1:
+        raise ValueError(f"its format version is {version!r:.40}")
+    if version > layout.FORMAT_VERSION:
+        raise GnssposError(
+            f"{name} has format version {version}, and this gnsspos reads up to version "
+            f"{layout.FORMAT_VERSION}. Upgrade gnsspos, or solve the logs again."
+        )
+
+
+def _damaged(name: str, cause: str) -> GnssposError:
+    return GnssposError(f"{name} is damaged: {cause}. Copy it again, or solve the logs again.")
+
+
+def _fetch(file: Any, most_bytes: int, place: layout.Place) -> NDArray[Any] | None:
+    variable = file.variables.get(place.name)
+    if variable is None:
+        return None
+    expected = tuple(name for name in place.dimensions.split() if name in file.dimensions)
+    sizes = dict(zip(variable.dimensions, variable.shape, strict=True))
+    if variable.dimensions != expected or any(
+        sizes.get(name) != len(layout.LABELS[name])
+        for name in place.dimensions.split()
+        if name in layout.LABELS
+    ):
+        raise ValueError(f"the variable {place.name} has the dimensions {sizes}")
+    if not isinstance(variable.datatype, np.dtype):
+        raise ValueError(f"the variable {place.name} does not hold numbers")
+    if np.prod(variable.shape, dtype=float) * variable.dtype.itemsize > most_bytes:
+        raise ValueError(f"the variable {place.name} claims more values than the file can hold")
+    attributes = {key: str(variable.getncattr(key)) for key in variable.ncattrs()}
+    if place.units == layout.TIME_UNITS and attributes.get("units") != place.units:
+        raise ValueError(f"the variable {place.name} is not in {place.units}")
+    variable.set_var_chunk_cache(size=1)
+    values = np.asarray(variable[:])
+    return values != 0 if attributes.get("dtype") == "bool" else values
+
+
+def _faults(result: Result) -> Iterator[str]:
+    """What would send an index astray later, in a file that another program has changed."""
+    rows, track, reference = result.rows, result.track, result.reference
+    if track.time_ns.ndim != 1 or rows.epoch.ndim != 1:
+        yield "it lacks the dimension time or observation"
+    if not _in_order(track.time_ns):
+        yield "its times are absent or out of order"
+    limits = {
+        "epoch": (rows.epoch, len(track.time_ns)),
+        "satellite_id": (rows.satellite, SATELLITE_IDS),
+        "signals": (rows.signals[rows.reason == Reason.USED], len(rows.signal_names)),
+        "reason_before_filter": (rows.reason, max(Reason) + 1),
+        "reason": (result.verdicts.reason, max(Reason) + 1),
+        "status": (track.status, max(Status) + 1),
+    }
+    for name, (values, limit) in limits.items():
+        if values.size and not 0 <= values.min() <= values.max() < limit:
+            yield f"the variable {name} has values outside 0 to {limit - 1}"
+    if np.any(np.diff(rows.epoch.astype(np.int64) * SATELLITE_IDS + rows.satellite) <= 0):
+        yield "its observations are out of order"
+    if result.motion not in MOTIONS:
+        yield f"its motion is {result.motion!r:.40}"
+    if not all(0 <= jump.time_ns < _LATEST_NS for jump in result.jumps):
+        yield "a clock jump's time is impossible"
+    if reference and (reference.time_ns is None) != (reference.ecef_m.ndim == 1):
+        yield "its reference has positions without times"
+    if reference and reference.time_ns is not None and not _in_order(reference.time_ns):
+        yield "its reference's times are absent or out of order"
+
+
+def _in_order(time_ns: NDArray[Any]) -> bool:
+    return bool(
+        len(time_ns)
+        and time_ns[0] >= 0
+        and time_ns[-1] < _LATEST_NS
+        and np.all(time_ns[1:] > time_ns[:-1])
+    )

@@ -1,0 +1,1 @@
+"""The recursive filter and its smoother."""

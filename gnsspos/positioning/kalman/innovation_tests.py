@@ -1,0 +1,108 @@
+"""Which is wrong at an epoch: the clock's prediction, some measurements, or the motion's."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gnsspos.arrays import Floats
+from gnsspos.estimation.kalman import Innovations
+from gnsspos.estimation.snooping import Screened, screen
+from gnsspos.positioning.kalman.state import State
+from gnsspos.positioning.kalman.system import Epoch, System
+from gnsspos.positioning.measurements import Kind
+
+_MANOEUVRE = 300.0  # times the usual variance of the acceleration: about 2 g
+_CLOCK_LIMIT = 5.0  # sigmas by which the ranges may differ from the clock's prediction
+_NO_INFORMATION = 1e-14
+
+
+@dataclass(slots=True)
+class Judgement:
+    """A prediction, and the epoch's measurements that agree with it."""
+
+    state: State
+    screened: Screened
+    observed: list[int]
+    """The unknown states that the measurements determine."""
+    released: frozenset[int] = frozenset()
+    """The states whose prediction was given up."""
+
+
+@dataclass(frozen=True)
+class Judge:
+    """The tests for one system."""
+
+    system: System
+    critical: float
+
+    def judge(self, state: State, epoch: Epoch, fixable: bool) -> Judgement:
+        """`fixable` says whether the epoch's own ranges determine a position."""
+        system = self.system
+        found = self._screened(state, epoch)
+        if system.clock[0] not in state.unknown:
+            found = self._with_clock_tested(found, epoch)
+        moving = len(system.motion) > 3 and system.motion[0] not in state.unknown
+        if moving and len(found.screened.deleted) > 2:
+            return self._with_motion_tested(found, epoch, fixable)
+        return found
+
+    def _screened(self, state: State, epoch: Epoch) -> Judgement:
+        innovations, observed = _innovations(state, epoch)
+        return Judgement(state, screen(innovations, self.critical, epoch.companion), observed)
+
+    def _with_clock_tested(self, found: Judgement, epoch: Epoch) -> Judgement:
+        """A clock that is off makes every range look wild, so ask it of the ranges without it."""
+        clock, innovations = self.system.clock, found.screened.innovations
+        afresh = None
+        if found.screened.deleted or found.screened.unresolved:
+            afresh = self._screened(self._released(found.state, epoch, clock), epoch)
+            innovations = _innovations(found.state, epoch)[0]
+            for row in afresh.screened.deleted:
+                innovations = innovations.without(row)
+        information, pull = map(float, innovations.misfit(epoch.A[:, clock[0]]))
+        if information > _NO_INFORMATION and pull**2 > _CLOCK_LIMIT**2 * information:
+            found = afresh or self._screened(self._released(found.state, epoch, clock), epoch)
+            found.released = frozenset(clock)
+        return found
+
+    def _with_motion_tested(self, found: Judgement, epoch: Epoch, fixable: bool) -> Judgement:
+        """Where the prediction is at fault, widening it saves most of what was deleted."""
+        count, lost = np.bincount(epoch.kind, minlength=len(Kind)), _lost(found, epoch)
+        if not (3 * lost > count)[[Kind.RANGE, Kind.RATE]].any():
+            return found
+        motion, swerving = self.system.motion, found.state.copy()
+        block = np.ix_(motion, motion)
+        swerving.P[block] += _MANOEUVRE * self.system.mixing_noise[epoch.k][block]
+        other, released = self._screened(swerving, epoch), found.released
+        if 3 * _lost(other, epoch).sum() >= lost.sum():
+            if not (fixable and 2 * lost[Kind.RANGE] > count[Kind.RANGE] > 4):
+                return found
+            other = self._screened(self._released(found.state, epoch, motion), epoch)
+            if (
+                3 * _lost(other, epoch)[Kind.RANGE] >= lost[Kind.RANGE]
+                or other.screened.inconsistent
+            ):
+                return found
+            released = released.union(motion)
+        other.released = released
+        return other
+
+    def _released(self, state: State, epoch: Epoch, which: list[int]) -> State:
+        """A copy in which these states start again, the first with no prior at all."""
+        state, prior = state.copy(), self.system.prior.copy()
+        prior[which[0]] = np.inf
+        state.restart(set(which), self.system.mean[epoch.k], prior)
+        return state
+
+
+def _innovations(state: State, epoch: Epoch) -> tuple[Innovations, list[int]]:
+    A = epoch.A
+    observed = [i for i in sorted(state.unknown) if np.count_nonzero(A[:, i])]
+    return Innovations.of(state.P, A, epoch.y - A @ state.x, epoch.G, observed), observed
+
+
+def _lost(found: Judgement, epoch: Epoch) -> Floats:
+    """How many measurements of each kind were deleted."""
+    return np.bincount(epoch.kind[found.screened.deleted], minlength=len(Kind)).astype(float)

@@ -1,0 +1,1 @@
+"""The range model: from observations and products to `Rows`. It knows no filter."""

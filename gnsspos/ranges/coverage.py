@@ -1,0 +1,205 @@
+"""What the orbits and products leave out, in words. Nothing falls back silently."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gnsspos.arrays import Bools, Ints
+from gnsspos.errors import GnssposError
+from gnsspos.geodesy.timescales import to_datetime64
+from gnsspos.options import Options
+from gnsspos.ranges.antennas import is_stand_in
+from gnsspos.ranges.ionosphere import IonosphereModel
+from gnsspos.ranges.messages import Log, joined, name_satellites
+from gnsspos.ranges.precise.choice import Choice, ends_ns
+from gnsspos.ranges.precise.source import PreciseSource
+from gnsspos.ranges.signals import CODES, NO_CODE, Signals
+from gnsspos.ranges.sources import Transmitters
+from gnsspos.readers import Inputs
+from gnsspos.readers.ephemeris_table import reference_times
+from gnsspos.tables.products import FOREVER_NS, BiasFile, of_kind
+from gnsspos.tables.rows import Reason
+
+_BROADCAST_FRAME = "WGS 84"
+_ENDS = ("Products are not extrapolated", "The adjoining day's files extend them")
+_GAPS = (
+    "It has gaps, lacks clocks or has under ten epochs in a row",
+    "Give whole orbit and clock files",
+)
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """A run's files, and what they gave for each row."""
+
+    inputs: Inputs
+    log: Log
+    choice: Choice
+    epoch: Ints
+    satellite: Ints
+    reason: Ints
+    signals: Signals
+    sent: Transmitters
+
+    def require_orbits(self) -> None:
+        """An error if no observation has an orbit."""
+        if not self._orbitless.any() or self._served.any():
+            return
+        day = to_datetime64(self.log.time_ns[len(self.log.time_ns) // 2]).astype("M8[D]").item()
+        advice = (
+            f"Add the navigation file for {day} (day {day:%j}), such as "
+            f"BRDC00IGS_R_{day:%Y%j}0000_01D_MN.rnx.gz or brdc{day:%j}0.{day:%y}n, which the IGS "
+            "publishes at https://igs.bkg.bund.de and https://cddis.nasa.gov."
+        )
+        raise GnssposError(" ".join([*self.choice.warnings, *self._why_no_orbits(), advice]))
+
+    def frame(self) -> str:
+        """The frame of the orbits in use."""
+        if not self._precise.any():
+            return _BROADCAST_FRAME
+        return ", ".join(dict.fromkeys(file.frame or "unnamed" for file in self.choice.orbits))
+
+    def warnings(
+        self, precise: PreciseSource | None, ionosphere: IonosphereModel, options: Options
+    ) -> Iterator[str]:
+        """A sentence for each thing that is missing."""
+        yield from self.choice.warnings
+        yield from self._missing_orbits()
+        if precise:
+            yield from self._fallbacks()
+            yield from self._missing_calibrations(precise)
+        yield from self._untimely_biases()
+        yield from ionosphere.warnings
+        alone = self._used & (self.signals.code[:, 1] == NO_CODE)
+        needed = options.ionosphere == "broadcast" or alone.sum() > self._used.sum() / 2
+        modelled = ionosphere.maps or len(ionosphere.coefficients)
+        if not modelled and needed and options.ionosphere != "free":
+            yield (
+                "There are no ionosphere coefficients, so single-frequency ranges keep the whole "
+                "delay. Add a navigation file that has GPS's coefficients, or an IONEX file."
+            )
+
+    @cached_property
+    def _used(self) -> Bools:
+        return np.asarray(self.reason == Reason.USED)
+
+    @cached_property
+    def _served(self) -> Bools:
+        return np.asarray(self._used | (self.reason == Reason.UNHEALTHY))
+
+    @cached_property
+    def _orbitless(self) -> Bools:
+        return np.asarray(self.reason == Reason.NO_ORBIT)
+
+    @cached_property
+    def _precise(self) -> Bools:
+        return self._used & self.sent.precise
+
+    def _why_no_orbits(self) -> Iterator[str]:
+        times, time_ns = reference_times(self.inputs.ephemerides), self.log.time_ns
+        seen = name_satellites(self.satellite, self._orbitless, self._orbitless)
+        if self.choice.orbits:
+            yield f"{self._against_products()}, with no orbit and clock for {seen} at those times."
+        if times.size:
+            timely = ((times >= time_ns[0]) & (times <= time_ns[-1])).any()
+            detail = f", with no orbits for {seen} at those times" if timely else ""
+            yield f"{self._against_navigation()}{detail}."
+        elif not self.choice.orbits and not self.choice.warnings:
+            yield f"{self.log.name} has observations, but no file has navigation data."
+
+    def _missing_orbits(self) -> Iterator[str]:
+        if not self._orbitless.any():
+            return
+        some = self._epochs_with(self._served)
+        ever = np.bincount(self.satellite, self._served) > 0
+        # A satellite that never has an orbit says nothing about the span of the records.
+        bare = np.count_nonzero(self._epochs_with(self._orbitless & ever[self.satellite]) & ~some)
+        if bare and not self.choice.orbits:
+            yield f"{self._against_navigation()}: {bare} of {len(some)} epochs have no orbits."
+        never = self._orbitless & ~ever[self.satellite]
+        if never.any():
+            names = name_satellites(self.satellite, never, self._served)
+            yield f"No orbits for {names}; those observations are not used."
+
+    def _fallbacks(self) -> Iterator[str]:
+        covered, broadcast = self._epochs_with(self._precise), self._used & ~self._precise
+        fallen = self._epochs_with(broadcast) & ~covered
+        bare = self._epochs_with(self._orbitless) & ~covered & ~fallen
+        outcomes = [
+            f"{np.count_nonzero(epochs)} epochs {outcome}"
+            for epochs, outcome in ((fallen, "use broadcast orbits"), (bare, "have no orbits"))
+            if epochs.any()
+        ]
+        if outcomes:
+            first, last = ends_ns(self.choice.orbits)
+            within = (fallen | bare) & (self.log.time_ns > first) & (self.log.time_ns < last)
+            cause, remedy = _GAPS if within.any() else _ENDS
+            yield f"{self._against_products()}. {cause}, so {' and '.join(outcomes)}. {remedy}."
+        if self.choice.clocks:
+            first, last = ends = ends_ns(self.choice.clocks)
+            outside = covered & ((self.log.time_ns < first) | (self.log.time_ns > last))
+            if outside.any():
+                names = joined([file.name for file in self.choice.clocks])
+                spans = self.log.against(names, ends)
+                yield f"{spans}: {np.count_nonzero(outside)} epochs use the SP3 file's clocks."
+        if (rest := broadcast & covered[self.epoch]).any():
+            yield (
+                f"The precise products lack {self._names(rest)} for some or all of the log; "
+                "broadcast orbits stand in."
+            )
+
+    def _missing_calibrations(self, precise: PreciseSource) -> Iterator[str]:
+        if (rows := self._precise & is_stand_in(self.sent.antenna)).any():
+            yield (
+                f"No ANTEX entry for {self._names(rows)}: a typical antenna offset stands in, and "
+                "the error model is wider. Add the IGS's antenna file, such as igs20.atx."
+            )
+        used = np.flatnonzero(np.bincount(self.sent.antenna[self._precise] // 2))
+        yield from precise.antennas.doubts(used)
+        if (rows := self._mostly(self.sent.lacks_group_delay)).any():
+            yield (
+                f"No group delays for {self._names(rows)}, which can put their ranges off by "
+                "metres, so the error model is wider. Add a navigation file or a Bias-SINEX file."
+            )
+        unknown = ~self.sent.bias_known & (self.signals.code != NO_CODE)
+        if (rows := self._mostly(unknown[:, 0] | unknown[:, 1])).any():
+            counts = np.bincount(self.signals.code[rows][unknown[rows]])
+            codes = " and ".join(CODES[k] for k in np.flatnonzero(counts > counts.max() / 10))
+            yield (
+                f"No code biases for {codes} of {self._names(rows)}, so the error model is wider. "
+                "Add the Bias-SINEX file that goes with the clocks."
+            )
+
+    def _untimely_biases(self) -> Iterator[str]:
+        files = of_kind(self.inputs.products, BiasFile)
+        covered = np.zeros(len(self.log.time_ns), bool)
+        ends = [(file.biases["start_ns"].min(), file.biases["end_ns"].max()) for file in files]
+        for start, end in ends:
+            covered |= (self.log.time_ns >= start) & (self.log.time_ns <= end)
+        if files and not covered.all():
+            times = np.array(ends).ravel()
+            spans = self.log.against(joined([f.name for f in files]), times[times < FOREVER_NS])
+            yield f"{spans}: {np.count_nonzero(~covered)} epochs have no code biases."
+
+    def _mostly(self, rows: Bools) -> Bools:
+        """Those of some precise rows that are the rule for their satellite, not the exception."""
+        rows = rows & self._precise
+        some, every = (np.bincount(self.satellite, which) for which in (rows, self._precise))
+        return np.asarray(rows & (2 * some > every)[self.satellite])
+
+    def _epochs_with(self, rows: Bools) -> Bools:
+        return np.bincount(self.epoch[rows], minlength=len(self.log.time_ns)) > 0
+
+    def _names(self, rows: Bools) -> str:
+        return name_satellites(self.satellite, rows, self._used)
+
+    def _against_navigation(self) -> str:
+        names = joined([file.name for file in self.inputs.files if file.kind == "navigation"])
+        times = reference_times(self.inputs.ephemerides)
+        return self.log.against(names or "its navigation data", times)
+
+    def _against_products(self) -> str:
+        orbits = self.choice.orbits
+        return self.log.against(joined([file.name for file in orbits]), ends_ns(orbits))

@@ -1,0 +1,51 @@
+"""The steps that a range's model takes when its satellite's broadcast record changes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from gnsspos.arrays import Floats, Ints
+from gnsspos.geodesy.orbits.broadcast import NO_RECORD
+from gnsspos.geodesy.timescales import SECOND_NS
+from gnsspos.ranges.sources import BroadcastSource, Query, Transmitters
+from gnsspos.tables.rows import Reason
+
+PASS_GAP_NS = 1800 * SECOND_NS
+"""After a satellite has been this long unseen, its old record is too old to compare."""
+
+
+@dataclass(frozen=True)
+class RecordChanges:
+    """The rows at which the record changes, and the new record's values less the old one's."""
+
+    row: Ints
+    ecef_m: Floats
+    clock_m: Floats
+
+    def since(self, first_row: int) -> "RecordChanges":
+        """The changes of a table whose first rows are cut off."""
+        keep = self.row >= first_row
+        return RecordChanges(self.row[keep] - first_row, self.ecef_m[keep], self.clock_m[keep])
+
+
+def find_changes(
+    satellite: Ints, sent: Transmitters, query: Callable[[Ints], Query], source: BroadcastSource
+) -> RecordChanges:
+    """Compare each row's record with that of its satellite's previous usable row."""
+    order = np.flatnonzero((sent.reason == Reason.USED) & (sent.record != NO_RECORD))
+    if not order.size:
+        return RecordChanges(order, np.zeros((0, 3)), np.zeros(0))
+    order = order[np.argsort(satellite[order], kind="stable")]
+    change = np.flatnonzero(np.diff(sent.record[order]))
+    old, new = order[change], order[change + 1]
+    keep = satellite[old] == satellite[new]
+    keep &= query(new).time_ns - query(old).time_ns <= PASS_GAP_NS
+    old, new = old[keep], new[keep]
+    before = Transmitters.absent(len(new))
+    source.fill_from(sent.record[old], query(new), before)
+    return RecordChanges(
+        row=new,
+        ecef_m=sent.ecef_m[new] - before.ecef_m,
+        clock_m=sent.delay_m(new) - before.delay_m(slice(None)),
+    )

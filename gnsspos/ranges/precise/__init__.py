@@ -1,0 +1,1 @@
+"""Precise products in the range model."""

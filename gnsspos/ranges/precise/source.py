@@ -1,0 +1,126 @@
+"""Precise products as a source of orbits and clocks."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gnsspos.arrays import Bools, Floats
+from gnsspos.geodesy.constants import EARTH_ROTATION, SPEED_OF_LIGHT
+from gnsspos.geodesy.orbits.broadcast import NO_RECORD
+from gnsspos.geodesy.orbits.kepler import GM, is_geostationary
+from gnsspos.geodesy.orbits.precise import Positions, PreciseClocks, PreciseOrbits
+from gnsspos.geodesy.orbits.states import States
+from gnsspos.geodesy.satellites import BEIDOU, system_of
+from gnsspos.ranges.antennas import SatelliteAntennas
+from gnsspos.ranges.code_biases import CLOCK_CODES, CodeBiases, code_places
+from gnsspos.ranges.messages import Log
+from gnsspos.ranges.precise.choice import Choice, ends_ns, merged_nodes
+from gnsspos.ranges.precise.group_delays import Delays, PreciseDelays
+from gnsspos.ranges.signals import NO_CODE
+from gnsspos.ranges.sources import BroadcastSource, Query, Transmitters
+from gnsspos.tables.products import IonosphereFile, of_kind
+from gnsspos.tables.rows import Reason
+
+# Range errors (m) for G, R, E, C and J.
+_FINAL_M = np.array([0.03, 0.06, 0.03, 0.08, 0.15, 0.0, 0.0])
+# Each receiver sees each satellite's code a little differently from the network that made the
+# clocks: GLONASS's most, since its channels pass through different parts of the filters.
+_RECEIVER_M = np.array([0.12, 1.3, 0.08, 0.7, 0.12, 0.0, 0.0])
+_NO_GROUP_DELAY_M = np.array([2.0, 2.0, 1.5, 5.0, 2.0, 0.0, 0.0])
+_GEOSTATIONARY_M = 0.5
+_TWO_SOLUTIONS_M = 0.05
+_PREDICTED_M = 1.0
+_WORST_INTERPOLATION_M = 0.5  # beyond this a node is bad, or the grid is too coarse for the orbit
+_FIRST_BEIDOU_3 = 100 * BEIDOU + 19
+
+
+class PreciseSource:
+    """Orbits of the centres of mass, and clocks; `antennas` leads on to the phase centres."""
+
+    def __init__(
+        self,
+        choice: Choice,
+        products: Sequence[object],
+        biases: CodeBiases,
+        broadcast: BroadcastSource,
+        log: Log,
+    ) -> None:
+        nodes = merged_nodes(choice.orbits)
+        self._choice, self._biases = choice, biases
+        self._orbits, self._coarse = PreciseOrbits(nodes), PreciseClocks(nodes)
+        self._fine = PreciseClocks(merged_nodes(choice.clocks)) if choice.clocks else None
+        self._fine_ends = ends_ns(choice.clocks) if choice.clocks else np.zeros(2, int)
+        # Before BeiDou-3, which does not send it, BeiDou's clocks referred to B2I.
+        has_beidou_3 = (nodes["satellite"] >= _FIRST_BEIDOU_3) & (
+            nodes["satellite"] // 100 == BEIDOU
+        )
+        older = {} if has_beidou_3.any() else {BEIDOU: ("C2I", "C7I")}
+        clock_codes = code_places(CLOCK_CODES | older | biases.declared)
+        maps = of_kind(products, IonosphereFile)
+        mapped = {s: bias for p in maps for s, bias in p.p1_less_p2_m.items()}
+        self._delays = PreciseDelays(biases, clock_codes, broadcast, mapped)
+        model = choice.orbits[-1].antenna_model
+        self.antennas = SatelliteAntennas(products, model, clock_codes, log)
+
+    def fill(self, query: Query, out: Transmitters) -> None:
+        """Overwrite the rows that the products cover. A prediction only fills a vacancy."""
+        clock_s, rate, clock_sigma_s = self._clocks(query)
+        offset_s = -query.travel_s - np.nan_to_num(clock_s)
+        found = self._orbits.at(query.satellite, query.time_ns, offset_s)
+        keep = np.isfinite(clock_s[found.rows]) & (found.error_m < _WORST_INTERPOLATION_M)
+        keep &= ~found.predicted | (out.reason[found.rows] == Reason.NO_ORBIT)
+        found = found.take(np.flatnonzero(keep))
+        rows, query = found.rows, query.take(found.rows)
+        out.put_states(rows, _states(found, clock_s[rows], rate[rows]))
+
+        delays = self._delays.at(query)
+        antenna, antenna_sigma = self.antennas.find(query.satellite, query.time_ns)
+        per_band = delays.split_from_file & self._biases.per_band_antennas
+        untied = _untied(query, delays)
+        system = system_of(query.satellite)
+        terms = (
+            np.where(is_geostationary(query.satellite), _GEOSTATIONARY_M, _FINAL_M[system]),
+            _RECEIVER_M[system],
+            found.error_m,
+            _PREDICTED_M * found.predicted,
+            SPEED_OF_LIGHT * clock_sigma_s[rows],
+            _TWO_SOLUTIONS_M * (not self._choice.one_solution),
+            antenna_sigma,
+            _NO_GROUP_DELAY_M[system] * untied,
+        )
+        out.sigma_m[rows] = np.sqrt(sum(np.square(term) for term in terms))
+        out.group_delay_m[rows], out.bias_known[rows] = delays.delay_m, delays.known
+        out.split_known[rows] = delays.split_known
+        out.antenna[rows], out.lacks_group_delay[rows] = 2 * antenna + per_band, untied
+        out.reason[rows], out.precise[rows] = Reason.USED, True
+        out.age_s[rows], out.record[rows] = 0.0, NO_RECORD
+
+    def _clocks(self, query: Query) -> Floats:
+        """Clock, rate and sigma, (3, n): from the clock files where they reach, else from SP3."""
+        values = np.full((3, len(query.satellite)), np.nan)
+        coarse = self._coarse.at(query.satellite, query.time_ns, -query.travel_s)
+        values[:, coarse.rows] = coarse.clock_s, coarse.rate, coarse.sigma_s
+        if self._fine is not None:
+            if not self._choice.one_solution:  # the two would not share a reference clock
+                first, last = self._fine_ends
+                values[:, (query.time_ns >= first) & (query.time_ns <= last)] = np.nan
+            fine = self._fine.at(query.satellite, query.time_ns, -query.travel_s)
+            values[:, fine.rows] = fine.clock_s, fine.rate, fine.sigma_s
+        return values
+
+
+def _untied(query: Query, delays: Delays) -> Bools:
+    """Whether the range, as the filter will combine it, holds a group delay that is not known."""
+    alone = (query.code[:, 1] == NO_CODE) | query.single_frequency
+    return np.where(
+        alone, ~(delays.split_known & delays.band_known[:, 0]), ~delays.band_known.all(1)
+    )
+
+
+def _states(found: Positions, clock_s: Floats, rate: Floats) -> States:
+    """With the periodic relativistic term, which precise clocks leave out: -2 r.v / c^2."""
+    r, v = found.ecef_m, found.velocity_mps
+    spin = EARTH_ROTATION * np.array([-r[1], r[0], np.zeros_like(r[2])])
+    energy = ((v + spin) ** 2).sum(axis=0) - GM / np.linalg.norm(r, axis=0)  # d(r.v)/dt
+    factor = -2 / SPEED_OF_LIGHT**2
+    return States(r, v, clock_s, factor * (r * v).sum(axis=0), rate + factor * energy)

@@ -1,0 +1,189 @@
+"""Which codes a run reads, and which two of them each row uses."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from gnsspos.arrays import Bools, Floats, Ints
+from gnsspos.geodesy.satellites import SYSTEM_LETTERS, system_of
+from gnsspos.geodesy.signals import frequency_hz, ionosphere_scale
+from gnsspos.geodesy.timescales import timeline_key
+from gnsspos.tables.observations import Observations
+
+# For each system, the candidates for the first code and for the second, best first. The best are
+# those that the clocks refer to. BeiDou's B2a and B2b are absent since the D1 and D2 messages give
+# no group delay for them, and its error would exceed the ionosphere's.
+_CANDIDATES = {
+    "G": ("1W 1P 1Y 1C 1L 1X 1S", "2W 2P 2Y 2D 2L 2X 2S 2C 5Q 5X 5I"),
+    "R": ("1P 1C", "2P 2C"),
+    "E": ("1C 1X 1B", "5Q 5X 5I 7Q 7X 7I"),
+    "C": ("2I 2X 2Q 1P 1X 1D", "6I 6X 6Q 7I 7X 7Q"),
+    "J": ("1C 1E 1L 1X 1S", "2L 2X 2S 5Q 5X 5I"),
+}
+_ENCRYPTED = "WY"
+_WELL_FILLED = (0.7, 0.25)  # for each code: a share of the satellite's fullest candidate
+# Codes are chosen for each quarter of a day, so that logs cut there choose as the whole would.
+_PERIOD_NS = 21_600 * 10**9
+_ABSENCE_MS = 1_800_000
+_LONGEST_RANGE_M = 1e11
+_LARGEST_SHIFT_HZ = 1e7
+
+NO_CODE = 0
+CODES = ("", *sorted({f"C{c}" for pair in _CANDIDATES.values() for c in " ".join(pair).split()}))
+"""Rows name their codes by a place in this."""
+BANDS = np.array([int(code[1]) if code else 0 for code in CODES], np.int8)
+SCALES = ionosphere_scale(frequency_hz(np.arange(len(SYSTEM_LETTERS))[:, None], BANDS))
+"""By system and code: the ionospheric delay as a multiple of that at L1."""
+
+
+@dataclass(frozen=True)
+class Signals:
+    """What each row measured. Arrays of (rows, 2) hold the first code and the second."""
+
+    code: Ints
+    range_m: Floats
+    strength_dbhz: Floats
+    reported_sigma_m: Floats
+    doppler_hz: Floats
+    doppler_band: Ints
+
+    def view(self, rows: slice) -> "Signals":
+        """Some rows, sharing their memory."""
+        return Signals(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+
+def wanted(system_letter: str, declared_codes: Iterable[str]) -> list[str]:
+    """Those of a log's observation types that a run needs."""
+    declared = list(declared_codes)
+    first, second = _candidates(system_letter)
+    signals = {code[1:] for code in first + second}
+    dopplers = [code for code in _dopplers(system_letter) if code in declared][:1]
+    return [code for code in declared if code[0] in "CSU" and code[1:] in signals] + dopplers
+
+
+def choose(observations: Observations) -> Signals:
+    """Each satellite's best codes among those that it really has."""
+    count = len(observations.satellite)
+    signals = Signals(
+        code=np.zeros((count, 2), np.int8),
+        range_m=np.full((count, 2), np.nan),
+        strength_dbhz=np.full((count, 2), np.nan, np.float32),
+        reported_sigma_m=np.full(count, np.nan, np.float32),
+        doppler_hz=np.full(count, np.nan, np.float32),
+        doppler_band=np.zeros(count, np.int8),
+    )
+    systems, period = system_of(observations.satellite), observations.time_ns // _PERIOD_NS
+    period = np.cumsum(np.diff(period, prepend=period[:1]) > 0)
+    for letter in _CANDIDATES:
+        rows = np.flatnonzero(systems == SYSTEM_LETTERS.index(letter))
+        visit = 100 * period.take(observations.epoch[rows]) + observations.satellite[rows] % 100
+        time_ns = observations.time_ns.take(observations.epoch[rows])
+        system = _System(letter, rows, visit, time_ns, observations.columns)
+        for side in range(2):
+            _choose_codes(system, side, signals)
+        _choose_doppler(system, signals)
+    lone = np.flatnonzero(signals.code[:, 0] == NO_CODE)
+    for pair in (signals.code, signals.range_m, signals.strength_dbhz):
+        pair[lone] = pair[lone, ::-1]
+    return signals
+
+
+def name_pairs(code: Ints) -> tuple[Ints, tuple[str, ...]]:
+    """Each row's place among the names, such as `C1W+C2W`, of the pairs that occur."""
+    pair = code[:, 0].astype(np.int16) * len(CODES) + code[:, 1]
+    occurs = np.bincount(pair, minlength=1) > 0
+    names = tuple(
+        "+".join(CODES[part] for part in divmod(number, len(CODES)) if part) or "none"
+        for number in np.flatnonzero(occurs).tolist()
+    )
+    return (np.cumsum(occurs) - 1).astype(np.int16)[pair], names
+
+
+def _candidates(letter: str) -> tuple[list[str], list[str]]:
+    first, second = ([f"C{c}" for c in text.split()] for text in _CANDIDATES.get(letter, ("", "")))
+    return first, second
+
+
+def _dopplers(letter: str) -> list[str]:
+    """Best first. Receivers seldom give a Doppler shift for a P code."""
+    by_side = (sorted(side, key=lambda code: code[2] in "WPY") for side in _candidates(letter))
+    return [f"D{code[1:]}" for side in by_side for code in side]
+
+
+@dataclass(frozen=True)
+class _System:
+    """The rows of one system."""
+
+    letter: str
+    rows: Ints
+    visit: Ints
+    """A number for each satellite in each period."""
+    time_ns: Ints
+    columns: Mapping[str, Floats]
+
+
+def _choose_codes(system: _System, side: int, signals: Signals) -> None:
+    """Fill in one of the two codes: the satellite's best, or a substitute where that is absent."""
+    codes = [code for code in _candidates(system.letter)[side] if code in system.columns]
+    values = np.array([system.columns[code].take(system.rows) for code in codes])
+    present = (values != 0) & (np.abs(values) < _LONGEST_RANGE_M)
+    if not present.any():
+        return
+    filled = np.array([np.bincount(system.visit, some) for some in present])
+    sparse = filled < _WELL_FILLED[side] * filled.max(axis=0)
+    ranking = np.argsort(sparse, axis=0, kind="stable")
+    chosen = ranking[0].take(system.visit)
+    found = present[chosen, np.arange(len(chosen))]
+    others = np.flatnonzero(~found & present.any(axis=0))
+    ranked = ranking[:, system.visit[others]]
+    substitute = ranked[present[ranked, others].argmax(axis=0), np.arange(len(others))]
+    # Another second code, or another band, brings a bias of metres: not worth it for a moment.
+    band = np.array([code[1] for code in codes])
+    alone = signals.code[system.rows[others], 0] == NO_CODE
+    harmless = alone if side else band[substitute] == band[chosen[others]]
+    found[others] = harmless | _long_absent(system, others, found)
+    chosen[others] = substitute
+    for place, code in enumerate(codes):
+        if (taken := np.flatnonzero(found & (chosen == place))).size:
+            rows = system.rows[taken]
+            signals.code[:, side][rows] = CODES.index(code)
+            signals.range_m[:, side][rows] = values[place].take(taken)
+            _add_quality(signals, rows, side, code, system.columns)
+
+
+def _long_absent(system: _System, which: Ints, present: Bools) -> Bools:
+    """Whether each of some rows is far in time from any at which its satellite's code is seen."""
+    if not which.size:
+        return np.zeros(0, bool)
+    keys = timeline_key(system.visit, system.time_ns)
+    seen, asked = np.sort(keys[present]), keys[which]
+    first, last = np.searchsorted(seen, [asked - _ABSENCE_MS, asked + _ABSENCE_MS])
+    return np.asarray(first == last)
+
+
+def _add_quality(
+    signals: Signals, rows: Ints, side: int, code: str, columns: Mapping[str, Floats]
+) -> None:
+    if (own := f"U{code[1:]}") in columns:
+        first = rows[signals.code[rows, 0] == NO_CODE] if side else rows
+        signals.reported_sigma_m[first] = columns[own][first].clip(0, _LONGEST_RANGE_M)
+    # An encrypted code's strength tells how the receiver gets round the encryption more than how
+    # clear the signal is, so the first code takes the open one's. RINEX 2 has only one.
+    avoided = "" if side else _ENCRYPTED
+    on_band = [name for name in columns if name[:2] == f"S{code[1]}"]
+    for name in sorted(on_band, key=lambda name: (name[-1] in avoided, name[2:] != code[2:], name)):
+        strength = columns[name].take(rows)
+        signals.strength_dbhz[:, side][rows] = strength.clip(-999, 999)
+        rows = rows[np.isnan(strength)]
+
+
+def _choose_doppler(system: _System, signals: Signals) -> None:
+    rows = system.rows
+    for code in _dopplers(system.letter):
+        if code in system.columns:
+            shift = system.columns[code].take(rows)
+            good = np.abs(shift) < _LARGEST_SHIFT_HZ
+            signals.doppler_hz[rows[good]] = shift[good]
+            signals.doppler_band[rows[good]] = int(code[1])
+            rows = rows[~good]

@@ -1,0 +1,171 @@
+"""The flat observation table, put together from pieces: sorted, and with each epoch once."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from gnsspos.arrays import Floats, Ints
+from gnsspos.errors import GnssposError
+from gnsspos.geodesy.satellites import SATELLITE_IDS
+from gnsspos.readers.notes import Notes
+from gnsspos.tables.observations import Observations, Station
+
+_SAME_RANGE_M = 0.1  # two conversions of one log differ by rounding; two receivers by more
+
+
+class _Column:
+    """An array that grows in place, so that a long log is never held twice."""
+
+    def __init__(self, dtype: DTypeLike) -> None:
+        self._bytes, self._dtype = bytearray(), np.dtype(dtype)
+
+    def __len__(self) -> int:
+        return len(self._bytes) // self._dtype.itemsize
+
+    def extend(self, values: Any) -> None:
+        self._bytes += np.ascontiguousarray(values, self._dtype).data
+
+    def pad(self, length: int) -> None:
+        if length > len(self):
+            self.extend(np.full(length - len(self), np.nan, self._dtype))
+
+    def array(self) -> NDArray[Any]:
+        return np.frombuffer(self._bytes, self._dtype)
+
+
+class TableBuilder:
+    """Collects pieces of one receiver's log, which may be out of order and may overlap."""
+
+    def __init__(self) -> None:
+        self._time, self._line, self._antenna = _Column("i8"), _Column("i8"), _Column("f8")
+        self._epoch, self._satellite = _Column("i4"), _Column("i2")
+        self._columns: dict[str, _Column] = {}
+        self._resets: set[int] = set()
+
+    def add(self, piece: Observations, lines: Sequence[int] | None = None) -> None:
+        """Append a piece, with the line of each of its epochs if it is from text."""
+        for code, values in piece.columns.items():
+            if np.isnan(values).all():
+                continue
+            # Single precision keeps the three decimals of a signal strength.
+            column = self._columns.setdefault(code, _Column("f4" if code[0] == "S" else "f8"))
+            column.pad(len(self._epoch))
+            column.extend(values)
+        self._epoch.extend(piece.epoch + len(self._time))
+        self._satellite.extend(piece.satellite)
+        self._time.extend(piece.time_ns)
+        self._line.extend(np.zeros(len(piece.time_ns)) if lines is None else lines)
+        self._antenna.extend(piece.antenna_enu_m)
+        self._resets.update(piece.clock_resets_ns)
+
+    def finish(
+        self, station: Station, channels: Mapping[int, int], notes: Notes
+    ) -> Observations | None:
+        """The table, or None if it has no rows. Of repeated values, the first is kept."""
+        if not len(self._epoch):
+            return None
+        time, epoch, satellite = self._time.array(), self._epoch.array(), self._satellite.array()
+        antenna, columns = self._antenna.array().reshape(-1, 3), self._take_columns()
+        distinct, first, place = np.unique(time, return_index=True, return_inverse=True)
+        key = place[epoch] * SATELLITE_IDS + satellite
+        self._note_disorder(first, key, notes)
+        if np.any(key[1:] <= key[:-1]):
+            key, row = np.unique(key, return_inverse=True)
+            for code in columns:
+                columns[code] = _first_values(columns[code], row, len(key))
+        return Observations(
+            time_ns=distinct,
+            antenna_enu_m=antenna[first],
+            epoch=(key // SATELLITE_IDS).astype(np.int32),
+            satellite=(key % SATELLITE_IDS).astype(np.int16),
+            columns=columns,
+            station=station,
+            glonass_channels=dict(channels),
+            clock_resets_ns=tuple(sorted(self._resets)),
+        )
+
+    def _take_columns(self) -> dict[str, Floats]:
+        for column in self._columns.values():
+            column.pad(len(self._epoch))
+        return {code: self._columns.pop(code).array() for code in sorted(self._columns)}
+
+    def _note_disorder(self, first: Ints, key: Ints, notes: Notes) -> None:
+        time, line, epoch = self._time.array(), self._line.array(), self._epoch.array()
+        repeated = np.ones(len(time), bool)
+        repeated[first] = False
+        early = (time < np.maximum.accumulate(time)) & ~repeated
+        twice = epoch[1:][(key[1:] == key[:-1]) & (epoch[1:] == epoch[:-1])]
+        for cause, lines in (
+            ("a repeated epoch is used once", line[repeated]),
+            ("an epoch that is out of order is put in its place", line[early]),
+            ("a satellite that is repeated within an epoch is used once", line[twice]),
+        ):
+            if len(lines):
+                notes.add(cause, int(lines[0]), len(lines))
+
+
+def _first_values(values: Floats, row: Ints, rows: int) -> Floats:
+    filled = np.flatnonzero(~np.isnan(values))
+    target, first = np.unique(row[filled], return_index=True)
+    merged = np.full(rows, np.nan, values.dtype)
+    merged[target] = values[filled[first]]
+    return merged
+
+
+def join(logs: Sequence[tuple[str, Observations]]) -> Observations:
+    """One table from the named logs of one receiver, whatever their order."""
+    if len(logs) == 1:
+        return logs[0][1]
+    logs = sorted(logs, key=lambda log: (log[1].time_ns[:1].tolist(), -len(log[1].epoch), log[0]))
+    for (name, one), (other_name, other) in combinations(logs, 2):
+        if reason := _difference(one, other):
+            raise GnssposError(
+                f"{name} and {other_name} are from different receivers: {reason}. "
+                "Solve them one at a time, or with `gnsspos batch`."
+            )
+    table, channels = TableBuilder(), dict[int, int]()
+    for _, log in logs:
+        table.add(log)
+        channels = {**log.glonass_channels, **channels}
+    station = next((log.station for _, log in logs if log.station.marker), logs[0][1].station)
+    return table.finish(station, channels, Notes("")) or replace(logs[0][1], station=station)
+
+
+def same_marker(one: str, other: str) -> bool:
+    """Whether two names may be one station's, such as ESBC and ESBC00DNK, or a blank."""
+    short, long = sorted((one.upper(), other.upper()), key=len)
+    return short in ("", long) or (len(long) == 9 and short == long[:4])
+
+
+def _difference(one: Observations, other: Observations) -> str | None:
+    if not same_marker(one.station.marker, other.station.marker):
+        return f"their markers are {one.station.marker!r} and {other.station.marker!r}"
+    receivers = (one.station.receiver, other.station.receiver)
+    if (
+        not (one.station.marker and other.station.marker)
+        and all(receivers)
+        and len({*receivers}) > 1
+    ):
+        return "no marker links {!r} to {!r}".format(*receivers)
+    times = np.intersect1d(one.time_ns, other.time_ns, assume_unique=True)
+    if not len(times):
+        return None
+    first, second = _ranges_at(one, times[0]), _ranges_at(other, times[0])
+    gaps = [abs(first[key] - second[key]) for key in first.keys() & second.keys()]
+    if gaps and np.median(gaps) > _SAME_RANGE_M:
+        return "they give different ranges for the same epoch"
+    return None
+
+
+def _ranges_at(log: Observations, time_ns: int) -> dict[tuple[int, str], float]:
+    rows = np.flatnonzero(log.epoch == np.searchsorted(log.time_ns, time_ns))
+    return {
+        (int(log.satellite[row]), code): float(values[row])
+        for code, values in log.columns.items()
+        for row in rows
+        if code[0] == "C" and not np.isnan(values[row])
+    }

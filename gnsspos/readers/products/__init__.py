@@ -1,0 +1,1 @@
+"""Precise orbits, clocks, biases, antennas and ionosphere maps."""

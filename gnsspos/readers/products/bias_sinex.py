@@ -1,0 +1,86 @@
+"""The satellites' code biases of Bias-SINEX 1.00 files, observable-specific and differential."""
+
+import re
+
+import numpy as np
+
+from gnsspos.geodesy.constants import SPEED_OF_LIGHT
+from gnsspos.geodesy.satellites import SYSTEM_LETTERS
+from gnsspos.geodesy.timescales import DAY_NS, SECOND_NS
+from gnsspos.readers.columns import number
+from gnsspos.readers.notes import Notes
+from gnsspos.readers.products.fields import NO_TIME, nothing_usable, satellite_or_none
+from gnsspos.readers.request import Parsed, Request
+from gnsspos.readers.rinex.header import minute_ns
+from gnsspos.readers.text import HOLE
+from gnsspos.tables.products import BIAS, FOREVER_NS, BiasFile
+
+_TIME = r"((?:\d\d)?\d\d:\d{3}:\d{5})"
+_RECORD = re.compile(
+    r" (?P<kind>[OD])[SC]B  (?P<vehicle>[A-Z\d ]{4}) (?P<satellite>.{3}) (?P<station>[\w -]{9}) "
+    rf"(?P<code>C\d[A-Z])  (?P<minus>C\d[A-Z]|   )  {_TIME} +{_TIME} +ns +(?P<value>\S+)",
+    re.ASCII,
+)
+_CLOCK_CODES = re.compile(
+    rf"(?m)^ SATELLITE_CLOCK_REFERENCE_OBSERVABLES +([{SYSTEM_LETTERS}]) +(C\d[A-Z]) +(C\d[A-Z])"
+)
+_PER_BAND = re.compile(r"(?m)^ APC_MODEL +IGS|^.SATELLITE_ANTENNA_PCC_APPLIED_TO_MW_LC +YES")
+_LARGEST_NS = 1e4
+_Bias = tuple[int, str, str, str, str, int, int, float]
+
+
+def read(data: bytes, name: str, request: Request) -> Parsed:
+    """The code biases that name a satellite. The time system is immaterial to a daily bias."""
+    text, notes, biases = data.decode("latin-1"), Notes(name), []
+    *lines, unfinished = text.split("\n")  # a last line with no end may have lost digits
+    for line_number, line in enumerate(lines, 1):
+        of_a_satellite = line[12:14].strip() and line[25:26] != "L"
+        if line[:5] in (" OSB ", " DSB ", " DCB ") and of_a_satellite:
+            before_hole = lines[line_number : line_number + 1] == [HOLE.decode().strip()]
+            if not before_hole and (bias := _bias(line)):
+                biases.append(bias)
+            else:
+                notes.add("a damaged bias is skipped", line_number)
+    if "-BIAS/SOLUTION" not in text:
+        notes.add("it is cut off here", len(lines) + bool(unfinished))
+    if not biases:
+        raise nothing_usable(notes, "code biases of satellites")
+    clock_codes = {
+        SYSTEM_LETTERS.index(letter): (first, second)
+        for letter, first, second in _CLOCK_CODES.findall(text)
+    }
+    product = BiasFile(name, clock_codes, bool(_PER_BAND.search(text)), np.array(biases, BIAS))
+    return Parsed("biases", product=product, warnings=notes.warnings())
+
+
+def _bias(line: str) -> _Bias | None:
+    found = _RECORD.match(line)
+    if not found:
+        return None
+    satellite, minus = satellite_or_none(found["satellite"]), found["minus"].strip()
+    start, end = _time_ns(found[7], 0), _time_ns(found[8], FOREVER_NS)
+    value = number(found["value"].encode("latin-1"))
+    whole = abs(value) < _LARGEST_NS and "." in found["value"]
+    if satellite is None or not (whole and 0 <= start < end) or bool(minus) != (found[1] == "D"):
+        return None
+    station, vehicle = found["station"].strip().upper(), found["vehicle"].strip()
+    return (
+        satellite,
+        station,
+        vehicle,
+        found["code"],
+        minus,
+        start,
+        end,
+        value * SPEED_OF_LIGHT / 1e9,
+    )
+
+
+def _time_ns(text: str, if_open: int) -> int:
+    year, day, second = map(int, text.split(":"))
+    if year == day == second == 0:
+        return if_open
+    new_year = minute_ns(year, 1, 1, 0, 0)
+    if new_year is None or not 1 <= day <= 367 or second > 86_400:
+        return NO_TIME
+    return new_year + (day - 1) * DAY_NS + second * SECOND_NS

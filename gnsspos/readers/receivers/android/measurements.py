@@ -1,0 +1,213 @@
+"""Android GnssLogger text: pseudoranges from the clock and the transmit times of `Raw` lines."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gnsspos.arrays import Bools, Floats, Ints, Records
+from gnsspos.errors import GnssposError
+from gnsspos.geodesy.constants import SPEED_OF_LIGHT
+from gnsspos.geodesy.satellites import BEIDOU, GALILEO, GLONASS, GPS, NAVIC, QZSS, SBAS, system_of
+from gnsspos.geodesy.signals import frequency_hz
+from gnsspos.geodesy.timescales import (
+    BEIDOU_LAG_NS,
+    DAY_NS,
+    SECOND_NS,
+    WEEK_NS,
+    gps_to_utc,
+    nearest,
+)
+from gnsspos.readers.receivers.android.lines import read_lines
+from gnsspos.readers.receivers.navigation.records import MOSCOW_NS
+from gnsspos.readers.receivers.signal_table import (
+    END_NS,
+    Signals,
+    epochs_from,
+    tabulate,
+    wavelengths_m,
+)
+from gnsspos.readers.request import Parsed, Request
+from gnsspos.readers.text import decode
+from gnsspos.tables.observations import Station
+
+# The bits of GnssMeasurement.getState() and getAccumulatedDeltaRangeState().
+_CODE_LOCK = 1 << 0 | 1 << 10  # the second is Galileo E1's
+_TIME_OF_WEEK = 1 << 3 | 1 << 14  # decoded, or known by other means
+_TIME_OF_DAY = 1 << 7 | 1 << 15  # GLONASS, likewise
+_MILLISECOND_AMBIGUOUS = 1 << 4
+_E1C_SECONDARY_CODE = 1 << 11
+_PHASE_VALID = 1 << 0
+
+_E1C_PERIOD_NS = 100_000_000
+_TYPICAL_TRAVEL_NS = 85_000_000
+_MAX_TRAVEL_NS = 10 * SECOND_NS
+_MAX_SIGMA_NS = 500  # 150 m; phones mark a time that is not yet resolved with a huge sigma
+_MAX_CLOCK_NS = 1_000_000  # the clock is reset once it is this far from the phone's GPS time
+
+# By ConstellationType: the system, its Svids, and the Svid before PRN 1.
+_CONSTELLATIONS = {
+    1: (GPS, range(1, 64), 0),
+    2: (SBAS, range(120, 159), 100),
+    3: (GLONASS, range(1, 33), 0),  # 93 to 106 give the channel of an unknown satellite
+    4: (QZSS, range(193, 213), 192),
+    5: (BEIDOU, range(1, 64), 0),
+    6: (GALILEO, range(1, 64), 0),
+    7: (NAVIC, range(1, 15), 0),
+}
+# Each system's bands and their attributes. The first of each stands in where the log is silent.
+_BANDS = {
+    GPS: {1: "CSLXPWYM", 2: "LSXCPWYM", 5: "QIX"},
+    SBAS: {1: "C", 5: "IQX"},
+    GLONASS: {1: "CP", 2: "CP"},
+    QZSS: {1: "CSLXZE", 2: "LSX", 5: "QIX"},
+    BEIDOU: {2: "IQX", 1: "PDX", 5: "PDX", 6: "IQX", 7: "IQXDPZ"},
+    GALILEO: {1: "CBXAZ", 5: "QIX", 6: "CBX", 7: "QIX"},
+    NAVIC: {5: "ABCX", 1: "PDX"},
+}
+_HALF_BAND_HZ = 5e6  # holds all GLONASS channels
+
+
+def read(data: bytes, name: str, request: Request) -> Parsed:
+    """The observations of a log. It has no ephemerides that we use."""
+    lines, warnings = read_lines(data, name)
+    if not len(lines):
+        raise GnssposError(
+            f"{name} is a GnssLogger file with no Raw lines. Turn on 'Measurements' in the app; "
+            "some phones do not give them."
+        )
+    raw = lines[_knows_time(lines)]
+    time_ns, is_reset = _time_tags(raw)
+    satellite, code = _identify(raw)
+    range_m = _ranges_m(raw, time_ns, system_of(satellite), code)
+    keep = np.isfinite(range_m) & (code != b"")
+    nameless = (raw["constellation"] == 3) & (raw["svid"] > 90)
+    reasons = {
+        "came before the phone knew GPS time": len(lines) - len(raw),
+        "give a GLONASS channel but not the satellite": int(np.sum(nameless)),
+        "are of unidentified signals": int(np.sum((code == b"") & ~nameless)),
+        "have no resolved transmit time": int(np.sum(~keep & (code != b""))),
+    }
+    why = ", ".join(f"{count} {reason}" for reason, count in reasons.items() if count)
+    if not keep.any():
+        raise GnssposError(
+            f"{name} gives no range: of its {len(lines)} measurements, {why}. "
+            "Log for some minutes under open sky."
+        )
+    if why:
+        warnings.append(f"{name}: of {len(lines)} measurements, {why}. They were left out.")
+    channels = _glonass_channels(raw[keep], satellite[keep], code[keep])
+    wavelength_m = wavelengths_m(satellite[keep], code[keep], channels)
+    values = {"C": range_m[keep]} | _other_values(raw[keep], wavelength_m)
+    table = tabulate(Signals(time_ns[keep], satellite[keep], code[keep], values), request)
+    observations = replace(
+        table,
+        station=Station(receiver=_phone(data)),
+        glonass_channels=channels,
+        clock_resets_ns=epochs_from(table, time_ns[is_reset]),
+    )
+    return Parsed("android", observations, warnings=tuple(warnings))
+
+
+def _bias_ns(raw: Records) -> Ints:
+    """The phone's estimate of its hardware clock less GPS time."""
+    fraction_ns = np.rint(np.nan_to_num(raw["bias_ns"])).astype(np.int64)
+    return np.asarray(raw["full_bias_ns"] + fraction_ns)
+
+
+def _knows_time(raw: Records) -> Bools:
+    gps_ns = raw["clock_ns"].astype(float) - _bias_ns(raw)
+    return np.asarray((raw["full_bias_ns"] != 0) & (gps_ns > 1024 * WEEK_NS) & (gps_ns < END_NS))
+
+
+def _time_tags(raw: Records) -> tuple[Ints, Bools]:
+    """Each line's time tag, and whether the clock was reset at it.
+
+    The bias is held for as long as the hardware clock runs on. The phone's newer estimates would
+    put its own solution's noise into the clock, and part the ranges from the phases.
+    """
+    bias_ns = _bias_ns(raw)
+    is_reset = np.zeros(len(raw), bool)
+    clocks = raw[["clock_ns", "discontinuities"]]
+    starts = np.flatnonzero(np.r_[len(raw) > 0, clocks[1:] != clocks[:-1]])
+    held: list[int] = []
+    count_before = 0
+    counts = raw["discontinuities"][starts].tolist()
+    for start, bias, count in zip(starts, bias_ns[starts].tolist(), counts, strict=True):
+        runs_on = held and count == count_before and abs(bias - held[-1]) < _MAX_CLOCK_NS
+        is_reset[start] = bool(held) and not runs_on
+        held.append(held[-1] if runs_on else bias)
+        count_before = count
+    held_ns = np.repeat(np.array(held, np.int64), np.diff(np.r_[starts, len(raw)]))
+    return raw["clock_ns"] - held_ns, is_reset
+
+
+def _identify(raw: Records) -> tuple[Ints, NDArray[np.bytes_]]:
+    """Each line's satellite and code. The code is empty if either is unknown."""
+    satellite, code = np.zeros(len(raw), np.int64), np.zeros(len(raw), "S2")
+    for constellation, (system, svids, offset) in _CONSTELLATIONS.items():
+        ours = (raw["constellation"] == constellation) & np.isin(raw["svid"], svids)
+        satellite[ours] = 100 * system + raw["svid"][ours] - offset
+        for place, (band, attributes) in enumerate(_BANDS[system].items()):
+            centre_hz = frequency_hz(GPS if system in (SBAS, NAVIC) else system, band)
+            in_band = np.abs(raw["carrier_hz"] - centre_hz) < _HALF_BAND_HZ
+            in_band = ours & (in_band | ((place == 0) & ~(raw["carrier_hz"] > 0)))
+            code[in_band] = f"{band}{attributes[0]}"
+            for attribute in attributes[1:]:
+                code[in_band & (raw["attribute"] == ord(attribute))] = f"{band}{attribute}"
+    return satellite, code
+
+
+def _ranges_m(raw: Records, time_ns: Ints, system: Ints, code: NDArray[np.bytes_]) -> Floats:
+    """Pseudoranges at the time tags; NaN where the transmit time is ambiguous."""
+    state, glonass = raw["state"], system == GLONASS
+    resolved = state & np.where(glonass, _TIME_OF_DAY, _TIME_OF_WEEK) > 0
+    # E1's 100 ms secondary code is enough, if the phone's clock is right to a few milliseconds.
+    secondary = (system == GALILEO) & (code.astype("S1") == b"1") & ~resolved
+    secondary &= (state & _E1C_SECONDARY_CODE > 0) & ~(raw["bias_sigma_ns"] > _MAX_CLOCK_NS)
+    usable = (resolved & (state & _CODE_LOCK > 0)) | secondary
+    usable &= (state & _MILLISECOND_AMBIGUOUS == 0) & ~(raw["sigma_ns"] > _MAX_SIGMA_NS)
+
+    # ReceivedSvTimeNanos is in the time scale of its own constellation.
+    received_ns = np.select(
+        [glonass, system == BEIDOU],
+        [gps_to_utc(time_ns) + MOSCOW_NS, time_ns - BEIDOU_LAG_NS],
+        time_ns,
+    )
+    period_ns = np.select([glonass, secondary], [DAY_NS, _E1C_PERIOD_NS], WEEK_NS)
+    elapsed_ns = received_ns - raw["sent_ns"] % period_ns
+    travel_ns = nearest(elapsed_ns, period_ns, np.full(len(raw), _TYPICAL_TRAVEL_NS))
+    usable &= np.abs(travel_ns) < _MAX_TRAVEL_NS
+
+    # A signal is measured TimeOffsetNanos after the tag: its rate takes the range back to the tag.
+    offset_s = np.nan_to_num(raw["offset_ns"]) / SECOND_NS
+    range_m = (travel_ns / SECOND_NS + offset_s) * SPEED_OF_LIGHT
+    return np.where(usable, range_m - np.nan_to_num(raw["rate_mps"]) * offset_s, np.nan)
+
+
+def _other_values(raw: Records, wavelength_m: Floats) -> dict[str, Floats]:
+    has_phase = (raw["phase_state"] & _PHASE_VALID > 0) & (raw["phase_m"] != 0)
+    moved_m = np.nan_to_num(raw["rate_mps"]) * np.nan_to_num(raw["offset_ns"]) / SECOND_NS
+    return {
+        "L": np.where(has_phase, (raw["phase_m"] - moved_m) / wavelength_m, np.nan),
+        "D": -raw["rate_mps"] / wavelength_m,
+        "S": raw["cn0_dbhz"],
+        "U": np.where(raw["sigma_ns"] > 0, raw["sigma_ns"] / SECOND_NS * SPEED_OF_LIGHT, np.nan),
+    }
+
+
+def _glonass_channels(raw: Records, satellite: Ints, code: NDArray[np.bytes_]) -> dict[int, int]:
+    told = (system_of(satellite) == GLONASS) & (code.astype("S1") == b"1") & (raw["carrier_hz"] > 0)
+    centre_hz, next_hz = frequency_hz(GLONASS, 1, [0, 1])
+    channel = np.rint((raw["carrier_hz"][told] - centre_hz) / (next_hz - centre_hz)).astype(int)
+    channels = dict(zip(satellite[told].tolist(), channel.tolist(), strict=True))
+    # No more than two satellites share a channel: some phones give the centre for all.
+    return {} if len(channels) > 2 and not any(channels.values()) else channels
+
+
+def _phone(data: bytes) -> str:
+    found = re.search(rb"Manufacturer: *(.{0,60}?) +Model: *([^,\r\n]{0,60})", data[:4096])
+    if not found:
+        return "Android"
+    return decode(b" ".join(found.groups()).split(b" GNSS Hardware")[0]).strip()

@@ -1,0 +1,79 @@
+"""From a list of tracked signals to the observation table."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gnsspos.arrays import Floats, Ints
+from gnsspos.geodesy.constants import SPEED_OF_LIGHT
+from gnsspos.geodesy.satellites import GLONASS, SATELLITE_IDS, SYSTEM_LETTERS, system_of
+from gnsspos.geodesy.signals import frequency_hz
+from gnsspos.geodesy.timescales import WEEK_NS
+from gnsspos.readers.request import Request
+from gnsspos.tables.observations import Observations
+
+LAST_WEEK = 9999  # in the year 2171; a later time is damage, and would soon overflow 64 bits
+END_NS = LAST_WEEK * WEEK_NS
+
+
+@dataclass(frozen=True)
+class Signals:
+    """A row for each signal, satellite and epoch, in any order. Of repeats, the first counts."""
+
+    time_ns: Ints
+    satellite: Ints
+    code: NDArray[np.bytes_]
+    """RINEX 3.04 band and attribute, such as `1C`."""
+    values: Mapping[str, Floats]
+    """By the letter that starts their column's name: C, L, D, S or U."""
+
+
+def tabulate(signals: Signals, request: Request) -> Observations:
+    """A row for each satellite and epoch, with the columns that the request wants."""
+    time_ns, epoch = np.unique(signals.time_ns, return_inverse=True)
+    keys, row = np.unique(epoch * SATELLITE_IDS + signals.satellite, return_inverse=True)
+    columns: dict[str, Floats] = {}
+    for system in np.unique(system_of(signals.satellite)):
+        filled = _filled_columns(signals, np.flatnonzero(system_of(signals.satellite) == system))
+        wanted = request.codes(SYSTEM_LETTERS[system], tuple(filled))
+        for name, source in filled.items():
+            if name in wanted or (name[0] == "U" and f"C{name[1:]}" in wanted):
+                column = columns.setdefault(name, np.full(len(keys), np.nan))
+                rows, first = np.unique(row[source], return_index=True)
+                column[rows] = signals.values[name[0]][source[first]]
+    return Observations(
+        time_ns=time_ns,
+        antenna_enu_m=np.zeros((len(time_ns), 3)),
+        epoch=(keys // SATELLITE_IDS).astype(np.int32),
+        satellite=(keys % SATELLITE_IDS).astype(np.int16),
+        columns=columns,
+    )
+
+
+def epochs_from(table: Observations, time_ns: Ints) -> tuple[int, ...]:
+    """The table's first epoch at or after each of these times."""
+    index = np.unique(np.searchsorted(table.time_ns, time_ns))
+    return tuple(table.time_ns[index[index < len(table.time_ns)]].tolist())
+
+
+def wavelengths_m(satellite: Ints, code: NDArray[np.bytes_], channels: Mapping[int, int]) -> Floats:
+    """Each signal's wavelength; NaN for a GLONASS satellite whose channel is not known."""
+    channel = np.where(system_of(np.arange(SATELLITE_IDS)) == GLONASS, np.nan, 0.0)
+    channel[list(channels)] = list(channels.values())
+    band = code.astype("S1").view(np.uint8) - ord("0")
+    return SPEED_OF_LIGHT / frequency_hz(system_of(satellite), band, channel[satellite])
+
+
+def _filled_columns(signals: Signals, among: Ints) -> dict[str, Ints]:
+    """For each column that has values among these signals, the signals that fill it."""
+    filled = {}
+    codes = signals.code[among].astype("S2").view(">u2")  # integers compare faster than text
+    for code in np.unique(codes):
+        of_code = among[codes == code]
+        for letter, values in signals.values.items():
+            source = of_code[np.isfinite(values[of_code])]
+            if len(source):
+                filled[letter + int(code).to_bytes(2, "big").decode()] = source
+    return filled

@@ -1,0 +1,1 @@
+"""Known points and trajectories, to report errors against."""

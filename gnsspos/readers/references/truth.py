@@ -1,0 +1,115 @@
+"""The truth that `--reference` names: a point, the log's header, or a trajectory file."""
+
+import os
+import re
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gnsspos.arrays import Floats
+from gnsspos.errors import GnssposError, OptionError
+from gnsspos.readers import text
+from gnsspos.readers.notes import Notes
+from gnsspos.readers.references.trajectories import csv_samples, is_pos, pos_samples
+from gnsspos.readers.references.values import Sample, ecef_or_nan
+from gnsspos.readers.request import Limits
+from gnsspos.tables.observations import Station
+from gnsspos.tables.reference import Reference
+
+HEADER_LABEL = "the header's position"
+
+_FORMS = (
+    "Give X,Y,Z in metres, latitude,longitude,height in degrees and metres, header, "
+    "or a CSV or .pos file."
+)
+
+
+def read_reference(value: Any, station: Station) -> Reference:
+    """A reference from three numbers, their text, `header`, or a trajectory's path."""
+    if isinstance(value, Reference):
+        return value
+    if isinstance(value, str) and value.strip().lower() == "header":
+        return _from_header(station)
+    if isinstance(value, os.PathLike) or (isinstance(value, str) and _names_a_file(value)):
+        return parse_trajectory(_content(os.fspath(value)), os.fspath(value))
+    return _point(value)
+
+
+def parse_trajectory(data: bytes, name: str) -> Reference:
+    """A trajectory from the content of a CSV or RTKLIB `.pos` file."""
+    notes = Notes(name)
+    content = b"".join(text.blocks([data], notes, Limits.from_environment()))
+    lines = text.decode(content).split("\n")
+    geodetic, samples = (pos_samples if is_pos(lines) else csv_samples)(lines, name)
+    if not samples:
+        raise GnssposError(f"{name} has no row with a position. Give a trajectory that has.")
+    samples.sort(key=lambda sample: sample.time_ns)
+    time_ns = np.array([sample.time_ns for sample in samples], np.int64)
+    ecef_m = ecef_or_nan(np.array([sample.position for sample in samples]), geodetic)
+    _check(samples, ecef_m, name)
+    first = np.append(True, np.diff(time_ns) > 0)
+    return Reference(name, ecef_m[first], time_ns[first])
+
+
+def _names_a_file(value: str) -> bool:
+    looks_like_numbers = re.fullmatch(r"[\s\d,;.eE+\-\N{MINUS SIGN}()\[\]NSEW°'\"]*", value)
+    return os.path.isfile(value) or not looks_like_numbers  # noqa: PTH113 (it never raises)
+
+
+def _content(name: str) -> bytes:
+    limits = Limits.from_environment()
+    try:
+        with Path(name).open("rb") as file:
+            if os.fstat(file.fileno()).st_size > limits.unpacked_mb * 10**6:
+                raise limits.exceeded("unpacked_mb", f"{name} is over {limits.unpacked_mb} MB")
+            start = file.read(4)
+            if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"\x89HDF")):
+                raise GnssposError(
+                    f"{name} is a workbook or other packed file, not text. Save it as plain CSV."
+                )
+            return start + file.read()
+    except (OSError, ValueError) as error:
+        cause = str(getattr(error, "strerror", None) or error).lower()
+        raise GnssposError(f"cannot read the reference {name}: {cause}. {_FORMS}") from None
+
+
+def _from_header(station: Station) -> Reference:
+    position = np.array([station.approximate_ecef_m or (0, 0, 0)], float)
+    if np.isnan(ecef_or_nan(position, geodetic=False)).any():
+        raise GnssposError(
+            "the log's header gives no position to use as the reference. "
+            "Give X,Y,Z or latitude,longitude,height instead."
+        )
+    return Reference(HEADER_LABEL, position[0])
+
+
+def _point(value: Any) -> Reference:
+    try:
+        words = value
+        if isinstance(value, str):
+            words = re.split(r"\s*[,;]\s*|\s+", value.replace("\N{MINUS SIGN}", "-").strip("()[] "))
+        numbers = np.array([float(word) for word in words]).reshape(1, 3)
+    except (TypeError, ValueError, OverflowError):
+        raise OptionError(f"the reference {value!r:.80} is not three numbers. {_FORMS}") from None
+    label = ", ".join(f"{number:.12g}" for number in numbers[0])
+    for geodetic in (False, True):
+        if np.isfinite(point := ecef_or_nan(numbers, geodetic)[0]).all():
+            return Reference(label, point)
+    raise OptionError(f"the reference {label} is no place on or near the Earth. {_FORMS}")
+
+
+def _check(samples: list[Sample], ecef_m: Floats, name: str) -> None:
+    for place in np.flatnonzero(np.isnan(ecef_m).any(axis=1))[:1]:
+        line, _, position = samples[place]
+        raise GnssposError(
+            f"{name}, line {line}: {', '.join(f'{number:.12g}' for number in position)} is no "
+            "place on or near the Earth. Check the columns' order, and use degrees and metres."
+        )
+    for before, after in pairwise(samples):
+        if before.time_ns == after.time_ns and before.position != after.position:
+            raise GnssposError(
+                f"{name}, lines {before.line} and {after.line}: one time has two positions. "
+                "If a spreadsheet rounded the times, save them with their seconds and decimals."
+            )

@@ -1,0 +1,232 @@
+"""RINEX 2, 3 and 4 observation files, read block by block so that the text is never held whole."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cache, partial
+from itertools import chain, pairwise
+
+import numpy as np
+
+from gnsspos.arrays import Floats, Ints
+from gnsspos.errors import GnssposError
+from gnsspos.geodesy.satellites import SYSTEM_LETTERS, system_of
+from gnsspos.geodesy.timescales import BEIDOU_LAG_NS, utc_to_gps
+from gnsspos.readers.columns import SPACE, Lines, fixed, is_blank, numbers
+from gnsspos.readers.notes import Notes
+from gnsspos.readers.observation_table import TableBuilder, same_marker
+from gnsspos.readers.request import Parsed, Request
+from gnsspos.readers.rinex import epochs as rinex_epochs
+from gnsspos.readers.rinex import header as rinex_header
+from gnsspos.readers.rinex.codes import modern_codes, wanted_places
+from gnsspos.readers.rinex.epochs import FIELD, NEW_FILE, Block, Epoch, Rows
+from gnsspos.readers.rinex.observation_header import Header
+from gnsspos.readers.rinex.version2_rows import FIELDS_ON_LINE, rinex2_rows
+from gnsspos.tables.observations import Observations
+
+KIND = "observation"
+_VALUE = 14
+_LONGEST_RECORD = 1 << 22
+
+
+def read(data: bytes, name: str, request: Request) -> Parsed:
+    """Read normalised text."""
+    return read_blocks([data], name, request)
+
+
+def read_blocks(blocks: Iterable[bytes], name: str, request: Request) -> Parsed:
+    """Read normalised text that comes in blocks of whole lines."""
+    blocks = iter(blocks)
+    lines, rest = rinex_header.split(blocks, name)
+    header = read_header(lines, Notes(name))
+    reader = _Reader(header, request)
+    station = header.station
+    for block, starts in _whole_records(chain([rest], blocks), len(lines) + 1, header):
+        reader.add(block, starts)
+    observations = reader.table.finish(station, header.glonass_channels, header.notes)
+    details = {"format": f"RINEX {header.version:.2f}", "time_scale": header.time_scale}
+    return Parsed(KIND, observations, warnings=header.notes.warnings(), details=details)
+
+
+def read_header(lines: Iterable[bytes], notes: Notes) -> Header:
+    """The header, if it says enough for the records to be read."""
+    header = Header(notes)
+    header.update(header.records(lines, 1))
+    if not header.version or not any(header.types.values()):
+        lacking = "observation types" if header.version else "RINEX version"
+        raise GnssposError(
+            f"{notes.name} does not give its {lacking} in its header, so its columns have no "
+            "meaning. Fetch or convert it again."
+        )
+    return header
+
+
+def in_gps_time(minute_ns: Ints, second_ns: Ints, time_scale: str) -> Ints:
+    """The minute is converted first, so that a leap second keeps its place."""
+    if time_scale == "UTC":
+        return utc_to_gps(minute_ns) + second_ns
+    return minute_ns + second_ns + (BEIDOU_LAG_NS if time_scale == "BDT" else 0)
+
+
+def _whole_records(
+    blocks: Iterator[bytes], first_line: int, header: Header
+) -> Iterator[tuple[Block, list[int]]]:
+    """Blocks with the bounds of their records. The last record waits for the next block."""
+    carry = b""
+    for text, following in pairwise(chain(blocks, [None])):
+        assert text is not None
+        lines = Lines(carry + text)
+        bounds = rinex_epochs.record_starts(lines, header.version).tolist()
+        waits = bounds and len(lines.data) - lines.start[bounds[-1]] < _LONGEST_RECORD
+        if following is not None and waits:
+            carry = lines.data[lines.start[bounds[-1]] :]
+        else:
+            carry, bounds = b"", [*bounds, len(lines)]
+        yield Block(lines, first_line, header.notes, following is None), bounds
+        first_line += bounds[-1]
+
+
+class _Reader:
+    def __init__(self, header: Header, request: Request) -> None:
+        self.header, self.table = header, TableBuilder()
+        self._wanted = cache(partial(wanted_places, request))
+
+    def add(self, block: Block, bounds: list[int]) -> None:
+        """Parse the epochs together, except where an event changes the header between them."""
+        leading = np.flatnonzero(block.lines.length[: bounds[0]]).tolist()
+        block.note_text("a line that belongs to no epoch is skipped", leading)
+        epochs: list[Epoch] = []
+        for line, stop in pairwise(bounds):
+            epoch = rinex_epochs.parse_epoch(block.lines[line], line, stop)
+            if epoch is None and block.is_last and line == len(block.lines) - 1:
+                block.note_cut()
+            elif epoch is None:
+                block.note("an unreadable epoch line is skipped with its record", line)
+            elif epoch.flag in (0, 1):
+                epochs.append(epoch)
+            elif epoch.flag != 6 and (records := self._event_records(block, epoch)):
+                self._add_epochs(block, epochs)
+                self._apply(records, epoch)
+                epochs = []
+        self._add_epochs(block, epochs)
+
+    def _event_records(self, block: Block, event: Epoch) -> list[rinex_header.Record]:
+        first = event.line if event.flag == NEW_FILE else event.line + 1
+        texts = [block.lines[line] for line in range(first, event.stop)]
+        data = [line for line, text in enumerate(texts, first) if not _has_label(text)]
+        block.note_text("a line of an event that is no header line is skipped", data)
+        return self.header.records(texts, block.first_line + first)
+
+    def _apply(self, records: list[rinex_header.Record], event: Epoch) -> None:
+        old = self.header.station.marker
+        self.header.update(records)
+        new, line = self.header.station.marker, records[0].line
+        if not same_marker(old, new) and event.flag == NEW_FILE:
+            raise GnssposError(
+                f"{self.header.notes.name}, line {line}: a log of {new!r} follows that of "
+                f"{old!r}. Give each station its own file and its own run."
+            )
+        if not same_marker(old, new):
+            cause = "the antenna moves to another marker; --start and --end can pick one stay"
+            self.header.notes.add(cause, line)
+
+    def _add_epochs(self, block: Block, epochs: Sequence[Epoch]) -> None:
+        if not epochs:
+            return
+        rows = self._rows(block, epochs)
+        minute, second, flag = np.array([(e.minute_ns, e.second_ns, e.flag) for e in epochs]).T
+        time = in_gps_time(minute, second, self.header.time_scale)
+        piece = Observations(
+            time_ns=time,
+            antenna_enu_m=np.tile(self.header.antenna_enu_m, (len(time), 1)),
+            epoch=rows.epoch,
+            satellite=rows.satellite,
+            columns=self._columns(block, rows),
+            clock_resets_ns=tuple(time[flag == 1].tolist()),  # a power failure
+        )
+        self.table.add(piece, [block.first_line + epoch.line for epoch in epochs])
+
+    def _rows(self, block: Block, epochs: Sequence[Epoch]) -> Rows:
+        if self.header.version < 3:
+            rows = rinex2_rows(block, epochs, max(self.header.types.values(), key=len))
+        else:
+            rows = rinex_epochs.rinex3_rows(block, epochs)
+        order = np.lexsort((rows.satellite, rows.epoch))
+        return Rows(rows.epoch[order], rows.satellite[order], rows.lines[order])
+
+    def _columns(self, block: Block, rows: Rows) -> dict[str, Floats]:
+        systems = system_of(rows.satellite)
+        columns: dict[str, Floats] = defaultdict(lambda: np.full(len(systems), np.nan))
+        for system in np.flatnonzero(np.bincount(systems)):
+            own = np.flatnonzero(systems == system)
+            for code, values in self._values(
+                block, rows.lines[own], SYSTEM_LETTERS[system]
+            ).items():
+                columns[code][own] = values
+        return columns
+
+    def _values(self, block: Block, lines: Ints, system: str) -> dict[str, Floats]:
+        """The wanted columns of one system's rows."""
+        declared = tuple(self.header.types.get(system, ()))
+        self._check_ends(block, lines, len(declared))
+        codes = modern_codes(system, declared, self.header.version)
+        places = np.flatnonzero(self._wanted(system, codes))
+        line, column = self._position(places)
+        columns: dict[str, Floats] = {}
+        for place, values in zip(places, _parse(block, lines.T[line], column), strict=True):
+            values /= self.header.scale(system, declared[place])
+            earlier = columns.setdefault(codes[place], values)
+            if earlier is not values:  # two declared types may have one modern name
+                np.copyto(earlier, values, where=np.isnan(earlier))
+        return columns
+
+    def _position(self, place: Ints) -> tuple[Ints, Ints]:
+        """The line within its row, and the column, of each of a row's fields."""
+        if self.header.version < 3:
+            return place // FIELDS_ON_LINE, FIELD * (place % FIELDS_ON_LINE)
+        return np.zeros_like(place), 3 + FIELD * place
+
+    def _check_ends(self, block: Block, lines: Ints, types: int) -> None:
+        """Report what the wanted columns may not show: surplus values, and a cut in the last."""
+        line, column = self._position(np.array([0, max(types - 1, 0)]))
+        last = lines[lines[:, line[1]] >= 0, line[1]]
+        surplus = last[~is_blank(block.lines.field(last, column[1] + FIELD * bool(types), FIELD))]
+        if len(surplus):
+            cause = "values for which the header declares no type are skipped"
+            block.note(cause, surplus.min(), len(surplus))
+        final = len(block.lines) - 1
+        unended = block.is_last and not block.lines.data.endswith(b"\n") and final in lines
+        if unended and 0 < (len(block.lines[final].rstrip()) - column[0]) % FIELD < _VALUE:
+            block.note_cut()
+
+
+def _parse(block: Block, lines: Ints, columns: Ints) -> Floats:
+    """Values by field and row. Blank, zero, damaged and cut short are all missing."""
+    chars = block.lines.field(lines, columns[:, None], FIELD)
+    chars[lines < 0] = SPACE
+    values = fixed(chars[..., :_VALUE], 3)
+    words = chars.view("<u8") ^ np.frombuffer(b" " * 8, "<u8")  # zero where there are spaces
+    is_odd = np.isnan(values) & ((words[..., 0] | words[..., 1] << 8 * (FIELD - _VALUE)) != 0)
+    if is_odd.any():
+        odd = np.nonzero(is_odd)
+        values[odd] = _parse_odd(block, lines[odd], columns[odd[0]])
+    values[values == 0] = np.nan
+    return values
+
+
+def _parse_odd(block: Block, lines: Ints, columns: Ints) -> Floats:
+    """Fields that are not F14.3 are read if their number plainly lies within them."""
+    chars = block.lines.field(lines, columns, FIELD)
+    values = numbers(chars[:, :_VALUE])
+    read = (chars[:, 0] == SPACE) & is_blank(chars[:, _VALUE:]) & (np.abs(values) < 1e10)
+    read &= (chars[:, : _VALUE - 1] == ord(".")).any(axis=1)
+    for cause, which in (
+        ("a value that is not in the format F14.3 is read as it stands", read),
+        ("a value that is damaged, cut short or out of its columns is skipped", ~read),
+    ):
+        if which.any():
+            block.note(cause, lines[which].min(), which.sum())
+    return np.where(read, values, np.nan)
+
+
+def _has_label(text: bytes) -> bool:
+    return any(letter.isalpha() for letter in text[40:].decode("latin-1"))

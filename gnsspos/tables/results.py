@@ -1,0 +1,132 @@
+"""What a run gives: the estimate at each epoch, the fate of each observation, and its origins."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from typing import Self
+
+import numpy as np
+
+from gnsspos.arrays import Floats, Ints
+from gnsspos.options import Options
+from gnsspos.tables.observations import Station
+from gnsspos.tables.reference import Reference as Reference
+from gnsspos.tables.rows import Rows
+
+
+class Status(IntEnum):
+    """How an epoch ended. Saved files hold these numbers: add, never renumber."""
+
+    OK = 0
+    INCONSISTENT = 1  # solved, but the ranges disagree and are too few to say which is wrong
+    FEW_SATELLITES = 2  # solved from the past, with under four satellites of its own
+    TOO_FEW_SATELLITES = 3  # unsolved
+    POOR_GEOMETRY = 4  # unsolved
+
+    @property
+    def label(self) -> str:
+        """The name that users see."""
+        return self.name.lower()
+
+
+@dataclass(frozen=True)
+class Track:
+    """The estimate at each epoch, NaN where it is unsolved."""
+
+    time_ns: Ints
+    status: Ints
+    ecef_m: Floats
+    covariance_m2: Floats
+    """(epochs, 3, 3), Earth-fixed."""
+    clock_m: Floats
+    sd_clock_m: Floats
+    n_used: Ints
+    n_rejected: Ints
+    pdop: Floats
+    velocity_mps: Floats | None = None
+    """(epochs, 3), Earth-fixed, where the motion model has it."""
+    velocity_covariance: Floats | None = None
+    bounds_m: Floats | None = None
+    """(epochs, 3): worst-case east, north and up radii, where they were asked for."""
+
+
+@dataclass(frozen=True)
+class Verdicts:
+    """What the filter made of each of the `Rows`."""
+
+    reason: Ints
+    residual_m: Floats
+    """The range less the estimated position, clocks and modelled delays; NaN if never tried."""
+    statistic: Floats
+    """The normalised residual: for an outlier, the one that it was deleted with."""
+
+    @classmethod
+    def untried(cls, reason: Ints) -> "Verdicts":
+        """A table to fill in."""
+        return cls(reason.astype(np.int8), *np.full((2, len(reason)), np.nan, np.float32))
+
+
+@dataclass(frozen=True)
+class Run:
+    """One pass of a filter over the `Rows`."""
+
+    track: Track
+    verdicts: Verdicts
+    clock_restarts: Ints
+    """The epochs whose ranges rejected the clock's prediction."""
+
+
+@dataclass(frozen=True)
+class Jump:
+    """A step of the receiver's clock."""
+
+    time_ns: int
+    size_s: float
+    kind: str
+    """`ranges`, `tags` or `both` for whole milliseconds; `reset` for any other."""
+
+
+@dataclass(frozen=True)
+class InputFile:
+    """One input, by the name that it was given under."""
+
+    name: str
+    kind: str
+    checksum: str
+
+
+@dataclass(frozen=True, repr=False)
+class Result:
+    """A whole run."""
+
+    options: Options
+    motion: str
+    """The motion model in use: never `auto`."""
+    clock: str
+    """The clock model in use: never `auto`."""
+    clock_parameters: Mapping[str, float]
+    station: Station
+    inputs: tuple[InputFile, ...]
+    rows: Rows
+    track: Track
+    verdicts: Verdicts
+    jumps: tuple[Jump, ...] = ()
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    """Choices and edits that the summary tells of, such as why `auto` chose its model."""
+    reference: Reference | None = None
+
+    def rerun(self, run: Run, clock: str, parameters: Mapping[str, float]) -> Self:
+        """With the run of another clock model."""
+        values = {name: float(value) for name, value in parameters.items()}
+        return replace(
+            self, track=run.track, verdicts=run.verdicts, clock=clock, clock_parameters=values
+        )
+
+    def warning(self, *warnings: str) -> Self:
+        """With more warnings, each said once."""
+        return replace(self, warnings=tuple(dict.fromkeys([*self.warnings, *warnings])))
+
+    def noting(self, *notes: str) -> Self:
+        """With more notes."""
+        return replace(self, notes=(*self.notes, *notes))

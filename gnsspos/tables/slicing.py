@@ -1,0 +1,97 @@
+"""Cut, join and index the per-epoch and per-row tables."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import fields, replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from gnsspos.arrays import Bools, Ints
+from gnsspos.geodesy.timescales import SECOND_NS
+from gnsspos.tables.rows import Reason, Rows
+
+_Table = TypeVar("_Table")
+_BY_EPOCH = ("time_ns", "point_ecef_m", "clock_reset")
+
+
+def cut_rows(rows: Rows, epochs: slice) -> Rows:
+    """The rows of some consecutive epochs, sharing their memory."""
+    if epochs.stop - epochs.start == len(rows.time_ns):
+        return rows
+    part = _part(rows, epochs, slice(*np.searchsorted(rows.epoch, [epochs.start, epochs.stop])))
+    return replace(part, epoch=part.epoch - np.int32(epochs.start)) if epochs.start else part
+
+
+def thin_rows(rows: Rows, epochs: Ints) -> Rows:
+    """The rows of some epochs, which are in order."""
+    part = _part(rows, epochs, np.flatnonzero(np.isin(rows.epoch, epochs)))
+    return replace(part, epoch=np.searchsorted(epochs, part.epoch).astype(np.int32))
+
+
+def join_rows(earlier: Rows, later: Rows) -> Rows:
+    """Two tables as one. An effect that only one of them models is zero in the other."""
+    names = tuple(dict.fromkeys(earlier.signal_names + later.signal_names))
+    renamed = np.array([names.index(name) for name in later.signal_names], later.signals.dtype)
+    later = replace(
+        later, epoch=later.epoch + np.int32(len(earlier.time_ns)), signals=renamed[later.signals]
+    )
+    effects = {
+        name: np.concatenate([_effect(earlier, name), _effect(later, name)])
+        for name in {**earlier.effects_m, **later.effects_m}
+    }
+    orbits = earlier.orbits if earlier.orbits == later.orbits else "mixed"
+    return replace(joined([earlier, later]), effects_m=effects, signal_names=names, orbits=orbits)
+
+
+def without(rows: Rows, which: Bools | Ints, why: Reason = Reason.DROPPED) -> Rows:
+    """The rows as a run should see them that is to leave some out."""
+    reason = rows.reason.copy()
+    reason[which] = why
+    return replace(rows, reason=reason)
+
+
+def cut(table: _Table, part: slice | Ints) -> _Table:
+    """A dataclass with each of its arrays cut alike."""
+    return replace(table, **{name: values[part] for name, values in _arrays(table)})  # type: ignore[type-var]
+
+
+def joined(tables: Sequence[_Table]) -> _Table:
+    """Dataclasses of one kind, with their arrays end to end. The rest is the first one's."""
+    if len(tables) == 1:
+        return tables[0]
+    arrays = {
+        name: np.concatenate([getattr(table, name) for table in tables])
+        for name, _ in _arrays(tables[0])
+    }
+    return replace(tables[0], **arrays)  # type: ignore[type-var]
+
+
+def restart_firsts(time_ns: Ints, restart: float | None) -> Ints:
+    """For each epoch, the first of its whole interval of GPS time."""
+    if restart is None:
+        return np.zeros(len(time_ns), np.intp)
+    interval = time_ns // round(restart * SECOND_NS)
+    return np.searchsorted(interval, interval)
+
+
+def window_firsts(time_ns: Ints, window: float) -> Ints:
+    """For each epoch, the first that is less than `window` older."""
+    return np.searchsorted(time_ns, time_ns - round(window * SECOND_NS), "right")
+
+
+def _part(rows: Rows, epochs: slice | Ints, inside: slice | Ints) -> Rows:
+    changes: dict[str, Any] = {
+        name: values[epochs if name in _BY_EPOCH else inside] for name, values in _arrays(rows)
+    }
+    effects = {name: values[inside] for name, values in rows.effects_m.items()}
+    return replace(rows, effects_m=effects, **changes)
+
+
+def _arrays(table: Any) -> list[tuple[str, Any]]:
+    columns = [(field.name, getattr(table, field.name)) for field in fields(table)]
+    return [(name, values) for name, values in columns if isinstance(values, np.ndarray)]
+
+
+def _effect(rows: Rows, name: str) -> Any:
+    effects: Mapping[str, Any] = rows.effects_m
+    return effects[name] if name in effects else np.zeros(len(rows.epoch), np.float32)

@@ -1,0 +1,219 @@
+"""The RTCM 3 reader, against pyrtcm and against RTKLIB's conversions."""
+
+import random
+
+import numpy as np
+import pyrtcm
+import pytest
+from raw_logs import (
+    assert_records_within,
+    convbin,
+    largest_gap,
+    log_of,
+    number_of,
+    packed,
+    rtcm3_frame,
+    rtcm3_payloads,
+    ubx_frame,
+    values,
+)
+
+from gnsspos.errors import GnssposError
+from gnsspos.geodesy.timescales import DAY_NS, SECOND_NS, WEEK_NS, from_datetime64, iso
+from gnsspos.readers import Request
+from gnsspos.readers.inputs import read
+from gnsspos.readers.receivers.rtcm3 import stream as rtcm3
+
+MILLISECOND_M = 299_792.458
+WEEK_2010_NS = 2010 * WEEK_NS  # 2018-07-15
+SPAN = ["2018-07-14T23:50:09", "2018-07-15T00:09:02"]
+MSM4 = (1074, 1084, 1094, 1114, 1124)
+
+
+def parse(data, **request):
+    return rtcm3.read(data, "log.rtcm3", Request(**request))
+
+
+def span(parsed):
+    return iso(parsed.observations.time_ns[[0, -1]]).tolist()
+
+
+def msm(number, tag, station=0, whole_ms=(70, 80)):
+    """Satellites 3 and 9 on signals 2 and 9, of which the last cell is empty. Values are random."""
+    draw, level = random.Random(number), number % 10
+    rates, fine = level % 2, level >= 6
+    fields = [(number, 12), (station, 12), (tag, 30), (0, 19)]
+    fields += [(1 << 61 | 1 << 55, 64), (1 << 30 | 1 << 23, 32), (0b1110, 4)]
+    fields += [(ms, 8) for ms in whole_ms] + [(5, 4), (12, 4)] * rates
+    for width in [10] + [14] * rates:
+        fields += [(draw.getrandbits(width), width) for _ in range(2)]
+    for width in ([20, 24, 10, 1, 10] if fine else [15, 22, 4, 1, 6]) + [15] * rates:
+        fields += [(draw.getrandbits(width), width) for _ in range(3)]
+    return rtcm3_frame(packed(*fields))
+
+
+@pytest.fixture(scope="module")
+def only():
+    """Makes the real log with just some of its message types."""
+    frames = [(number_of(p), rtcm3_frame(p)) for p in rtcm3_payloads(log_of("rtcm3"))]
+    return lambda *numbers: b"".join(frame for number, frame in frames if number in numbers)
+
+
+@pytest.fixture(scope="module")
+def converted(tmp_path_factory):
+    options = "-r", "rtcm3", "-tr", "2018/07/15", "00:00:00"
+    return convbin(tmp_path_factory.mktemp("rtcm3"), log_of("rtcm3"), *options)
+
+
+@pytest.fixture(scope="module")
+def parsed():
+    return parse(log_of("rtcm3"), date="2018-07-15")
+
+
+def test_measurements_equal_convbin_across_the_end_of_a_week(parsed, converted):
+    ours, theirs = parsed.observations, converted.observations
+    assert span(parsed) == SPAN
+    assert ours.columns.keys() == theirs.columns.keys()
+    for code in theirs.columns:
+        assert largest_gap(values(ours, code), values(theirs, code)) < 0.00051, code
+    assert ours.glonass_channels == theirs.glonass_channels
+    assert ours.station.antenna == theirs.station.antenna == "LEIAR25.R3      NONE"
+    assert ours.station.receiver == theirs.station.receiver
+    assert ours.station.approximate_ecef_m == pytest.approx(theirs.station.approximate_ecef_m)
+    assert np.array_equal(ours.antenna_enu_m, theirs.antenna_enu_m)
+
+
+def test_ephemerides_of_five_systems_equal_convbin(parsed, converted):
+    ours, theirs = parsed.ephemerides, converted.ephemerides
+    assert set(theirs.kepler["satellite"] // 100) == {0, 2, 3, 4}
+    assert_records_within(theirs.kepler, ours.kepler)
+    assert_records_within(theirs.glonass, ours.glonass)
+
+
+@pytest.mark.parametrize("number", [1074, 1075, 1076, 1077])
+def test_each_level_equals_pyrtcm(number):
+    frame = msm(number, 5000)
+    said = vars(pyrtcm.RTCMReader.parse(frame))
+    table = parse(frame, date="2018-07-15").observations
+    fine, phase, cn0 = (
+        ("DF405", "DF406", "DF408") if number >= 1076 else ("DF400", "DF401", "DF403")
+    )
+    for cell, nth, name, code, hertz in (
+        (1, 1, "G03", "1C", 1575.42e6),
+        (2, 1, "G03", "2P", 1227.6e6),
+        (3, 2, "G09", "1C", 1575.42e6),
+    ):
+        rough_ms = said[f"DF397_0{nth}"] + said[f"DF398_0{nth}"]
+        expected = {
+            "C": (rough_ms + said[f"{fine}_0{cell}"]) * MILLISECOND_M,
+            "L": (rough_ms + said[f"{phase}_0{cell}"]) * hertz / 1000,
+            "S": said[f"{cn0}_0{cell}"],
+        }
+        if number % 2:
+            rate_mps = said[f"DF399_0{nth}"] + said[f"DF404_0{cell}"]
+            expected["D"] = -rate_mps * hertz / 1000 / MILLISECOND_M
+        for letter, value in expected.items():
+            ours = values(table, letter + code)[WEEK_2010_NS + 5 * SECOND_NS, name]
+            assert ours == pytest.approx(value, abs=1e-6)
+
+
+def test_glonass_msm7_with_its_own_channels_equals_convbin(tmp_path):
+    data = msm(1087, 2 << 27 | 40_000_000)
+    options = "-r", "rtcm3", "-tr", "2018/07/17", "09:00:00"
+    theirs, ours = convbin(tmp_path, data, *options).observations, parse(data, date="2018-07-17")
+    assert ours.observations.glonass_channels == {103: -2, 109: 5}
+    for code in ("C1C", "L1C", "D1C", "L2P", "D2P"):
+        assert largest_gap(values(ours.observations, code), values(theirs, code)) < 0.001
+
+
+@pytest.mark.parametrize(
+    ("numbers", "request_"),
+    [
+        (MSM4, {"date": "2018-07-14"}),
+        (MSM4, {"date": "2018-07-15"}),
+        (MSM4, {"near_ns": WEEK_2010_NS + DAY_NS // 2}),
+        ((*MSM4, 1013), {}),
+        ((1124, 1013), {"near_ns": WEEK_2010_NS + 5 * WEEK_NS}),
+        ((1084,), {"date": "2018-07-14"}),
+        ((1084, 1013), {}),
+    ],
+)
+def test_the_week_comes_from_the_date_the_navigation_files_or_the_log(only, numbers, request_):
+    assert span(parse(only(*numbers), **request_)) == SPAN
+
+
+def test_the_week_is_never_guessed(only):
+    with pytest.raises(GnssposError, match=r"log.rtcm3 .* --date YYYY-MM-DD, or .* navigation"):
+        parse(only(*MSM4, 1019, 1020))
+
+
+def test_a_date_that_the_log_contradicts_is_reported():
+    parsed = parse(log_of("rtcm3"), date="2018-08-15")
+    assert span(parsed) == SPAN
+    assert "starts on 2018-07-14 by its own time tags, not 2018-08-15" in parsed.warnings[1]
+
+
+def with_week(payload, start, width, week, toe_start, toe_width, toe):
+    """An ephemeris message with another week and toe."""
+    bits = format(int.from_bytes(payload, "big"), f"0{8 * len(payload)}b")
+    for at, size, value in ((start, width, week), (toe_start, toe_width, toe)):
+        bits = bits[:at] + format(value, f"0{size}b") + bits[at + size :]
+    return rtcm3_frame(int(bits, 2).to_bytes(len(payload), "big"))
+
+
+def test_ephemerides_state_the_week_and_gps_leaves_the_era_open(only):
+    gps, galileo = (rtcm3_payloads(only(number))[0] for number in (1019, 1046))
+    measured = msm(1074, 200_000_000)
+    expected = [WEEK_2010_NS + 200_000 * SECOND_NS]
+    data = measured + with_week(galileo, 18, 12, 2010 - 1024, 294, 14, 199_800 // 60)
+    assert parse(data).observations.time_ns.tolist() == expected
+    data = measured + with_week(gps, 18, 10, 2010 - 1024, 288, 16, 201_600 // 16)
+    assert parse(data, near_ns=2100 * WEEK_NS).observations.time_ns.tolist() == expected
+    with pytest.raises(GnssposError, match="--date"):
+        parse(data)
+
+
+def test_a_log_of_nine_days_runs_on_from_its_date():
+    data = b"".join(msm(1077, (day + 4) % 7 * 86_400_000) for day in range(9))
+    first_ns = from_datetime64("2018-07-19")
+    time_ns = parse(data, date="2018-07-19").observations.time_ns
+    assert np.array_equal(time_ns, first_ns + np.arange(9) * DAY_NS)
+
+
+def test_glonass_without_a_day_of_the_week_takes_the_date_and_its_leap_seconds():
+    data = b"".join(msm(1084, 7 << 27 | ms) for ms in (86_399_000, 0))
+    assert span(parse(data, date="2016-03-02")) == ["2016-03-02T21:00:16", "2016-03-02T21:00:17"]
+
+
+def test_a_stream_of_ephemerides_serves_as_navigation_data(only, parsed, tmp_path):
+    (tmp_path / "orbits").write_bytes(only(1019, 1020, 1042, 1044, 1045, 1046))
+    (tmp_path / "ranges").write_bytes(only(*MSM4))
+    inputs = read(sorted(tmp_path.iterdir()), Request(date="2018-07-14"))
+    assert np.array_equal(inputs.observations.time_ns, parsed.observations.time_ns)
+    assert_records_within(parsed.ephemerides.kepler, inputs.ephemerides.kepler)
+    assert_records_within(parsed.ephemerides.glonass, inputs.ephemerides.glonass)
+
+
+def test_the_finer_of_two_levels_is_used_and_invalid_ranges_are_not():
+    both = parse(msm(1074, 0) + msm(1077, 0), date="2018-07-15").observations
+    assert values(both, "C1C") == values(parse(msm(1077, 0), date="2018-07-15").observations, "C1C")
+    table = parse(msm(1074, 0, whole_ms=(255, 80)), date="2018-07-15").observations
+    assert list(values(table, "C1C")) == [(WEEK_2010_NS, "G09")]
+
+
+def test_what_is_skipped_is_reported_once(tmp_path):
+    good = msm(1074, 0) + msm(1074, 1000) + msm(1074, 2000) + ubx_frame(b"\x01\x07", bytes(92))
+    short, older = rtcm3_frame(msm(1074, 3000)[3:-8]), rtcm3_frame(packed((1004, 12), (0, 52)))
+    path = tmp_path / "base"
+    path.write_bytes(good + short + msm(1074, 4000, station=7) + older + rtcm3_frame(b""))
+    inputs = read([path], Request(date="2018-07-15"))
+    assert len(inputs.observations.time_ns) == 3
+    too_short, stations, types = inputs.warnings
+    assert f"1 message(s) too short for their type, the first at byte {len(good)}" in too_short
+    assert "Read station 0" in stations
+    assert "types 1004" in types
+
+
+def test_a_log_of_older_messages_says_so():
+    with pytest.raises(GnssposError, match=r"no usable MSM4 to MSM7 .* types: 1004"):
+        parse(rtcm3_frame(packed((1004, 12), (0, 52))))

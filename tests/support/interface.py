@@ -1,0 +1,108 @@
+"""All that a user's program can depend on, as plain data.
+
+At a release, `python tests/support/interface.py FILE.json` records it, with the manual's examples.
+"""
+
+import inspect
+import json
+import sys
+import tempfile
+from pathlib import Path
+
+from click.testing import CliRunner
+from manual import blocks
+from shared_data import ROOT
+
+import gnsspos
+import gnsspos.simulation
+from gnsspos.cli import main
+
+LOG = [str(ROOT / "data/site.obs.gz"), str(ROOT / "data/site.nav.gz")]
+TRUTH = "--reference=header"
+RUNS = {
+    "solve": ["solve", *LOG, "--motion=static"],
+    "solve, with all columns": ["solve", *LOG, "--motion=moving", "--bounds", TRUTH],
+    "clocks": ["clocks", *LOG, "--predict=10min", TRUTH],
+}
+
+
+def flags():
+    """Each command's flags, with their choices."""
+    return {
+        name: {
+            flag: list(getattr(option.type, "choices", []))
+            for option in main.get_command(None, name).params
+            for flag in option.opts + option.secondary_opts
+            if flag.startswith("-")
+        }
+        for name in main.list_commands(None)
+    }
+
+
+def names():
+    """Each public function, class and member, with its arguments."""
+    found = {}
+    for module in gnsspos, gnsspos.estimation, gnsspos.simulation:
+        for name in module.__all__:
+            item, path = getattr(module, name), f"{module.__name__}.{name}"
+            found[path] = arguments(item)
+            if inspect.isclass(item) and not issubclass(item, Exception):
+                members = {*dir(item), *getattr(item, "__dataclass_fields__", ())}
+                for member in sorted(name for name in members if name[0] != "_"):
+                    found[f"{path}.{member}"] = arguments(getattr(item, member, None))
+    return found
+
+
+def arguments(item):
+    """Each is a name, how it is passed, and whether it must be."""
+    try:
+        parameters = inspect.signature(item).parameters.values()
+    except (TypeError, ValueError):
+        return []
+    fixed = [p for p in parameters if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
+    return [[p.name, p.kind != p.KEYWORD_ONLY, p.default is p.empty] for p in fixed]
+
+
+def outputs(folder):
+    """The CSV columns and JSON keys of some commands, and the variables of a saved solution."""
+    columns, keys = {}, {"info": key_paths(printed(["info", *LOG]))}
+    for name, words in RUNS.items():
+        keys[name] = key_paths(printed([*words, "-o", str(folder / "out.csv")]))
+        columns[name] = (folder / "out.csv").read_text().splitlines()[0].split(",")
+    solution = gnsspos.solve(LOG, motion="moving", bounds=True, reference="header")
+    keys["to_xarray"] = sorted(solution.to_xarray().variables)
+    return {"columns": columns, "keys": keys}
+
+
+def printed(words):
+    result = CliRunner().invoke(main, [*words, "--json"], catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return json.loads(result.stdout)
+
+
+def key_paths(value):
+    """But for the keys that are the data's own: satellites, and the names of counts."""
+    if isinstance(value, list):
+        return sorted({path for item in value for path in key_paths(item)})
+    if not isinstance(value, dict):
+        return []
+    inner = {k: key_paths(item) for k, item in value.items() if k not in ("observations", "status")}
+    return sorted([*value, *(f"{k}.{path}" for k, paths in inner.items() for path in paths)])
+
+
+def examples():
+    pages = [ROOT / "README.md", ROOT / "data/README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+    return {
+        str(page.relative_to(ROOT)): [
+            "".join(blocks(page, "console")),
+            "\n".join(blocks(page, "python")),
+        ]
+        for page in pages
+        if blocks(page, "(?:console|python)")
+    }
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        whole = {"flags": flags(), "names": names(), **outputs(Path(scratch))}
+    Path(sys.argv[1]).write_text(json.dumps(whole | {"examples": examples()}, indent=1) + "\n")
