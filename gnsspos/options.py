@@ -16,6 +16,7 @@ CLOCK_FAMILIES = ("white", "constant", "random-walk", "gauss-markov", "drift")
 CLOCK_PRESETS = ("tcxo", "ocxo", "rubidium", "caesium", "maser")
 CLOCKS = (*CLOCK_FAMILIES, *CLOCK_PRESETS, "auto")
 IONOSPHERES = ("auto", "free", "broadcast", "map")
+PHASES = ("auto", "float", "off")
 READERS = ("native", "georinex")
 SYSTEMS = "GRECJ"
 
@@ -56,6 +57,13 @@ class Options:
     bound_zenith_m: float = 0.2
     bound_ionosphere: float = 0.5
     """The limit on the ionosphere model's error, as a share of its delay."""
+    phase: str = "auto"
+    position: tuple[float, float, float] | None = None
+    """Where the marker is held, Earth-fixed."""
+    antenna_height_m: float | None = None
+    antenna: str | None = None
+    strength_mask_dbhz: float | None = None
+    interval: float | None = None
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
@@ -74,6 +82,11 @@ class Options:
             raise OptionError(f"the start, {self.start}, is not before the end, {self.end}.")
         if self.window and self.restart:
             raise OptionError("--window and --restart both limit the data in use. Choose one.")
+
+    @property
+    def uses_phase(self) -> bool:
+        """The textbook filter never does."""
+        return self.phase != "off" and self.errors != "white"
 
     @property
     def plain_clock(self) -> bool:
@@ -148,7 +161,7 @@ def _parse_systems(value: Any) -> str:
     return "".join(letter for letter in SYSTEMS if letter in letters)
 
 
-_CHOICES = {"motion": MOTIONS, "errors": ERROR_MODELS, "ionosphere": IONOSPHERES}
+_CHOICES = {"motion": MOTIONS, "errors": ERROR_MODELS, "ionosphere": IONOSPHERES, "phase": PHASES}
 _PARSERS: dict[str, Any] = {
     "systems": _parse_systems,
     "exclude": parse_satellites,
@@ -157,6 +170,7 @@ _PARSERS: dict[str, Any] = {
     "clock_tau": parse_duration,
     "restart": parse_duration,
     "window": parse_duration,
+    "interval": parse_duration,
 }
 _RANGES = {
     "mask_deg": (0, 90),

@@ -31,7 +31,7 @@ def linearise(ranges: Ranges, point_ecef_m: Floats, options: Options) -> Rows:
     """Model every range about a marker position for each epoch."""
     sites = _Sites(ranges, point_ecef_m)
     count = len(ranges.epoch)
-    columns: _Columns = {}
+    columns: dict[str, Any] = {}
     effects: _Columns = {}
     for rows in chunks(count) if count else [slice(0, 0)]:
         for whole, part in zip((columns, effects), _model(ranges, sites, rows), strict=True):
@@ -130,6 +130,7 @@ def _model(ranges: Ranges, sites: _Sites, rows: slice) -> tuple[_Columns, _Colum
         "wet_mapping": slant.wet_mapping,
         "ionosphere_m": ionosphere.astype(np.float32),
         "mapped": mapped,
+        "range_rate_mps": rate.astype(np.float32),
         "ionosphere_scale": scale,
         "rate_misclosure_mps": (-wavelength * ranges.signals.doppler_hz[rows] - rate).astype("f4"),
     }

@@ -31,9 +31,13 @@ class Observations:
     """Values for all rows by RINEX 3.04 code, NaN where missing.
 
     `C1C` is a range (m), `L1C` a phase (cycles), `D1C` a Doppler shift (Hz) and `S1C` a signal
-    strength (dB-Hz). `U1C` is ours: the sigma (m) that the receiver reports for `C1C`.
+    strength (dB-Hz). `U1C` is ours: the sigma (m) that the receiver reports for `C1C`. So are
+    `V1C`, its sigma (m) for `L1C`, and `F1C`, that phase's flags as RINEX has them: 1 for a loss of
+    lock since the last epoch, plus 2 for an unresolved half cycle.
     """
     station: Station = Station()
     glonass_channels: Mapping[int, int] = field(default_factory=dict)
     clock_resets_ns: tuple[int, ...] = ()
     """The epochs at which the receiver says that its clock is not continuous."""
+    new_sites_ns: tuple[int, ...] = ()
+    """The first epoch after each event that says that the antenna moves, or has been moved."""

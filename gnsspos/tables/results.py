@@ -22,6 +22,22 @@ class Status(IntEnum):
     FEW_SATELLITES = 2  # solved from the past, with under four satellites of its own
     TOO_FEW_SATELLITES = 3  # unsolved
     POOR_GEOMETRY = 4  # unsolved
+    DOUBTFUL = 5  # solved, but the data contradict the stated sigmas
+
+    @property
+    def label(self) -> str:
+        """The name that users see."""
+        return self.name.lower()
+
+
+class PhaseUse(IntEnum):
+    """What became of a row's phase. Saved files hold these numbers: add, never renumber."""
+
+    NONE = 0
+    FLOAT = 1
+    FIXED = 2
+    FIRST = 3  # an arc starts, after a rise or a gap
+    SLIP = 4  # an arc starts, after a cycle slip
 
     @property
     def label(self) -> str:
@@ -48,6 +64,13 @@ class Track:
     velocity_covariance: Floats | None = None
     bounds_m: Floats | None = None
     """(epochs, 3): worst-case east, north and up radii, where they were asked for."""
+    n_phase: Ints | None = None
+    """The satellites whose phase was used, if the run took any."""
+    n_fixed: Ints | None = None
+    """Those of them whose ambiguities are fixed to integers."""
+    zenith_delay_m: Floats | None = None
+    """The troposphere's whole delay, where the error model estimates it."""
+    sd_zenith_delay_m: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -59,6 +82,9 @@ class Verdicts:
     """The range less the estimated position, clocks and modelled delays; NaN if never tried."""
     statistic: Floats
     """The normalised residual: for an outlier, the one that it was deleted with."""
+    phase_use: Ints | None = None
+    """Each row's `PhaseUse`, if the run took any phase."""
+    phase_residual_m: Floats | None = None
 
     @classmethod
     def untried(cls, reason: Ints) -> "Verdicts":

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from enum import IntEnum
+from enum import IntEnum, IntFlag
 from functools import cached_property
 
 import numpy as np
@@ -24,11 +24,49 @@ class Reason(IntEnum):
     EPOCH_UNSOLVED = 8
     OUTLIER = 9
     DROPPED = 10
+    WEAK_SIGNAL = 11
+    NOT_SUPPORTED = 12
 
     @property
     def label(self) -> str:
         """The name that users see."""
         return self.name.lower()
+
+
+class PhaseFlag(IntFlag):
+    """What is known of one phase. Saved files hold these bits: add, never renumber."""
+
+    LOST_LOCK = 1  # since the satellite's previous usable row that has this phase
+    HALF_CYCLE = 2  # its ambiguity may be half a cycle from a whole number
+    INTEGER = 4  # the products' biases leave its ambiguity a whole number, but for the receiver's
+
+
+@dataclass(frozen=True, eq=False)
+class Phases:
+    """The carrier phases of `Rows`, on the bands of each row's two codes:
+
+    misclosure_m[f] = design @ (x - point_ecef_m[k]) + clock
+                      - ionosphere_scale[f] * (the true delay at L1)
+                      + wavelength_m[f] * ambiguity + errors
+    """
+
+    misclosure_m: Floats
+    """(rows, 2): NaN where there is no phase."""
+    wavelength_m: Floats
+    """(rows, 2), in double precision."""
+    flags: Ints
+    """(rows, 2): `PhaseFlag`s."""
+    reported_sigma_m: Floats
+    """The receiver's own sigma for the first phase; NaN where the log has none."""
+    orbit_sigma_m: Floats
+    """Precise rows: the slow error of orbit, clock and satellite antenna. Unlike the like-named
+    field of `Rows`, it holds no code bias and no interpolation. NaN for broadcast rows."""
+    interpolation_sigma_m: Floats
+    """Precise rows: the error of the clock between its nodes. Zero for broadcast rows."""
+    effects_m: Mapping[str, Floats]
+    """The effects on the first phase that are not its code's, or that replace them."""
+    antenna_calibrated: bool
+    """Whether the receiver's antenna has a calibration."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +143,17 @@ class Rows:
     orbits: str
     """`broadcast`, `precise` or `mixed`."""
     frame: str
+
+    # What files of format 1 lack.
+    phases: Phases | None = None
+    zenith_delay_m: Floats | None = None
+    """For each epoch: the troposphere model's, dry and wet."""
+    new_site: Bools | None = None
+    """For each epoch: whether the log says that the antenna has been moved."""
+    range_rate_mps: Floats | None = None
+    """For each row: the modelled rate, for a receiver at rest with a perfect clock."""
+    beidou_2: tuple[int, ...] = tuple(range(301, 319))
+    """The satellites of BeiDou's second generation."""
 
     @cached_property
     def strongest(self) -> float:

@@ -1,6 +1,6 @@
 """Cut, join and index the per-epoch and per-row tables."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import fields, replace
 from typing import Any, TypeVar
 
@@ -8,10 +8,11 @@ import numpy as np
 
 from gnsspos.arrays import Bools, Ints
 from gnsspos.geodesy.timescales import SECOND_NS
-from gnsspos.tables.rows import Reason, Rows
+from gnsspos.tables.rows import Phases, Reason, Rows
 
 _Table = TypeVar("_Table")
-_BY_EPOCH = ("time_ns", "point_ecef_m", "clock_reset")
+_Columns = TypeVar("_Columns", Rows, Phases)
+_BY_EPOCH = ("time_ns", "point_ecef_m", "clock_reset", "zenith_delay_m", "new_site")
 
 
 def cut_rows(rows: Rows, epochs: slice) -> Rows:
@@ -35,12 +36,13 @@ def join_rows(earlier: Rows, later: Rows) -> Rows:
     later = replace(
         later, epoch=later.epoch + np.int32(len(earlier.time_ns)), signals=renamed[later.signals]
     )
-    effects = {
-        name: np.concatenate([_effect(earlier, name), _effect(later, name)])
-        for name in {**earlier.effects_m, **later.effects_m}
-    }
+    both = _end_to_end(earlier, later)
+    if earlier.phases or later.phases:
+        phases = _end_to_end(_phases(earlier, later), _phases(later, earlier))
+        calibrated = all(rows.phases.antenna_calibrated for rows in (earlier, later) if rows.phases)
+        both = replace(both, phases=replace(phases, antenna_calibrated=calibrated))
     orbits = earlier.orbits if earlier.orbits == later.orbits else "mixed"
-    return replace(joined([earlier, later]), effects_m=effects, signal_names=names, orbits=orbits)
+    return replace(both, signal_names=names, orbits=orbits)
 
 
 def without(rows: Rows, which: Bools | Ints, why: Reason = Reason.DROPPED) -> Rows:
@@ -84,6 +86,9 @@ def _part(rows: Rows, epochs: slice | Ints, inside: slice | Ints) -> Rows:
         name: values[epochs if name in _BY_EPOCH else inside] for name, values in _arrays(rows)
     }
     effects = {name: values[inside] for name, values in rows.effects_m.items()}
+    if phases := rows.phases:
+        own = {name: values[inside] for name, values in phases.effects_m.items()}
+        changes["phases"] = replace(cut(phases, inside), effects_m=own)
     return replace(rows, effects_m=effects, **changes)
 
 
@@ -92,6 +97,32 @@ def _arrays(table: Any) -> list[tuple[str, Any]]:
     return [(name, values) for name, values in columns if isinstance(values, np.ndarray)]
 
 
-def _effect(rows: Rows, name: str) -> Any:
-    effects: Mapping[str, Any] = rows.effects_m
-    return effects[name] if name in effects else np.zeros(len(rows.epoch), np.float32)
+def _end_to_end(earlier: _Columns, later: _Columns) -> _Columns:
+    """With blanks for the columns and effects that one of the two lacks."""
+
+    def column(name: str, *parts: Any, blank: float = np.nan) -> Any:
+        like: Any = next(part for part in parts if part is not None)
+        sizes = (len(t.time_ns if name in _BY_EPOCH else t.misclosure_m) for t in tables)
+        pairs = zip(parts, sizes, strict=True)
+        return np.concatenate([_blank(like, n, blank) if own is None else own for own, n in pairs])
+
+    tables: tuple[Any, Any] = earlier, later
+    names = dict(_arrays(earlier) + _arrays(later))
+    columns = {name: column(name, *(getattr(t, name) for t in tables)) for name in names}
+    effects = {
+        name: column(name, *(t.effects_m.get(name) for t in tables), blank=0.0)
+        for name in {**earlier.effects_m, **later.effects_m}
+    }
+    return replace(earlier, effects_m=effects, **columns)
+
+
+def _phases(rows: Rows, other: Rows) -> Phases:
+    """The rows' phases, or blanks that are shaped like the other's."""
+    if rows.phases:
+        return rows.phases
+    blanks = {name: _blank(like, len(rows.epoch)) for name, like in _arrays(other.phases)}
+    return Phases(**blanks, effects_m={}, antenna_calibrated=True)
+
+
+def _blank(like: Any, size: int, blank: float = np.nan) -> Any:
+    return np.full((size, *like.shape[1:]), blank if like.dtype.kind == "f" else 0, like.dtype)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gnsspos.tables.results import Status
+from gnsspos.tables.results import PhaseUse, Status
 from gnsspos.tables.rows import Reason
 
 FORMAT_VERSION = 1
@@ -30,7 +30,7 @@ class Place:
     dimensions: str
     units: str
     long_name: str
-    flags: type[Status] | type[Reason] | None = None
+    flags: type[Status] | type[Reason] | type[PhaseUse] | None = None
     more: Mapping[str, str] = field(default_factory=dict)
 
     def attributes(self, dtype: np.dtype[Any]) -> dict[str, Any]:
@@ -99,6 +99,24 @@ PLACES = {
     "rows.bias_known": Place("bias_known", _CODES, "", "the code's satellite bias is modelled"),
     "rows.split_known": Place("split_known", _ROW, "", "the delay between the bands is modelled"),
     "rows.effects_m": Place("effect_{}_m", _ROW, "m", "modelled effect on the first code: {}"),
+    "rows.zenith_delay_m": Place("model_zenith_delay_m", "time", "m", "modelled zenith delay"),
+    "rows.new_site": Place("new_site", "time", "", "the log says that the antenna was moved"),
+    "rows.range_rate_mps": Place("range_rate_mps", _ROW, "m s-1", "modelled range rate at rest"),
+    "rows.phases.misclosure_m": Place("phase_misclosure_m", _CODES, "m", "phase less its model"),
+    "rows.phases.wavelength_m": Place("wavelength_m", _CODES, "m", "carrier wavelength"),
+    "rows.phases.flags": Place("phase_flags", _CODES, "", "1 lost lock, 2 half cycle, 4 integer"),
+    "rows.phases.reported_sigma_m": Place("phase_sigma_m", _ROW, "m", "the receiver's own sigma"),
+    "rows.phases.orbit_sigma_m": Place("phase_orbit_sigma_m", _ROW, "m", "orbit error of a phase"),
+    "rows.phases.interpolation_sigma_m": Place(
+        "interpolation_sigma_m", _ROW, "m", "satellite clock error between its nodes"
+    ),
+    "rows.phases.effects_m": Place("phase_effect_{}_m", _ROW, "m", "effect on the first phase: {}"),
+    "verdicts.phase_use": Place("phase_use", _ROW, "", "what became of the phase", PhaseUse),
+    "verdicts.phase_residual_m": Place("phase_residual_m", _ROW, "m", "phase less its estimate"),
+    "track.n_phase": Place("n_phase", "time", "1", "satellites whose phase was used"),
+    "track.n_fixed": Place("n_fixed", "time", "1", "satellites whose ambiguities are fixed"),
+    "track.zenith_delay_m": Place("zenith_delay_m", "time", "m", "zenith delay, dry and wet"),
+    "track.sd_zenith_delay_m": Place("sd_zenith_delay_m", "time", "m", "sigma of the zenith delay"),
     "reference.ecef_m": Place("reference_ecef_m", "reference_time xyz", "m", "reference position"),
     "reference.time_ns": _time("reference_time", "reference_time", "the reference's time"),
 }
