@@ -112,7 +112,8 @@ def test_a_link_is_written_through():
 
 def test_text_formats_import_no_heavy_library():
     script = (
-        "import sys, made_results; from gnsspos.output import files, summary\n"
+        "import sys, made_results; from gnsspos.output import files\n"
+        "from gnsspos.output.reports import summary\n"
         "result = made_results.made_result(); summary.summary_text(result)\n"
         "files.save_all(result, ['a.csv', 'a.pos', 'a.nmea', 'a.gpx']); print(*sys.modules)"
     )
