@@ -22,6 +22,7 @@ SYSTEMS = "GRECJ"
 
 _SECONDS = {"s": 1, "sec": 1, "m": 60, "min": 60, "h": 3600, "hr": 3600, "d": 86400}
 _LONGEST_S = 100 * 365 * 86400
+_RADII_M = (6.3e6, 8.4e6)  # below any sea floor, to above any low orbit
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,11 +60,14 @@ class Options:
     """The limit on the ionosphere model's error, as a share of its delay."""
     phase: str = "auto"
     position: tuple[float, float, float] | None = None
-    """Where the marker is held, Earth-fixed."""
+    """Where the marker is held. It is kept Earth-fixed, however it was given."""
     antenna_height_m: float | None = None
+    """Of the antenna's reference point above the marker, in place of the header's."""
     antenna: str | None = None
+    """The IGS name of the antenna's model and of its radome, in place of the header's."""
     strength_mask_dbhz: float | None = None
     interval: float | None = None
+    """The least time between the epochs that are used."""
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
@@ -80,6 +84,11 @@ class Options:
                 raise OptionError(f"{name} is {value!r}; give a number from {low:g} to {high:g}.")
         if self.start and self.end and self.start >= self.end:
             raise OptionError(f"the start, {self.start}, is not before the end, {self.end}.")
+        if self.position and self.motion in ("moving", "free"):
+            raise OptionError(
+                f"--position holds the receiver still, and --motion {self.motion} does not. "
+                "Choose one."
+            )
         if self.window and self.restart:
             raise OptionError("--window and --restart both limit the data in use. Choose one.")
 
@@ -141,9 +150,31 @@ def parse_satellites(value: Any) -> tuple[str, ...]:
     return tuple(sorted(names))
 
 
+def parse_position(value: Any) -> tuple[float, float, float]:
+    """An Earth-fixed point, from X, Y and Z or from latitude, longitude and ellipsoidal height."""
+    forms = "Give X,Y,Z in metres, or latitude,longitude,height in degrees and metres."
+    words = value
+    if isinstance(value, str):
+        words = re.split(r"\s*[,;]\s*|\s+", value.replace("\N{MINUS SIGN}", "-").strip("()[] "))
+    try:
+        x, y, z = map(float, words)
+    except (TypeError, ValueError, OverflowError):
+        raise OptionError(f"{value!r:.80} is not three numbers. {forms}") from None
+    # A point on the axis, as at the South Pole, has small X and Y too.
+    if abs(x) <= 90 and abs(y) <= 360 and abs(z) < _RADII_M[1] - _RADII_M[0]:
+        import numpy as np
+
+        from gnsspos.geodesy.frames import ecef_from_geodetic
+
+        x, y, z = ecef_from_geodetic(np.radians(x), np.radians(y), np.array(z)).tolist()
+    if not _RADII_M[0] < math.hypot(x, y, z) < _RADII_M[1]:
+        raise OptionError(f"{value!r:.80} is no place on or near the Earth. {forms}")
+    return x, y, z
+
+
 def flag_of(name: str, value: object) -> str:
     """How the command line spells an option's value, in a message."""
-    flag = "--" + name.removesuffix("_m").removesuffix("_deg").replace("_", "-")
+    flag = "--" + re.sub("_(m|deg|dbhz)$", "", name).replace("_", "-")
     if name == "reject":
         flag, value = "--no-reject", not value
     if value is None or value is False:
@@ -161,6 +192,17 @@ def _parse_systems(value: Any) -> str:
     return "".join(letter for letter in SYSTEMS if letter in letters)
 
 
+def _parse_antenna(value: Any) -> str:
+    """In the 20 columns that RINEX and ANTEX give it: the model, then any radome."""
+    match = re.fullmatch(r"([!-~]{1,16})(?: +([!-~]{4}))?", str(value).strip().upper())
+    if not match:
+        raise OptionError(
+            f"{value!r:.80} is not an antenna's IGS name, such as 'TRM59800.00 SCIS' or "
+            "TRM57971.00."
+        )
+    return f"{match[1]:16}{match[2] or ''}".strip()
+
+
 _CHOICES = {"motion": MOTIONS, "errors": ERROR_MODELS, "ionosphere": IONOSPHERES, "phase": PHASES}
 _PARSERS: dict[str, Any] = {
     "systems": _parse_systems,
@@ -171,9 +213,13 @@ _PARSERS: dict[str, Any] = {
     "restart": parse_duration,
     "window": parse_duration,
     "interval": parse_duration,
+    "position": parse_position,
+    "antenna": _parse_antenna,
 }
 _RANGES = {
     "mask_deg": (0, 90),
+    "strength_mask_dbhz": (0, 70),
+    "antenna_height_m": (-1000, 1000),
     "false_alarm": (1e-15, 0.1),
     "clock_sigma_m": (1e-6, 1e9),
     "clock_h0": (0, 1e-6),

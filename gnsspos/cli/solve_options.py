@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from gnsspos.cli.stacking import Decorator, stacked
-from gnsspos.options import CLOCKS, ERROR_MODELS, IONOSPHERES, MOTIONS, READERS, Options
+from gnsspos.options import CLOCKS, ERROR_MODELS, IONOSPHERES, MOTIONS, PHASES, READERS, Options
 
 _Option = tuple[str, Callable[..., Decorator]]
 
@@ -23,6 +23,18 @@ _OPTIONS = (
             type=click.Choice(MOTIONS)),
     _option("--errors", "errors", "Whether range errors persist in time.",
             type=click.Choice(ERROR_MODELS)),
+    _option("--phase", "phase", "`auto` uses any carrier phase; `float` fixes no integers.",
+            type=click.Choice(PHASES)),
+    _option("--position", "position", "Hold the marker at X,Y,Z or LAT,LON,HEIGHT.",
+            metavar="POINT"),
+    _option("--antenna-height", "antenna_height_m", "Above the marker; replaces the header's.",
+            type=float, metavar="METRES"),
+    _option("--antenna", "antenna", "Its IGS name and radome; replaces the header's.",
+            metavar="TYPE"),
+    _option("--strength-mask", "strength_mask_dbhz", "Leave out weaker signals.", type=float,
+            metavar="DBHZ"),
+    _option("--interval", "interval", "Thin the epochs to one in this time, such as 30s.",
+            metavar="DURATION"),
     _option("--clock", "clock", "The receiver clock's model.", type=click.Choice(CLOCKS)),
     _option("--clock-sigma", "clock_sigma_m", "A white or Gauss-Markov clock's sigma.",
             type=float, metavar="METRES"),
