@@ -11,6 +11,7 @@ from numpy.typing import DTypeLike, NDArray
 from gnsspos.arrays import Floats, Ints
 from gnsspos.errors import GnssposError
 from gnsspos.geodesy.satellites import SATELLITE_IDS
+from gnsspos.readers import phase_flags
 from gnsspos.readers.notes import Notes
 from gnsspos.tables.observations import Observations, Station
 
@@ -45,6 +46,8 @@ class TableBuilder:
         self._epoch, self._satellite = _Column("i4"), _Column("i2")
         self._columns: dict[str, _Column] = {}
         self._resets: set[int] = set()
+        self._new_sites: set[int] = set()
+        self.slips: list[phase_flags.Slips] = []
 
     def add(self, piece: Observations, lines: Sequence[int] | None = None) -> None:
         """Append a piece, with the line of each of its epochs if it is from text."""
@@ -52,7 +55,7 @@ class TableBuilder:
             if np.isnan(values).all():
                 continue
             # Single precision keeps the three decimals of a signal strength.
-            column = self._columns.setdefault(code, _Column("f4" if code[0] == "S" else "f8"))
+            column = self._columns.setdefault(code, _Column("f4" if code[0] in "SF" else "f8"))
             column.pad(len(self._epoch))
             column.extend(values)
         self._epoch.extend(piece.epoch + len(self._time))
@@ -61,6 +64,7 @@ class TableBuilder:
         self._line.extend(np.zeros(len(piece.time_ns)) if lines is None else lines)
         self._antenna.extend(piece.antenna_enu_m)
         self._resets.update(piece.clock_resets_ns)
+        self._new_sites.update(piece.new_sites_ns)
 
     def finish(
         self, station: Station, channels: Mapping[int, int], notes: Notes
@@ -77,7 +81,7 @@ class TableBuilder:
             key, row = np.unique(key, return_inverse=True)
             for code in columns:
                 columns[code] = _first_values(columns[code], row, len(key))
-        return Observations(
+        log = Observations(
             time_ns=distinct,
             antenna_enu_m=antenna[first],
             epoch=(key // SATELLITE_IDS).astype(np.int32),
@@ -86,7 +90,11 @@ class TableBuilder:
             station=station,
             glonass_channels=dict(channels),
             clock_resets_ns=tuple(sorted(self._resets)),
+            new_sites_ns=tuple(sorted(self._new_sites)),
         )
+        for slips in self.slips:
+            phase_flags.mark(log, slips)
+        return log
 
     def _take_columns(self) -> dict[str, Floats]:
         for column in self._columns.values():

@@ -80,4 +80,4 @@ def _signals(log: Observations) -> dict[str, dict[str, int]]:
 
 
 def _measured(codes: Iterable[str]) -> list[str]:
-    return sorted(code for code in codes if not code.startswith("U"))
+    return sorted(code for code in codes if code[0] in "CLDS")

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 
 from gnsspos.arrays import Floats, Ints
 
+LOST_LOCK, HALF_CYCLE = 1, 2  # the bits of a phase's flags
+
 
 @dataclass(frozen=True)
 class Station:
@@ -15,6 +17,7 @@ class Station:
     antenna: str = ""
     """The 20 columns of type and radome, as ANTEX spells them."""
     approximate_ecef_m: tuple[float, float, float] | None = None
+    antenna_serial: str = ""
 
 
 @dataclass(frozen=True)
@@ -33,7 +36,8 @@ class Observations:
     `C1C` is a range (m), `L1C` a phase (cycles), `D1C` a Doppler shift (Hz) and `S1C` a signal
     strength (dB-Hz). `U1C` is ours: the sigma (m) that the receiver reports for `C1C`. So are
     `V1C`, its sigma (m) for `L1C`, and `F1C`, that phase's flags as RINEX has them: 1 for a loss of
-    lock since the last epoch, plus 2 for an unresolved half cycle.
+    lock since the satellite's last such phase, plus 2 for an unresolved half cycle. Flags are
+    there exactly where their phase is.
     """
     station: Station = Station()
     glonass_channels: Mapping[int, int] = field(default_factory=dict)

@@ -153,7 +153,7 @@ def load(folder, *contents, **options):
     return read(paths, Request(**options))
 
 
-def values(inputs):
+def values(inputs, kinds="CLDSU"):
     """Each value of the table by time, satellite and code."""
     log = inputs.observations
     return {
@@ -161,6 +161,7 @@ def values(inputs):
             column[row]
         )
         for code, column in log.columns.items()
+        if code[0] in kinds
         for row in np.flatnonzero(~np.isnan(column))
     }
 

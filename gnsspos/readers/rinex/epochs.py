@@ -17,6 +17,7 @@ from gnsspos.readers.notes import Notes
 from gnsspos.readers.rinex.header import minute_ns
 
 FIELD = 16  # F14.3, then a column each for the loss of lock and the signal strength
+POWER_FAILURE, MOVING, NEW_SITE, SLIPS = 1, 2, 3, 6  # an epoch line's flags
 NEW_FILE = -1  # in place of a flag: the header of a concatenated file
 
 _TIME = rb"(\d{4}|\d\d?) +(\d\d?) +(\d\d?) +(\d\d?) +(\d\d?) +(\d{0,2}) ?(?:\.(\d*))?"
@@ -65,6 +66,10 @@ class Rows(NamedTuple):
     lines: Ints
     """(rows, lines of a row); -1 for a line that the file was cut off before."""
 
+    def take(self, which: Ints) -> "Rows":
+        """Some of the rows."""
+        return Rows(self.epoch[which], self.satellite[which], self.lines[which])
+
 
 def record_starts(lines: Lines, version: float) -> Ints:
     """The lines that open a record, readable or not."""
@@ -87,7 +92,7 @@ def parse_epoch(text: bytes, line: int, stop: int) -> Epoch | None:
     if not found or (not found[1] and text[found.end() : 36].strip()):
         return None
     flag, stated = int(found[8]), int(found[9])
-    if 2 <= flag <= 6:
+    if 2 <= flag <= 5 or (flag == SLIPS and not found[1]):
         return Epoch(line, stop, flag, stated)
     if flag > 6 or not (found[6] or found[7]):
         return None

@@ -113,7 +113,11 @@ def piece(dataset: Any, header: Header, request: Request) -> Observations:
             if used and name in grids:
                 values = grids[name][epoch, place] / header.scale(letter, name)
                 column = columns.setdefault(code, np.full(len(epoch), np.nan))
-                np.copyto(column, values, where=own & (values != 0) & np.isnan(column))
+                new = own & (np.abs(values) > 0) & np.isnan(column)
+                column[new] = values[new]
+                if code[0] == "L":
+                    flags = columns.setdefault(f"F{code[1:]}", np.full(len(epoch), np.nan))
+                    flags[new] = _flags(grids.get(f"{name}lli"), epoch[new], place[new])
     tags = from_datetime64(dataset.time.values)
     return Observations(
         time_ns=rinex_observations.in_gps_time(tags, np.zeros_like(tags), header.time_scale),
@@ -122,6 +126,11 @@ def piece(dataset: Any, header: Header, request: Request) -> Observations:
         satellite=satellites[place],
         columns=columns,
     )
+
+
+def _flags(indicators: Floats | None, epoch: Ints, place: Ints) -> Floats | float:
+    """A Dataset has indicators if it was loaded with `useindicators`."""
+    return 0.0 if indicators is None else np.nan_to_num(indicators[epoch, place]) % 4
 
 
 def ephemerides(dataset: Any, notes: Notes) -> Ephemerides:

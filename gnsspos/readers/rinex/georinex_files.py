@@ -16,6 +16,7 @@ import georinex
 import numpy as np
 
 from gnsspos.errors import GnssposError
+from gnsspos.geodesy.satellites import SATELLITE_IDS
 from gnsspos.readers.ephemeris_table import merge, reference_times
 from gnsspos.readers.notes import Notes
 from gnsspos.readers.observation_table import TableBuilder
@@ -83,9 +84,20 @@ def _with_epochs_of(native: Observations, log: Observations, name: str) -> Obser
     cut_ns = native.time_ns[same] - log.time_ns
     if np.any((cut_ns < 0) | (cut_ns > 10**6)):
         raise GnssposError(f"georinex finds epochs that {name} does not have. {_WAY_OUT}.")
-    return replace(
+    log = replace(
         native, epoch=same[log.epoch].astype(np.int32), satellite=log.satellite, columns=log.columns
     )
+    return _with_flags_of(native, log)
+
+
+def _with_flags_of(native: Observations, log: Observations) -> Observations:
+    """georinex keeps the indicators of some phases only, and no record of slips."""
+    ours, theirs = (t.epoch * np.int64(SATELLITE_IDS) + t.satellite for t in (native, log))
+    row, columns = np.searchsorted(ours[:-1], theirs), dict(log.columns)
+    for code in native.columns.keys() & columns.keys():
+        if code[0] == "F":
+            columns[code] = columns[code] + np.nan_to_num(native.columns[code][row])
+    return replace(log, columns=columns)
 
 
 def _epochs_by_system(body: bytes) -> Iterator[bytes]:
@@ -126,7 +138,7 @@ def _load(text: bytes, name: str, **options: Any) -> Any:
 
 
 def _count(log: Observations) -> int:
-    return sum(int(np.isfinite(values).sum()) for values in log.columns.values())
+    return sum(int(np.isfinite(v).sum()) for code, v in log.columns.items() if code[0] != "F")
 
 
 def _compare(count: int, expected: int, things: str, notes: Notes) -> None:

@@ -5,8 +5,11 @@ import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
+from gnsspos.arrays import Bools
 from gnsspos.errors import GnssposError
-from gnsspos.geodesy.satellites import SYSTEM_LETTERS, satellite_id
+from gnsspos.geodesy.satellites import SATELLITE_IDS, SYSTEM_LETTERS, satellite_id
 from gnsspos.readers.notes import Notes
 from gnsspos.readers.rinex import header as rinex_header
 from gnsspos.readers.rinex.header import Record
@@ -33,6 +36,8 @@ class Header:
     scales: dict[tuple[str, str], float] = field(default_factory=dict)
     """Divisors by system and type. The type "" stands for all of them."""
     glonass_channels: dict[int, int] = field(default_factory=dict)
+    squared: Bools = field(default_factory=lambda: np.zeros((2, SATELLITE_IDS), bool))
+    """For L1 and L2 of each satellite: whether RINEX 2's wavelength factor is 2."""
 
     def records(self, lines: Iterable[bytes], first_line: int) -> list[Record]:
         """Those of some header lines that bear on reading."""
@@ -66,6 +71,7 @@ def _version(header: Header, record: Record) -> None:
     if header.version and (version < 3) != (header.version < 3):
         raise _refusal(header, record, "a file of another RINEX version starts here. Part the two")
     header.version, header.scales = version, {}
+    header.squared[:] = False
     header.time_scale = _TIME_SCALES[_OWN_TIME.get(record.content[40:41], "GPS")]
 
 
@@ -127,17 +133,27 @@ def _marker(header: Header, record: Record) -> None:
 
 
 def _receiver(header: Header, record: Record) -> None:
-    header.station = replace(header.station, receiver=_second_field(record).strip())
+    header.station = replace(header.station, receiver=_field(record, 20).strip())
 
 
 def _antenna(header: Header, record: Record) -> None:
-    header.station = replace(header.station, antenna=_second_field(record).rstrip())
+    serial, antenna = _field(record, 0).strip(), _field(record, 20).rstrip()
+    header.station = replace(header.station, antenna=antenna, antenna_serial=serial)
 
 
-def _second_field(record: Record) -> str:
-    """Columns 21 to 40, which some writers count in letters and others in UTF-8 bytes."""
-    encoded = record.content.encode()
-    return encoded[20:40].decode(errors="ignore") if len(encoded) == 60 else record.content[20:40]
+def _field(record: Record, start: int) -> str:
+    """Twenty columns, which some writers count in letters and others in UTF-8 bytes."""
+    encoded, columns = record.content.encode(), slice(start, start + 20)
+    if len(encoded) == 60:
+        return encoded[columns].decode(errors="ignore")
+    return record.content[columns]
+
+
+def _wavelength_factors(header: Header, record: Record) -> None:
+    """They are GPS's alone. A line that lists no satellite gives the default."""
+    listed = [int(prn) for prn in re.findall(r"[G ]([ \d]\d)\b", record.content[18:], re.ASCII)]
+    for band, factor in enumerate(record.content[:12].split()[:2]):
+        header.squared[band, listed or slice(100)] = factor == "2"
 
 
 def _channels(header: Header, record: Record) -> None:
@@ -164,5 +180,6 @@ _HANDLERS: dict[str, Callable[[Header, Record], None]] = {
     "MARKER NAME": _marker,
     "REC # / TYPE / VERS": _receiver,
     "ANT # / TYPE": _antenna,
+    "WAVELENGTH FACT L1/2": _wavelength_factors,
     "GLONASS SLOT / FRQ #": _channels,
 }

@@ -7,21 +7,32 @@ from itertools import chain, pairwise
 
 import numpy as np
 
-from gnsspos.arrays import Floats, Ints
+from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.errors import GnssposError
 from gnsspos.geodesy.satellites import SYSTEM_LETTERS, system_of
 from gnsspos.geodesy.timescales import BEIDOU_LAG_NS, utc_to_gps
-from gnsspos.readers.columns import SPACE, Lines, fixed, is_blank, numbers
+from gnsspos.readers.columns import SPACE, Chars, Lines, fixed, is_blank, is_digit, numbers
 from gnsspos.readers.notes import Notes
 from gnsspos.readers.observation_table import TableBuilder, same_marker
+from gnsspos.readers.phase_flags import Slips
 from gnsspos.readers.request import Parsed, Request
 from gnsspos.readers.rinex import epochs as rinex_epochs
 from gnsspos.readers.rinex import header as rinex_header
 from gnsspos.readers.rinex.codes import modern_codes, wanted_places
-from gnsspos.readers.rinex.epochs import FIELD, NEW_FILE, Block, Epoch, Rows
+from gnsspos.readers.rinex.epochs import (
+    FIELD,
+    MOVING,
+    NEW_FILE,
+    NEW_SITE,
+    POWER_FAILURE,
+    SLIPS,
+    Block,
+    Epoch,
+    Rows,
+)
 from gnsspos.readers.rinex.observation_header import Header
 from gnsspos.readers.rinex.version2_rows import FIELDS_ON_LINE, rinex2_rows
-from gnsspos.tables.observations import Observations
+from gnsspos.tables.observations import HALF_CYCLE, LOST_LOCK, Observations
 
 KIND = "observation"
 _VALUE = 14
@@ -89,6 +100,7 @@ class _Reader:
     def __init__(self, header: Header, request: Request) -> None:
         self.header, self.table = header, TableBuilder()
         self._wanted = cache(partial(wanted_places, request))
+        self._has_moved = False
 
     def add(self, block: Block, bounds: list[int]) -> None:
         """Parse the epochs together, except where an event changes the header between them."""
@@ -101,13 +113,13 @@ class _Reader:
                 block.note_cut()
             elif epoch is None:
                 block.note("an unreadable epoch line is skipped with its record", line)
-            elif epoch.flag in (0, 1):
+            elif epoch.flag in (0, POWER_FAILURE, SLIPS):
                 epochs.append(epoch)
-            elif epoch.flag != 6 and (records := self._event_records(block, epoch)):
-                self._add_epochs(block, epochs)
+            elif (records := self._event_records(block, epoch)) or epoch.flag in (MOVING, NEW_SITE):
+                self._add_records(block, epochs)
                 self._apply(records, epoch)
                 epochs = []
-        self._add_epochs(block, epochs)
+        self._add_records(block, epochs)
 
     def _event_records(self, block: Block, event: Epoch) -> list[rinex_header.Record]:
         first = event.line if event.flag == NEW_FILE else event.line + 1
@@ -117,6 +129,9 @@ class _Reader:
         return self.header.records(texts, block.first_line + first)
 
     def _apply(self, records: list[rinex_header.Record], event: Epoch) -> None:
+        self._has_moved |= event.flag in (MOVING, NEW_SITE)
+        if not records:
+            return
         old = self.header.station.marker
         self.header.update(records)
         new, line = self.header.station.marker, records[0].line
@@ -129,55 +144,92 @@ class _Reader:
             cause = "the antenna moves to another marker; --start and --end can pick one stay"
             self.header.notes.add(cause, line)
 
+    def _add_records(self, block: Block, records: Sequence[Epoch]) -> None:
+        if epochs := [record for record in records if record.flag != SLIPS]:
+            self._add_epochs(block, epochs)
+        if slips := [record for record in records if record.flag == SLIPS and record.minute_ns]:
+            self._add_slips(block, slips)
+
     def _add_epochs(self, block: Block, epochs: Sequence[Epoch]) -> None:
-        if not epochs:
-            return
-        rows = self._rows(block, epochs)
-        minute, second, flag = np.array([(e.minute_ns, e.second_ns, e.flag) for e in epochs]).T
-        time = in_gps_time(minute, second, self.header.time_scale)
+        rows, time = self._rows(block, epochs), self._times(epochs)
+        columns = self._columns(block, rows)
+        restarted = np.array([epoch.flag == POWER_FAILURE for epoch in epochs])
+        for code in [code for code in columns if code[0] == "F"]:
+            flags, lacks_phase = columns[code], np.isnan(columns[f"L{code[1:]}"])
+            untold = lacks_phase & ((flags == LOST_LOCK) | (flags == LOST_LOCK + HALF_CYCLE))
+            self._slip(code, rows, time, untold | restarted[rows.epoch])
+            flags[lacks_phase] = np.nan
         piece = Observations(
             time_ns=time,
             antenna_enu_m=np.tile(self.header.antenna_enu_m, (len(time), 1)),
             epoch=rows.epoch,
             satellite=rows.satellite,
-            columns=self._columns(block, rows),
-            clock_resets_ns=tuple(time[flag == 1].tolist()),  # a power failure
+            columns=columns,
+            clock_resets_ns=tuple(time[restarted].tolist()),
+            new_sites_ns=(int(time[0]),) if self._has_moved else (),
         )
+        self._has_moved = False
         self.table.add(piece, [block.first_line + epoch.line for epoch in epochs])
+
+    def _add_slips(self, block: Block, records: Sequence[Epoch]) -> None:
+        """Such records have a slip in place of each phase that slipped, repaired or not."""
+        block = block._replace(notes=Notes(""))  # writers are free with their format
+        rows, time = self._rows(block, records), self._times(records)
+        for code, slips in self._columns(block, rows).items():
+            if code[0] == "L":
+                self._slip(f"F{code[1:]}", rows, time, ~np.isnan(slips))
+
+    def _slip(self, code: str, rows: Rows, time: Ints, which: Bools) -> None:
+        if which.any():
+            self.table.slips.append(Slips(code, rows.satellite[which], time[rows.epoch[which]]))
+
+    def _times(self, epochs: Sequence[Epoch]) -> Ints:
+        minute, second = np.array([(e.minute_ns, e.second_ns) for e in epochs]).T
+        return in_gps_time(minute, second, self.header.time_scale)
 
     def _rows(self, block: Block, epochs: Sequence[Epoch]) -> Rows:
         if self.header.version < 3:
             rows = rinex2_rows(block, epochs, max(self.header.types.values(), key=len))
         else:
             rows = rinex_epochs.rinex3_rows(block, epochs)
-        order = np.lexsort((rows.satellite, rows.epoch))
-        return Rows(rows.epoch[order], rows.satellite[order], rows.lines[order])
+        return rows.take(np.lexsort((rows.satellite, rows.epoch)))
 
     def _columns(self, block: Block, rows: Rows) -> dict[str, Floats]:
         systems = system_of(rows.satellite)
         columns: dict[str, Floats] = defaultdict(lambda: np.full(len(systems), np.nan))
         for system in np.flatnonzero(np.bincount(systems)):
             own = np.flatnonzero(systems == system)
-            for code, values in self._values(
-                block, rows.lines[own], SYSTEM_LETTERS[system]
-            ).items():
+            for code, values in self._values(block, rows.take(own), SYSTEM_LETTERS[system]).items():
                 columns[code][own] = values
         return columns
 
-    def _values(self, block: Block, lines: Ints, system: str) -> dict[str, Floats]:
+    def _values(self, block: Block, rows: Rows, system: str) -> dict[str, Floats]:
         """The wanted columns of one system's rows."""
         declared = tuple(self.header.types.get(system, ()))
-        self._check_ends(block, lines, len(declared))
+        self._check_ends(block, rows.lines, len(declared))
         codes = modern_codes(system, declared, self.header.version)
         places = np.flatnonzero(self._wanted(system, codes))
         line, column = self._position(places)
         columns: dict[str, Floats] = {}
-        for place, values in zip(places, _parse(block, lines.T[line], column), strict=True):
+        parsed = _parse(block, rows.lines.T[line], column)
+        for place, values, indicators in zip(places, *parsed, strict=True):
+            code = codes[place]
             values /= self.header.scale(system, declared[place])
-            earlier = columns.setdefault(codes[place], values)
-            if earlier is not values:  # two declared types may have one modern name
-                np.copyto(earlier, values, where=np.isnan(earlier))
+            found = {code: values}
+            if code[0] == "L":
+                found[f"F{code[1:]}"] = self._flags(indicators, rows.satellite, code[1])
+            if code in columns:  # two declared types may have one modern name
+                has = ~np.isnan(columns[code])
+                found = {name: np.where(has, columns[name], new) for name, new in found.items()}
+            columns |= found
         return columns
+
+    def _flags(self, indicators: Chars, satellite: Ints, band: str) -> Floats:
+        """In RINEX 2, the second bit means the opposite of the header's wavelength factor."""
+        flags = (indicators & (LOST_LOCK | HALF_CYCLE)) * is_digit(indicators)
+        if self.header.version < 3 and band in "12":
+            flags[self.header.squared[int(band) - 1, satellite]] ^= HALF_CYCLE
+        return np.asarray(flags, float)
 
     def _position(self, place: Ints) -> tuple[Ints, Ints]:
         """The line within its row, and the column, of each of a row's fields."""
@@ -199,8 +251,11 @@ class _Reader:
             block.note_cut()
 
 
-def _parse(block: Block, lines: Ints, columns: Ints) -> Floats:
-    """Values by field and row. Blank, zero, damaged and cut short are all missing."""
+def _parse(block: Block, lines: Ints, columns: Ints) -> tuple[Floats, Chars]:
+    """Values and their loss-of-lock indicators, by field and row.
+
+    Blank, zero, damaged and cut short are all missing.
+    """
     chars = block.lines.field(lines, columns[:, None], FIELD)
     chars[lines < 0] = SPACE
     values = fixed(chars[..., :_VALUE], 3)
@@ -210,7 +265,7 @@ def _parse(block: Block, lines: Ints, columns: Ints) -> Floats:
         odd = np.nonzero(is_odd)
         values[odd] = _parse_odd(block, lines[odd], columns[odd[0]])
     values[values == 0] = np.nan
-    return values
+    return values, chars[..., _VALUE]
 
 
 def _parse_odd(block: Block, lines: Ints, columns: Ints) -> Floats:

@@ -90,18 +90,20 @@ def test_the_last_epochs_of_long_logs_are_what_georinex_reads(tmp_path, name):
     """The table is indexed here by hand, so the oracle shares none of our code."""
     path = shared(f"formats/{name}")
     head, *records = hatanaka.decompress(path.read_bytes()).decode().split("\n>")
-    dataset = georinex.load(io.StringIO("\n>".join([head, *records[-2:]])))
+    dataset = georinex.load(io.StringIO("\n>".join([head, *records[-2:]])), useindicators=True)
     log = read([path]).observations
     assert len(log.time_ns) == sum(record[30] == "0" for record in records)
     rows = log.epoch == len(log.time_ns) - 1
     names = {satellite_id(name): name for name in dataset.sv.values}
     last = dataset.isel(time=-1).sel(sv=[names[satellite] for satellite in log.satellite[rows]])
-    assert {code for code in last if code[0] in "CLDS" and last[code].notnull().any()} <= {
-        *log.columns
-    }
+    measured = {code for code in last if code[0] in "CLDS" and len(code) == 3}
+    assert {code for code in measured if last[code].notnull().any()} <= {*log.columns}
     for code, column in log.columns.items():
-        expected = last[code].values.astype(column.dtype) if code in last else np.nan
-        np.testing.assert_equal(column[rows], expected)
+        if code[0] != "F":
+            expected = last[code].values.astype(column.dtype) if code in last else np.nan
+            np.testing.assert_equal(column[rows], expected)
+        elif (indicator := f"L{code[1:]}lli") in last:
+            np.testing.assert_equal(np.nan_to_num(column[rows]), last[indicator].fillna(0) % 4)
 
 
 @pytest.mark.parametrize(
