@@ -29,10 +29,16 @@ def _setting(flag: str, text: str, field: str | None = None, **details: Any) -> 
 @_setting("--systems", "GPS, GLONASS, Galileo, BeiDou, QZSS.", metavar="LETTERS")
 @_setting("--frequencies", "Signals from each satellite.", metavar="1|2")
 @_setting("--motion", "drive-off stands still for the first half.")
+@_setting("--buildings", "The street's walls: 25 is a canyon.", "buildings_m", metavar="METRES")
+@_setting("--canyon-exit", "When the buildings end.", metavar="SPAN")
+@_setting("--ionosphere", "rough adds patches that pass in minutes.")
 @_setting("--errors", "Range errors that persist, only noise, or nothing.")
 @_setting("--noise", "A code's sigma at the zenith.", "noise_m", metavar="METRES")
 @_setting("--system-bias", "The inter-system biases' sigma.", "system_bias_m", metavar="METRES")
 @_setting("--blunders", "How many ranges are wrong by 30 m to 100 km.", metavar="COUNT")
+@_setting("--slips", "How many cycle slips are flagged.", metavar="COUNT")
+@_setting("--hidden-slips", "How many are not.", metavar="COUNT")
+@_setting("--tag-shift", "Added to the time tags: UTC is -18.", "tag_shift_s", metavar="SECONDS")
 @_setting("--clock", "The receiver clock.")
 @_setting(
     "--clock-sigma", "Of white and gauss-markov.", "clock_sigma_m", type=float, metavar="METRES"
@@ -42,13 +48,15 @@ def _setting(flag: str, text: str, field: str | None = None, **details: Any) -> 
 @_setting("--clock-hm2", "Random-walk frequency noise of drift.", type=float)
 @_setting("--clock-drift", "A frequency offset.", "clock_drift_ppm", metavar="PPM")
 @_setting("--clock-jumps", "Keep the clock within 0.5 ms by millisecond jumps.", is_flag=True)
+@_setting("--jumps-in", "The observations that jump.")
 @_setting("--seed", "The same seed gives the same files.")
+@_setting("--sky-seed", "Share it to share the satellites' errors.", type=int)
 @click.option("--quiet", is_flag=True, help="Print nothing.")
 def command(output: str, quiet: bool, **settings: Any) -> None:
     """Write simulated RINEX 3 files, site.obs and site.nav, with their truth.
 
-    truth.json has the position, biases, jumps and blunders, truth-clock.csv the receiver clock,
-    and reference.csv the path of a receiver that moves.
+    truth.json has the position, biases, jumps, blunders and slips, truth-clock.csv the receiver
+    clock, truth-reflections.csv the reflections, and reference.csv the path of a moving receiver.
     """
     from gnsspos.simulation import simulate
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gnsspos.arrays import Floats, Ints, Records
+from gnsspos.arrays import Bools, Floats, Ints, Records
 from gnsspos.geodesy.code_variations import gps_variation_m
-from gnsspos.geodesy.constants import SPEED_OF_LIGHT
+from gnsspos.geodesy.constants import MILLISECOND_M, SPEED_OF_LIGHT
 from gnsspos.geodesy.satellites import (
     BEIDOU,
     GALILEO,
@@ -16,8 +16,15 @@ from gnsspos.geodesy.satellites import (
     system_of,
 )
 from gnsspos.geodesy.signals import frequency_hz, ionosphere_scale
+from gnsspos.simulation.carrier import Carrier
+from gnsspos.simulation.faults import Faults
+from gnsspos.simulation.processes import Markov
 from gnsspos.simulation.propagation import Arrivals
+from gnsspos.simulation.receiver import Receiver
 from gnsspos.simulation.scenario import Scenario
+from gnsspos.simulation.sky_errors import SkyErrors
+from gnsspos.simulation.street import LOST, reflections
+from gnsspos.tables.slicing import cut
 
 SIGNALS = {
     "G": ("1C", "2W"),
@@ -31,12 +38,8 @@ BLUNDER = np.dtype([("epoch", "i8"), ("satellite", "i2"), ("size_m", "f8")])
 
 _BANDS = np.array([[int(signal[0]) for signal in pair] for pair in SIGNALS.values()])
 _PHASE_M, _DOPPLER_MPS, _STRENGTH_DB = 0.002, 0.02, 0.5
-_ORBIT_M = np.array([0.6, 2.0, 0.25, 0.8, 0.8])  # by system
-_ZENITH_M = 0.05
-_IONOSPHERE_SHARED, _IONOSPHERE_OWN = 0.25, 0.08  # of the logarithm of the delay
-_SLOW_S, _MULTIPATH_S = 4 * 3600.0, 120.0
+_MULTIPATH_S = 120.0
 _BLUNDER_M = (30.0, 100_000.0)
-_BLUNDER_SINE = np.sin(np.radians(15.0))  # high enough that a usual mask does not hide it
 
 
 @dataclass(frozen=True)
@@ -46,23 +49,8 @@ class Measured:
     epoch: Ints
     satellite: Ints
     values: Floats
-    blunders: Records
-
-
-class _Markov:
-    """Independent first-order Markov processes of unit variance, drawn some epochs at a time."""
-
-    def __init__(self, shape: tuple[int, ...], steps: float, rng: np.random.Generator) -> None:
-        self._decay, self._rng = np.exp(-1 / steps), rng
-        self._state = rng.standard_normal(shape)
-
-    def draw(self, epochs: int) -> Floats:
-        series = self._rng.standard_normal((epochs, *self._state.shape))
-        series *= np.sqrt(1 - self._decay**2)
-        for row in series:
-            row += self._decay * self._state
-            self._state = row
-        return np.asarray(series)
+    lost_lock: Bools
+    reflection_m: Floats
 
 
 class Instrument:
@@ -72,75 +60,73 @@ class Instrument:
         self, scenario: Scenario, satellites: Ints, channels: Ints, rng: np.random.Generator
     ) -> None:
         # Separate streams, so that blunders or another error model leave the other draws alone.
-        fixed, self._noise, self._faults, slow, quick = rng.spawn(5)
+        fixed, self._noise, faults, cycles, quick = rng.spawn(5)
         self._scenario, self._satellites = scenario, satellites
         system = system_of(satellites)[:, None]
         self._frequency = frequency_hz(system, _BANDS[system[:, 0]], channels[:, None])
-        self._ambiguity = fixed.integers(-1000, 1000, (SATELLITE_IDS, 2))
+        self._carrier = Carrier(scenario, fixed.integers(-1000, 1000, (SATELLITE_IDS, 2)), cycles)
         self.system_bias_m = np.round(fixed.normal(0, scenario.system_bias_m, len(SIGNALS)), 3)
         self.system_bias_m[SYSTEM_LETTERS.index(scenario.systems[0])] = 0.0
-        self._blunders_due = np.sort(self._faults.integers(0, scenario.epochs, scenario.blunders))
-        step_s = float(scenario.interval)
-        # Orbit and ionosphere for each satellite; a last row has the zenith and shared ionosphere.
-        self._slow = _Markov((len(satellites) + 1, 2), _SLOW_S / step_s, slow)
-        self._multipath = _Markov((len(satellites), 2), _MULTIPATH_S / step_s, quick)
+        self._faults = Faults(scenario.blunders, range(scenario.epochs), faults)
+        self._sky = SkyErrors(scenario)
+        self._multipath = Markov(
+            (len(satellites), 2), _MULTIPATH_S / float(scenario.interval), quick
+        )
+        self.blunders: list[Records] = []
+        self.slips: list[Records] = []
 
-    def measure(self, arrivals: Arrivals, group_delay_s: Floats, epochs: range) -> Measured:
+    def measure(
+        self, receiver: Receiver, arrivals: Arrivals, group_delay_s: Floats, epochs: range
+    ) -> Measured:
         """The observations of the next `epochs`, given each row's broadcast group delays."""
         scenario, system = self._scenario, system_of(arrivals.satellite)
-        column = np.searchsorted(self._satellites, arrivals.satellite)
-        frequency = self._frequency[column]
-        spread = np.sqrt((1 + arrivals.sin_elevation**-2) / 2)[:, None]
-        shared, ionosphere, multipath = self._correlated(arrivals, column, len(epochs))
-        shared = (arrivals.range_m + self.system_bias_m[system] + shared)[:, None]
-        delay = ionosphere[:, None] * ionosphere_scale(frequency)
-        noise = self._noise.standard_normal((4, *frequency.shape)) * (scenario.errors != "none")
-        code = shared + delay + _code_delays_m(system, group_delay_s, frequency)
+        frequency = self._frequency[np.searchsorted(self._satellites, arrivals.satellite)]
+        street = reflections(scenario, receiver, arrivals)
+        heard = street.route != LOST
+        shared = arrivals.range_m + self.system_bias_m[system] + street.excess_m
+        shared = (shared + self._sky.range_m(receiver.time_ns, arrivals))[:, None]
+        delay = self._sky.ionosphere_m(receiver.time_ns, arrivals)[:, None]
+        delay = delay * ionosphere_scale(frequency)
+        noise, strength = self._noise_and_strength(arrivals, street.loss_db, len(epochs))
+
+        code = shared + delay + _code_delays_m(system, group_delay_s, frequency) + noise[0]
         variation = gps_variation_m(_BANDS[system], np.arcsin(arrivals.sin_elevation)[:, None])
-        code += variation * (system == GPS)[:, None]
-        code += scenario.noise_m * spread * (noise[0] + multipath)
-        rows, blunders = self._blunders(arrivals, epochs)
-        code[rows] += blunders["size_m"][:, None]
-        cycles = frequency / SPEED_OF_LIGHT
-        phase = (shared - delay + _PHASE_M * spread * noise[1]) * cycles
-        phase += self._ambiguity[arrivals.satellite]
-        doppler = -(arrivals.rate_mps[:, None] + _DOPPLER_MPS * spread * noise[2]) * cycles
-        strength = np.array([50.0, 47.0]) - 15 * np.log10(spread) + _STRENGTH_DB * noise[3]
-        values = np.stack([code, phase, doppler, np.round(4 * strength) / 4], axis=-1)
-        return Measured(
-            arrivals.epoch, arrivals.satellite, values[:, : scenario.frequencies], blunders
-        )
+        code += variation * (system == GPS)[:, None] + self._blunders(arrivals, heard, epochs)
+        cycles, lost_lock, slips = self._carrier.count(arrivals, street.route, epochs)
+        self.slips.append(slips)
+        ahead_m = MILLISECOND_M * receiver.phase_ahead_ms[arrivals.epoch, None]
+        phase = cycles + (shared + ahead_m - delay + noise[1]) * frequency / SPEED_OF_LIGHT
+        rate = (arrivals.rate_mps + street.rate_mps)[:, None] + noise[2]
+        values = np.stack([code, phase, -rate * frequency / SPEED_OF_LIGHT, strength], axis=-1)
+        values = values[:, : scenario.frequencies]
+        whole = Measured(arrivals.epoch, arrivals.satellite, values, lost_lock, street.excess_m)
+        return cut(whole, np.flatnonzero(heard))
 
-    def _correlated(
-        self, arrivals: Arrivals, column: Ints, epochs: int
-    ) -> tuple[Floats, Floats, Floats]:
-        """The error that all signals share, the true ionosphere, and multipath in sigmas."""
-        if self._scenario.errors != "correlated":
-            return np.zeros(len(column)), arrivals.ionosphere_m, np.zeros((len(column), 2))
-        slow = self._slow.draw(epochs)
-        orbit, own = slow[arrivals.epoch, column].T
-        zenith, shared = slow[arrivals.epoch, -1].T
-        orbit_m = _ORBIT_M[system_of(arrivals.satellite)] * orbit
-        return (
-            orbit_m + _ZENITH_M * zenith * arrivals.wet_mapping,
-            arrivals.ionosphere_m * np.exp(_IONOSPHERE_SHARED * shared + _IONOSPHERE_OWN * own),
-            self._multipath.draw(epochs)[arrivals.epoch, column],
-        )
+    def _noise_and_strength(
+        self, arrivals: Arrivals, loss_db: Floats, epochs: int
+    ) -> tuple[Floats, Floats]:
+        """The noise of code (with multipath), phase and Doppler, (3, rows, 2); and C/N0."""
+        scenario, spread = self._scenario, np.sqrt((1 + arrivals.sin_elevation**-2) / 2)[:, None]
+        noise = self._noise.standard_normal((4, len(spread), 2)) * (scenario.errors != "none")
+        if scenario.errors == "correlated":
+            column = np.searchsorted(self._satellites, arrivals.satellite)
+            noise[0] += self._multipath.draw(epochs)[arrivals.epoch, column]
+        strength = np.array([50.0, 47.0]) - 15 * np.log10(spread) - loss_db[:, None]
+        strength = np.round(4 * (strength + _STRENGTH_DB * noise[3])) / 4
+        sigma = np.array([scenario.noise_m, _PHASE_M, _DOPPLER_MPS])[:, None, None]
+        return noise[:3] * sigma * spread * 10 ** (loss_db[:, None] / 20), strength
 
-    def _blunders(self, arrivals: Arrivals, epochs: range) -> tuple[Ints, Records]:
-        """The rows that go wrong, and their list. An epoch may have too few rows for its share."""
-        due = np.diff(np.searchsorted(self._blunders_due, range(epochs.start, epochs.stop + 1)))
-        rows = np.flatnonzero((due[arrivals.epoch] > 0) & (arrivals.sin_elevation > _BLUNDER_SINE))
-        epoch = arrivals.epoch[rows]
-        shuffled = rows[np.lexsort((self._faults.random(len(rows)), epoch))]
-        rows = np.sort(shuffled[np.arange(len(rows)) - np.searchsorted(epoch, epoch) < due[epoch]])
+    def _blunders(self, arrivals: Arrivals, heard: Bools, epochs: range) -> Floats:
+        """What they add to each row's codes, (rows, 1). They are also listed."""
+        rows, rng = self._faults.rows(arrivals, heard, epochs), self._faults.rng
         blunders = np.zeros(len(rows), BLUNDER)
         blunders["epoch"] = arrivals.epoch[rows] + epochs.start
         blunders["satellite"] = arrivals.satellite[rows]
         low, high = np.log(_BLUNDER_M)
-        size = np.exp(self._faults.uniform(low, high, len(rows)))
-        blunders["size_m"] = np.round(size, 3) * self._faults.choice([-1, 1], len(rows))
-        return rows, blunders
+        size = np.exp(rng.uniform(low, high, len(rows)))
+        blunders["size_m"] = np.round(size, 3) * rng.choice([-1, 1], len(rows))
+        self.blunders.append(blunders)
+        return np.bincount(rows, blunders["size_m"], len(heard))[:, None].astype(float)
 
 
 def _code_delays_m(system: Ints, group_delay_s: Floats, frequency: Floats) -> Floats:

@@ -15,6 +15,7 @@ from gnsspos.geodesy.constants import EARTH_ROTATION, SPEED_OF_LIGHT
 from gnsspos.geodesy.frames import geodetic, local_axes
 from gnsspos.geodesy.orbits.broadcast import BroadcastOrbits
 from gnsspos.geodesy.orbits.kepler import GM
+from gnsspos.geodesy.sun_and_moon import sun_ecef
 from gnsspos.geodesy.tides import solid_tide_ecef
 from gnsspos.simulation.receiver import Receiver
 from gnsspos.tables.ephemerides import Ephemerides
@@ -35,15 +36,19 @@ class Arrivals:
     """All that the signals of a satellite share: the path, the troposphere and both clocks."""
     rate_mps: Floats
     sin_elevation: Floats
+    azimuth: Floats
     wet_mapping: Floats
     ionosphere_m: Floats
     """At L1, by the broadcast model."""
+    wind_up: Floats
+    """In cycles, within half a cycle of zero."""
 
 
 class Sky:
-    """The satellites of some broadcast records."""
+    """The satellites of some broadcast records. The antenna faces north, unless it is `turning`."""
 
-    def __init__(self, ephemerides: Ephemerides) -> None:
+    def __init__(self, ephemerides: Ephemerides, turning: bool) -> None:
+        self._turning = turning
         self.orbits = BroadcastOrbits(ephemerides)
         self.satellites = np.unique(self.orbits.records["satellite"])
         self._klobuchar = ephemerides.klobuchar[0]
@@ -75,6 +80,7 @@ class Sky:
         angles = np.arctan2(up, np.hypot(east, north)), np.arctan2(east, north)
         sight = Sight(time_ns, latitude[epoch], longitude[epoch], *angles)
         satellite_clock_m = SPEED_OF_LIGHT * (sent.clock_s + sent.relativity_s)
+        sun, facing = sun_ecef(receiver.time_ns)[epoch], receiver.heading[epoch] * self._turning
         return Arrivals(
             epoch=epoch,
             satellite=self.orbits.records["satellite"][record],
@@ -82,8 +88,10 @@ class Sky:
             range_m=delay_m + receiver.clock_m[epoch] - satellite_clock_m,
             rate_mps=rate_mps + receiver.clock_rate_mps[epoch] - SPEED_OF_LIGHT * sent.clock_rate,
             sin_elevation=up,
+            azimuth=angles[1],
             wet_mapping=wet_mapping,
             ionosphere_m=klobuchar_m(self._klobuchar["alpha"], self._klobuchar["beta"], sight),
+            wind_up=_wind_up(site.T, axes, facing, sent.ecef_m.T, sun),
         )
 
     def _in_view(self, time_ns: Ints, site: Floats, up: Floats) -> tuple[Ints, Ints, Floats]:
@@ -109,6 +117,23 @@ def _light_path(
         distance = np.linalg.norm(line, axis=0)
         travel_s = distance / SPEED_OF_LIGHT
     return line, distance
+
+
+def _wind_up(site: Floats, axes: Floats, heading: Floats, sat: Floats, sun: Floats) -> Floats:
+    """The angle between the two effective dipoles (Wu et al. 1993), in the nominal attitude."""
+    k, down = _unit(site - sat), _unit(-sat)
+    panels = _unit(np.cross(down, sun - sat))
+    ahead = np.sin(heading)[:, None] * axes[:, 0] + np.cos(heading)[:, None] * axes[:, 1]
+    sent, received = (
+        x - k * np.vecdot(k, x)[:, None] + np.cross(k, y)
+        for x, y in ((np.cross(panels, down), -panels), (ahead, np.cross(axes[:, 2], ahead)))
+    )
+    angle = np.arctan2(np.vecdot(k, np.cross(sent, received)), np.vecdot(sent, received))
+    return np.asarray(angle / (2 * np.pi))
+
+
+def _unit(vectors: Floats) -> Floats:
+    return np.asarray(vectors / np.linalg.norm(vectors, axis=1, keepdims=True))
 
 
 def _gravitational_delay_m(site: Floats, sat: Floats, distance: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """The true path and clock of the simulated receiver."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,32 +12,30 @@ from gnsspos.geodesy.constants import MILLISECOND_M, SPEED_OF_LIGHT
 from gnsspos.geodesy.frames import ecef_from_geodetic, local_axes
 from gnsspos.geodesy.timescales import SECOND_NS, from_datetime64
 from gnsspos.positioning.blocks import ClockDynamics
+from gnsspos.simulation.paths import CAR, TRAVELLERS
 from gnsspos.simulation.scenario import Scenario
 
 _LARGEST_CLOCK_S = 0.25  # beyond this, a negative phase could overflow its RINEX field
 _CLOCK_DEFAULTS = {"sigma_m": 10.0, "tau": 600.0, **PRESETS["tcxo"].parameters}
-# The road is a sum of circles, from a loop round town down to swerves.
-_RADII_M = np.array([1500.0, 200.0, 40.0, 12.0])
-_SPEEDS_MPS = np.array([6.0, -2.5, 1.5, -1.5])
-_HILL_M, _HILL_S = 5.0, 50.0
-_STOP_EVERY_S = 120.0
 
 
 @dataclass(frozen=True)
 class Receiver:
-    """The truth at each time tag. The tag is the receiver's own reading of GPS time."""
+    """The truth at each epoch. `time_ns` is the receiver's own reading of GPS time."""
 
     time_ns: Ints
     ecef_m: Floats
     velocity_mps: Floats
+    local_m: Floats
+    """East, north and up of the start."""
+    local_mps: Floats
+    heading: Floats
     clock_m: Floats
     clock_rate_mps: Floats
     jump_ms: Ints
-    """The jump since the epoch before."""
-
-    def view(self, epochs: slice) -> "Receiver":
-        """Some epochs, sharing their memory."""
-        return Receiver(*(getattr(self, field.name)[epochs] for field in fields(self)))
+    """The jump since the epoch before, in the codes, the phases or both."""
+    phase_ahead_ms: Ints
+    """The phases' clock less the codes'."""
 
 
 def draw_receiver(scenario: Scenario, rng: np.random.Generator) -> Receiver:
@@ -47,13 +45,13 @@ def draw_receiver(scenario: Scenario, rng: np.random.Generator) -> Receiver:
     path_rng, clock_rng = rng.spawn(2)
     latitude, longitude = np.radians(scenario.position[:2])
     origin = ecef_from_geodetic(latitude, longitude, np.array(scenario.position[2]))
-    departure = {"static": np.inf, "drive": 0.0, "drive-off": float(scenario.duration) / 2}
-    offset, velocity = _drive(np.maximum(t - departure[scenario.motion], 0), path_rng)
+    departure = {"static": np.inf, "drive-off": float(scenario.duration) / 2}
+    since = np.maximum(t - departure.get(scenario.motion, 0.0), 0)
+    offset, velocity, heading = TRAVELLERS.get(scenario.motion, CAR).path(since, path_rng)
     axes = local_axes(latitude, longitude)
     time_ns = from_datetime64(scenario.start) + elapsed_ns
-    return Receiver(
-        time_ns, origin + offset @ axes, velocity @ axes, *_clock(scenario, t, clock_rng)
-    )
+    path = origin + offset @ axes, velocity @ axes, offset, velocity, heading
+    return Receiver(time_ns, *path, *_clock(scenario, t, clock_rng))
 
 
 def clock_model(scenario: Scenario) -> ClockDynamics:
@@ -65,22 +63,9 @@ def clock_model(scenario: Scenario) -> ClockDynamics:
     return model.build(**defaults, **given_parameters(options))
 
 
-def _drive(t: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
-    """East, north and up, and their rates, `t` seconds after setting off from rest."""
-    beat = 2 * np.pi / _STOP_EVERY_S
-    progress, pace = t - np.sin(beat * t) / beat, 1 - np.cos(beat * t)
-    spokes = _RADII_M * np.exp(2j * np.pi * rng.random(len(_RADII_M)))
-    turn_rates = 1j * _SPEEDS_MPS / _RADII_M
-    turns = np.exp(progress[:, None] * turn_rates)
-    place, heading = (turns - 1) @ spokes, turns @ (spokes * turn_rates)
-    up, climb = _HILL_M * np.sin(progress / _HILL_S), _HILL_M / _HILL_S * np.cos(progress / _HILL_S)
-    return (
-        np.column_stack([place.real, place.imag, up]),
-        np.column_stack([heading.real, heading.imag, climb]) * pace[:, None],
-    )
-
-
-def _clock(scenario: Scenario, t: Floats, rng: np.random.Generator) -> tuple[Floats, Floats, Ints]:
+def _clock(
+    scenario: Scenario, t: Floats, rng: np.random.Generator
+) -> tuple[Floats, Floats, Ints, Ints]:
     model = clock_model(scenario)
     start_m = rng.uniform(-0.1, 0.1) * MILLISECOND_M if np.isinf(model.prior()[0]) else 0.0
     states = draw_clock(model, t, rng)
@@ -88,10 +73,13 @@ def _clock(scenario: Scenario, t: Floats, rng: np.random.Generator) -> tuple[Flo
     offset = start_m + states[:, 0] + drift_mps * t
     rate = drift_mps + (states[:, 1] if states.shape[1] > 1 else np.zeros(len(t)))
     taken_ms = np.rint(offset / MILLISECOND_M).astype(np.int64) * scenario.clock_jumps
-    offset -= taken_ms * MILLISECOND_M
-    if (worst_s := np.abs(offset).max() / SPEED_OF_LIGHT) > _LARGEST_CLOCK_S:
+    in_codes = taken_ms * (scenario.jumps_in != "phases")
+    in_phases = taken_ms * (scenario.jumps_in != "codes")
+    worst_m = max(np.abs(offset - ms * MILLISECOND_M).max() for ms in (in_codes, in_phases))
+    if (worst_s := worst_m / SPEED_OF_LIGHT) > _LARGEST_CLOCK_S:
         raise OptionError(
             f"this clock strays {worst_s:.2g} s from GPS time, and the limit is "
-            f"{_LARGEST_CLOCK_S} s. Add --clock-jumps, or choose a steadier clock."
+            f"{_LARGEST_CLOCK_S} s. Add --clock-jumps, in both, or choose a steadier clock."
         )
-    return offset, rate, -np.diff(taken_ms, prepend=taken_ms[0])
+    jump_ms = -np.diff(taken_ms, prepend=taken_ms[0])
+    return offset - in_codes * MILLISECOND_M, rate, jump_ms, in_codes - in_phases

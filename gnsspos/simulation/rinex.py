@@ -47,7 +47,8 @@ def observation_header(scenario: Scenario, receiver: Receiver, channels: dict[in
         types = [kind + signal for signal in own for kind in KINDS]
         lines.append((f"{letter}{len(types):5d} {' '.join(types)}", "SYS / # / OBS TYPES"))
     lines += [("DBHZ", "SIGNAL STRENGTH UNIT"), (f"{scenario.interval:10.3f}", "INTERVAL")]
-    for which, moment in zip(("FIRST", "LAST"), _calendar(receiver.time_ns[[0, -1]]), strict=True):
+    ends = _calendar(receiver.time_ns[[0, -1]] + scenario.tag_shift_ns)
+    for which, moment in zip(("FIRST", "LAST"), ends, strict=True):
         *date, second = moment
         text = "".join(f"{part:6d}" for part in date) + f"{second:13.7f}     GPS"
         lines.append((text, f"TIME OF {which} OBS"))
@@ -70,6 +71,7 @@ def observation_epochs(time_ns: Ints, measured: Measured) -> Iterator[bytes]:
     fields[..., :14] = fixed_point(measured.values)
     strength = np.clip(measured.values[..., KINDS.index("S")] // 6, 1, 9)
     fields[:, :, KINDS.index("L"), -1] = strength + ord("0")
+    fields[measured.lost_lock, :, KINDS.index("L"), -2] = ord("1")
     body = fields.reshape(rows, frequencies * kinds * _FIELD)[:, :-1]
     lines = np.hstack([_NAMES[measured.satellite], body])
     lines[:, -1] = ord("\n")

@@ -19,10 +19,12 @@ from gnsspos.simulation.measurements import Instrument
 from gnsspos.simulation.propagation import Sky
 from gnsspos.simulation.receiver import Receiver, draw_receiver
 from gnsspos.simulation.scenario import Scenario
+from gnsspos.simulation.sky_errors import with_record_errors
 from gnsspos.tables.ephemerides import Ephemerides
+from gnsspos.tables.slicing import cut
 
 _OBSERVATIONS, _NAVIGATION, _TRUTH = "site.obs", "site.nav", "truth.json"
-_CLOCK, _TRAJECTORY = "truth-clock.csv", "reference.csv"
+_CLOCK, _TRAJECTORY, _REFLECTIONS = "truth-clock.csv", "reference.csv", "truth-reflections.csv"
 _CHUNK = 240  # epochs in memory at once
 _NEIGHBOUR_MS = 7_200_000
 
@@ -54,6 +56,7 @@ def simulate(directory: PathLike, scenario: Scenario | None = None) -> Simulatio
     directory, scenario = Path(directory), scenario or Scenario()
     receiver = draw_receiver(scenario, np.random.default_rng([0, scenario.seed]))
     names = [_TRAJECTORY] if scenario.motion != "static" else []
+    names += [_REFLECTIONS] if scenario.buildings_m else []
     names += [_TRUTH, _CLOCK, _NAVIGATION, _OBSERVATIONS]  # a full disk is laid to the last
     try:
         earlier = _earlier_files(directory, names)
@@ -66,8 +69,9 @@ def simulate(directory: PathLike, scenario: Scenario | None = None) -> Simulatio
         drafts = {name: stack.enter_context(replacing(directory / name)) for name in names}
         facts = _write(drafts, scenario, receiver) | {"files": sorted(names)}
         drafts[_TRUTH].write_text(json.dumps(facts, indent=2) + "\n", encoding="ascii")
-    if _TRAJECTORY in earlier and _TRAJECTORY not in names:
-        (directory / _TRAJECTORY).unlink(missing_ok=True)
+    for name in _TRAJECTORY, _REFLECTIONS:
+        if name in earlier and name not in names:
+            (directory / name).unlink(missing_ok=True)
     return Simulation(directory, facts)
 
 
@@ -90,33 +94,47 @@ def _earlier_files(directory: Path, wanted: list[str]) -> list[str]:
 def _write(paths: dict[str, Path], scenario: Scenario, receiver: Receiver) -> dict[str, Any]:
     """Write all but truth.json, and return its content."""
     ephemerides = broadcast(scenario.systems, *receiver.time_ns[[0, -1]].tolist())
-    sky = Sky(ephemerides)
+    sky = Sky(ephemerides, turning=scenario.errors == "correlated" and scenario.motion != "static")
     channels = dict(ephemerides.glonass[["satellite", "channel"]].tolist())
     by_satellite = np.array([channels.get(satellite, 0) for satellite in sky.satellites])
     rng = np.random.default_rng([1, scenario.seed])
     instrument = Instrument(scenario, sky.satellites, by_satellite, rng)
-    used, blunders = np.zeros(len(sky.orbits.records), bool), []
     with paths[_OBSERVATIONS].open("wb") as file:
         file.write(rinex.observation_header(scenario, receiver, channels))
-        for first in progress(range(0, scenario.epochs, _CHUNK), "Simulating"):
-            epochs = range(first, min(first + _CHUNK, scenario.epochs))
-            span = receiver.view(slice(epochs.start, epochs.stop))
-            arrivals = sky.arrivals(span)
-            delays = sky.orbits.records["group_delay_s"][arrivals.record]
-            measured = instrument.measure(arrivals, delays, epochs)
-            file.writelines(rinex.observation_epochs(span.time_ns, measured))
-            used[arrivals.record] = True
-            blunders.append(measured.blunders)
+    used = _append_epochs(paths, scenario, receiver, sky, instrument)
     if not used.any():
         raise GnssposError(
             f"no satellite of {scenario.systems} rises at that position. Add another system."
         )
+    heard = _heard(ephemerides, used)
+    if scenario.errors == "correlated":
+        heard = with_record_errors(heard)
     with paths[_NAVIGATION].open("wb") as file:
-        file.writelines(rinex.navigation_file(scenario, _heard(ephemerides, used)))
+        file.writelines(rinex.navigation_file(scenario, heard))
     truth.write_clock(paths[_CLOCK], receiver)
     if scenario.motion != "static":
         truth.write_trajectory(paths[_TRAJECTORY], receiver)
-    return truth.describe(scenario, receiver, instrument.system_bias_m, np.concatenate(blunders))
+    return truth.describe(scenario, receiver, instrument)
+
+
+def _append_epochs(
+    paths: dict[str, Path], scenario: Scenario, receiver: Receiver, sky: Sky, instrument: Instrument
+) -> Bools:
+    """Write the observations and their reflections, and return which records they used."""
+    used = np.zeros(len(sky.orbits.records), bool)
+    with paths[_OBSERVATIONS].open("ab") as file:
+        for first in progress(range(0, scenario.epochs, _CHUNK), "Simulating"):
+            epochs = range(first, min(first + _CHUNK, scenario.epochs))
+            span = cut(receiver, slice(epochs.start, epochs.stop))
+            arrivals = sky.arrivals(span)
+            delays = sky.orbits.records["group_delay_s"][arrivals.record]
+            measured = instrument.measure(span, arrivals, delays, epochs)
+            tags_ns = span.time_ns + scenario.tag_shift_ns
+            file.writelines(rinex.observation_epochs(tags_ns, measured))
+            used[arrivals.record] = True
+            if _REFLECTIONS in paths:
+                truth.append_reflections(paths[_REFLECTIONS], span.time_ns, measured, not first)
+    return used
 
 
 def _heard(ephemerides: Ephemerides, used: Bools) -> Ephemerides:

@@ -15,7 +15,9 @@ from gnsspos.options import (
 )
 
 CHOICES = {
-    "motion": ("static", "drive", "drive-off"),
+    "motion": ("static", "drive", "drive-off", "walk", "fly"),
+    "jumps_in": ("both", "codes", "phases"),
+    "ionosphere": ("smooth", "rough"),
     "errors": ("correlated", "white", "none"),
     "clock": (*CLOCK_FAMILIES, *CLOCK_PRESETS),
 }
@@ -28,6 +30,11 @@ _RANGES: dict[str, tuple[Any, float, float]] = {
     "system_bias_m": (Real, 0, 10_000),
     "blunders": (Integral, 0, 1_000_000),
     "seed": (Integral, 0, 2**63),
+    "sky_seed": (Integral, 0, 2**63),
+    "slips": (Integral, 0, 1_000_000),
+    "hidden_slips": (Integral, 0, 1_000_000),
+    "buildings_m": (Real, 0, 500),
+    "tag_shift_s": (Real, -3600, 3600),
 }
 _MOST_EPOCHS = 3_000_000
 _FIRST_START = "2006-01-02"  # BeiDou has no week numbers before 2006
@@ -61,6 +68,20 @@ class Scenario:
     """The sigma from which each inter-system bias is drawn."""
     blunders: int = 0
     seed: int = 0
+    sky_seed: int | None = None
+    """The seed of the satellites' errors and the air's, if it is not `seed`."""
+    ionosphere: str = "smooth"
+    slips: int = 0
+    """How many cycle slips the receiver flags."""
+    hidden_slips: int = 0
+    jumps_in: str = "both"
+    """Which observations the clock's jumps show in."""
+    buildings_m: float = 0.0
+    """The median height of the walls on either side of the street."""
+    canyon_exit: float | str | None = None
+    """How long after the start the buildings end."""
+    tag_shift_s: float = 0.0
+    """What is wrongly added to every time tag."""
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
@@ -76,15 +97,21 @@ class Scenario:
             ("interval", parse_duration(self.interval)),
             ("systems", options.systems),
             ("clock_tau", options.clock_tau),
+            ("canyon_exit", None if self.canyon_exit is None else parse_duration(self.canyon_exit)),
             ("clock_jumps", bool(self.clock_jumps)),
         ):
             object.__setattr__(self, name, value)
         for name, (kind, low, high) in _RANGES.items():
             value = getattr(self, name)
+            if name == "sky_seed" and value is None:
+                continue
             if not (isinstance(value, kind) and low <= float(value) <= high):
                 number = "whole number" if kind is Integral else "number"
                 raise OptionError(f"{name} is {value!r}; give a {number} from {low} to {high}.")
             object.__setattr__(self, name, int(value) if kind is Integral else float(value))
+        self._check_whole()
+
+    def _check_whole(self) -> None:
         if self.start < _FIRST_START:
             raise OptionError(f"the start is {self.start}; give one from {_FIRST_START} on.")
         if self.epochs > _MOST_EPOCHS:
@@ -92,6 +119,15 @@ class Scenario:
                 f"that makes {self.epochs:,} epochs, and the most is {_MOST_EPOCHS:,}. "
                 "Give a shorter duration or a longer interval."
             )
+        if self.canyon_exit and not self.buildings_m:
+            raise OptionError("--canyon-exit needs a canyon. Add --buildings, such as 25.")
+        if self.jumps_in != "both" and not self.clock_jumps:
+            raise OptionError("--jumps-in needs jumps. Add --clock-jumps.")
+
+    @property
+    def tag_shift_ns(self) -> int:
+        """The shift, to the 100 ns of a RINEX time tag."""
+        return 100 * round(self.tag_shift_s * 1e7)
 
     @property
     def interval_ns(self) -> int:

@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from gnsspos.arrays import Floats, Ints, Records
+from gnsspos.arrays import Floats, Ints
 from gnsspos.geodesy.frames import geodetic
 from gnsspos.geodesy.satellites import SYSTEM_LETTERS, satellite_name
 from gnsspos.geodesy.timescales import iso
+from gnsspos.simulation.measurements import Instrument, Measured
 from gnsspos.simulation.receiver import Receiver, clock_model
 from gnsspos.simulation.scenario import Scenario
 
 
-def describe(
-    scenario: Scenario, receiver: Receiver, system_bias_m: Floats, blunders: Records
-) -> dict[str, Any]:
+def describe(scenario: Scenario, receiver: Receiver, instrument: Instrument) -> dict[str, Any]:
     """All of the truth that is not a series, for JSON."""
     jumps = np.flatnonzero(receiver.jump_ms)
+    blunders, slips = np.concatenate(instrument.blunders), np.concatenate(instrument.slips)
     model = clock_model(scenario)
     return {
         "simulated": True,
@@ -27,7 +27,7 @@ def describe(
         "ecef_m": receiver.ecef_m[0].round(4).tolist(),
         "clock": {"name": model.name, **model.parameters},
         "system_bias_m": {
-            letter: float(system_bias_m[SYSTEM_LETTERS.index(letter)])
+            letter: float(instrument.system_bias_m[SYSTEM_LETTERS.index(letter)])
             for letter in scenario.systems
         },
         "jumps": [
@@ -40,7 +40,32 @@ def describe(
                 iso(receiver.time_ns[blunders["epoch"]]).tolist(), blunders.tolist(), strict=True
             )
         ],
+        "slips": [
+            {
+                "time": time,
+                "satellite": satellite_name(satellite),
+                "cycles": cycles.tolist()[: scenario.frequencies],
+                "flagged": flagged,
+            }
+            for time, (_, satellite, cycles, flagged) in zip(
+                iso(receiver.time_ns[slips["epoch"]]).tolist(), slips.tolist(), strict=True
+            )
+        ],
     }
+
+
+def append_reflections(path: Path, time_ns: Ints, measured: Measured, first: bool) -> None:
+    """By how much each reflected signal of some epochs is too long."""
+    rows = np.flatnonzero(measured.reflection_m)
+    columns = (
+        iso(time_ns)[measured.epoch[rows]],
+        measured.satellite[rows],
+        measured.reflection_m[rows],
+    )
+    with path.open("a", encoding="ascii", newline="\n") as file:
+        file.write("time,satellite,excess_m\n" * first)
+        for time, satellite, excess_m in zip(*columns, strict=True):
+            file.write(f"{time},{satellite_name(satellite)},{excess_m:.3f}\n")
 
 
 def write_clock(path: Path, receiver: Receiver) -> None:

@@ -57,8 +57,8 @@ def test_georinex_reads_what_our_reader_does(tmp_path):
     theirs = georinex.load(tmp_path / "site.obs")
     names = [satellite_name(satellite) for satellite in ours.satellite[ours.epoch == 1]]
     assert {name[0] for name in names} == set("GRECJ") and "C01" in names
-    for code, column in ours.columns.items():
-        assert_allclose(theirs[code].sel(sv=names)[1], column[ours.epoch == 1], rtol=1e-7)
+    for code, column in theirs.items():
+        assert_allclose(column.sel(sv=names)[1], ours.columns[code][ours.epoch == 1], rtol=1e-7)
 
 
 def test_successive_records_agree_and_geostationary_satellites_stay_put():

@@ -1,0 +1,67 @@
+"""The cycles that a phase holds beyond its path: the ambiguity, its slips, and the wind-up."""
+
+import numpy as np
+
+from gnsspos.arrays import Bools, Floats, Ints, Records
+from gnsspos.geodesy.satellites import SATELLITE_IDS
+from gnsspos.simulation.faults import Faults
+from gnsspos.simulation.propagation import Arrivals
+from gnsspos.simulation.scenario import Scenario
+from gnsspos.simulation.street import DIRECT
+
+SLIP = np.dtype([("epoch", "i8"), ("satellite", "i2"), ("cycles", "i8", 2), ("flagged", "?")])
+
+# On GPS, (1, 1) hides from the wide lane, and the next three from the geometry-free phase.
+_HARD_SLIPS = np.array([(1, 1), (9, 7), (5, 4), (77, 60), (1, 0), (0, 1)])
+_MOST_CYCLES = 1000
+
+
+class Carrier:
+    """Counts cycles through successive spans of epochs."""
+
+    def __init__(self, scenario: Scenario, ambiguity: Ints, rng: np.random.Generator) -> None:
+        self._rng, flagged, hidden = rng.spawn(3)
+        self._frequencies, self._ambiguity = scenario.frequencies, ambiguity
+        self._faults = {
+            True: Faults(scenario.slips, range(1, scenario.epochs), flagged),
+            False: Faults(scenario.hidden_slips, range(1, scenario.epochs), hidden),
+        }
+        self._route = np.full(SATELLITE_IDS, DIRECT)
+        self._wind_up = np.zeros(SATELLITE_IDS)
+
+    def count(
+        self, arrivals: Arrivals, route: Ints, epochs: range
+    ) -> tuple[Floats, Bools, Records]:
+        """Each row's cycles on its two signals, whether it reports a lost lock, and the slips."""
+        step, lost_lock = np.zeros((len(route), 2), np.int64), np.zeros(len(route), bool)
+        slips = []
+        for flagged, faults in self._faults.items():
+            rows = faults.rows(arrivals, route == DIRECT, epochs)
+            slips.append(self._slips(arrivals, rows, epochs, flagged))
+            step[rows] += slips[-1]["cycles"]
+            lost_lock[rows] |= flagged
+        cycles = np.empty((len(route), 2))
+        for satellite in np.unique(arrivals.satellite).tolist():
+            own = np.flatnonzero(arrivals.satellite == satellite)
+            anew = own[np.diff(route[own], prepend=self._route[satellite]) != 0]
+            lost_lock[anew] = True
+            step[anew] += self._rng.integers(-_MOST_CYCLES, _MOST_CYCLES, (len(anew), 2))
+            whole = self._ambiguity[satellite] + np.cumsum(step[own], axis=0)
+            turns = np.unwrap(np.append(self._wind_up[satellite], arrivals.wind_up[own]), period=1)
+            cycles[own] = whole + turns[1:, None]
+            self._route[satellite], self._wind_up[satellite] = route[own[-1]], turns[-1]
+            self._ambiguity[satellite] = whole[-1]
+        return cycles, lost_lock, np.sort(np.concatenate(slips), order=["epoch", "satellite"])
+
+    def _slips(self, arrivals: Arrivals, rows: Ints, epochs: range, flagged: bool) -> Records:
+        """Half are of the sizes that are hardest to find."""
+        count, rng = len(rows), self._rng
+        hard = rng.choice(_HARD_SLIPS, count)
+        cycles = np.where(rng.random((count, 1)) < 0.5, hard, rng.integers(1, 100, (count, 2)))
+        if self._frequencies == 1:
+            cycles = np.maximum(cycles, 1) * (1, 0)
+        slips = np.zeros(count, SLIP)
+        slips["epoch"] = arrivals.epoch[rows] + epochs.start
+        slips["satellite"], slips["flagged"] = arrivals.satellite[rows], flagged
+        slips["cycles"] = cycles * rng.choice([-1, 1], (count, 1))
+        return slips
