@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import fields
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,16 +21,19 @@ _HOUR_NS = DAY_NS // 24
 def merge(parts: Sequence[Ephemerides]) -> Ephemerides:
     """All the records of several sources."""
     parts = [Ephemerides(), *parts]
-    return Ephemerides(
-        np.concatenate([part.kepler for part in parts]),
-        np.concatenate([part.glonass for part in parts]),
-        np.concatenate([part.klobuchar for part in parts]),
-    )
+    tables = [table.name for table in fields(Ephemerides)]
+    return Ephemerides(*(np.concatenate([getattr(p, table) for p in parts]) for table in tables))
 
 
 def reference_times(ephemerides: Ephemerides) -> Ints:
     """The reference times of all the orbits, sorted."""
-    return np.sort(np.concatenate([ephemerides.kepler["toe_ns"], ephemerides.glonass["toe_ns"]]))
+    return np.sort(of_orbits(ephemerides, "toe_ns"))
+
+
+def of_orbits(ephemerides: Ephemerides, name: str) -> Ints:
+    """One field of the records of every kind."""
+    tables = (ephemerides.kepler, ephemerides.glonass, ephemerides.cnav)
+    return np.concatenate([table[name] for table in tables])
 
 
 def header_klobuchar(header: Iterable[Record], middle_ns: int, notes: Notes) -> Records:

@@ -8,7 +8,7 @@ import numpy as np
 from gnsspos.arrays import Ints
 from gnsspos.geodesy.satellites import SYSTEM_LETTERS, satellite_name, system_of
 from gnsspos.geodesy.timescales import SECOND_NS, iso
-from gnsspos.readers.ephemeris_table import reference_times
+from gnsspos.readers.ephemeris_table import of_orbits, reference_times
 from gnsspos.readers.inputs import File
 from gnsspos.readers.request import Parsed
 from gnsspos.tables.ephemerides import Ephemerides
@@ -43,7 +43,7 @@ def _letters(systems: Ints) -> list[str]:
 
 
 def _navigation(ephemerides: Ephemerides) -> dict[str, Any]:
-    satellites = np.concatenate([ephemerides.kepler["satellite"], ephemerides.glonass["satellite"]])
+    satellites = of_orbits(ephemerides, "satellite")
     return {
         **_times(np.unique(reference_times(ephemerides))),
         "satellites": _names(satellites),

@@ -18,6 +18,11 @@ class Message(IntEnum):
     INAV = 1  # Galileo E1 with E5b
     FNAV = 2  # Galileo E1 with E5a
     D1D2 = 3  # BeiDou
+    CNAV = 4  # GPS and QZSS, on L2C and L5
+    CNAV2 = 5  # GPS and QZSS, on L1C
+    BCNAV1 = 6  # BeiDou, on B1C
+    BCNAV2 = 7  # on B2a
+    BCNAV3 = 8  # on B2b
 
 
 KEPLER = np.dtype(
@@ -38,6 +43,22 @@ KEPLER = np.dtype(
     ]
 )
 
+CNAV_SIGNALS = ("1C", "2L", "5I", "5Q", "1S", "1L", "1D", "1P", "5D", "5P", "7D")
+"""RINEX's band and attribute: six of GPS and QZSS, then five of BeiDou. `2L` is all of L2C."""
+
+# The modern messages. Their clocks refer to the same signals as LNAV's and D1's. `health` has a bit
+# each for L1 (4), L2 (2) and L5 (1) in CNAV, and is of the message's own signal in the others.
+# BeiDou's have NaN for `accuracy_m`, and zeros for `group_delay_s`.
+CNAV = np.dtype(
+    [
+        *KEPLER.descr,
+        ("a_dot", "f8"),  # of the semi-major axis
+        ("delta_n_dot", "f8"),
+        # For each of CNAV_SIGNALS: its clock is the record's less this. NaN if not given.
+        ("code_delay_s", "f8", len(CNAV_SIGNALS)),
+    ]
+)
+
 STATE_VECTOR = np.dtype(
     [
         ("satellite", "i2"),
@@ -49,6 +70,7 @@ STATE_VECTOR = np.dtype(
         ("position_m", "f8", 3),
         ("velocity_mps", "f8", 3),
         ("acceleration_mps2", "f8", 3),
+        ("l2_delay_s", "f8"),  # DeltaTauN, L2's delay in the satellite less L1's; NaN if not given
     ]
 )
 
@@ -69,3 +91,5 @@ class Ephemerides:
     kepler: Records = field(default_factory=lambda: np.zeros(0, KEPLER))
     glonass: Records = field(default_factory=lambda: np.zeros(0, STATE_VECTOR))
     klobuchar: Records = field(default_factory=lambda: np.zeros(0, KLOBUCHAR))
+    """Of QZSS's sets, only those for its wide area."""
+    cnav: Records = field(default_factory=lambda: np.zeros(0, CNAV))

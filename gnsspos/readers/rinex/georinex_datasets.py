@@ -40,7 +40,7 @@ _KEPLER = """
     Cuc Eccentricity Cus sqrtA  Toe Cic Omega0 Cis  Io Crc omega OmegaDot  IDOT DataSrc - -
     SVacc|SISA health|SatH1 TGD|BGDe5a|TGD1 BGDe5b|TGD2  TransTime
 """
-_GLONASS = "SVclockBias SVrelFreqBias -  X dX dX2 health  Y dY dY2 FreqNum  Z dZ dZ2"
+_GLONASS = "SVclockBias SVrelFreqBias -  X dX dX2 health  Y dY dY2 FreqNum  Z dZ dZ2 -  - -"
 _IN_METRES = [3, 4, 5, 7, 8, 9, 11, 12, 13]  # where the file has kilometres
 
 

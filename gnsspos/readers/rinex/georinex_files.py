@@ -15,6 +15,7 @@ from typing import Any
 import georinex
 import numpy as np
 
+from gnsspos.arrays import Records
 from gnsspos.errors import GnssposError
 from gnsspos.geodesy.satellites import SATELLITE_IDS
 from gnsspos.readers.ephemeris_table import merge, reference_times
@@ -69,8 +70,16 @@ def read_navigation(data: bytes, name: str, request: Request) -> Parsed:
     datasets = (_load(head + text, name) for text in texts)
     found = merge([georinex_datasets.ephemerides(d, notes) for d in datasets if "SVclockBias" in d])
     _compare(len(reference_times(found)), expected, "records", notes)
+    _add_l2_delays(found.glonass, native.ephemerides.glonass)
     found = Ephemerides(found.kepler, found.glonass, native.ephemerides.klobuchar)
     return replace(native, ephemerides=found, warnings=native.warnings + notes.warnings())
+
+
+def _add_l2_delays(records: Records, native: Records) -> None:
+    """georinex does not read GLONASS's fourth line."""
+    key = ["satellite", "toe_ns"]
+    delays = dict(zip(native[key].tolist(), native["l2_delay_s"], strict=True))
+    records["l2_delay_s"] = [delays.get(record, np.nan) for record in records[key].tolist()]
 
 
 def _refuse_rinex4(native: Parsed, name: str) -> None:

@@ -2,11 +2,14 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gnsspos.arrays import Bools, Floats, Ints, Records
 from gnsspos.errors import GnssposError
@@ -27,9 +30,15 @@ from gnsspos.readers.ephemeris_table import header_klobuchar, is_klobuchar, merg
 from gnsspos.readers.notes import Notes
 from gnsspos.readers.request import Parsed, Request
 from gnsspos.readers.rinex import header as rinex_header
-from gnsspos.readers.rinex import navigation_records
+from gnsspos.readers.rinex.cnav_records import LAYOUTS, cnav_records
 from gnsspos.readers.rinex.header import Record
-from gnsspos.readers.rinex.navigation_records import GLONASS_FIELDS, KEPLER_FIELDS, Numbers
+from gnsspos.readers.rinex.navigation_records import (
+    GLONASS_FIELDS,
+    KEPLER_FIELDS,
+    Numbers,
+    glonass_records,
+    kepler_records,
+)
 from gnsspos.tables.ephemerides import KLOBUCHAR, Ephemerides
 
 KIND = "navigation"
@@ -39,10 +48,12 @@ _TIME = re.compile(rb" +(\d{4}|\d\d?) +(\d\d?) +(\d\d?) +(\d\d?) +(\d\d?) +(\d\d
 _NO_TIME = -(2**62)
 _RINEX2_SYSTEMS = {"G": "R", "H": "S", "E": "E", "L": "E", "J": "J"}  # by the file's type
 _ANNOUNCEMENT = re.compile(rb"> *(EPH|ION|STO|EOP) ([A-Z])[ \d]{0,2} ([A-Z\d]+)(.*)")
-_USED_ORBITS = (
+_LEGACY = "legacy"
+_LEGACY_ORBITS = (
     "EPH G LNAV", "EPH J LNAV", "EPH E INAV", "EPH E FNAV", "EPH C D1", "EPH C D2", "EPH R FDMA",
 )  # fmt: skip
-_USED_IONOSPHERES = ("ION G LNAV", "ION J LNAV", "ION C D1D2")
+_USED_IONOSPHERES = ("ION G LNAV", "ION J LNAV", "ION C D1D2", "ION G CNVX", "ION J CNVX")
+_JAPAN_ONLY = 1  # the region of a set of QZSS's; from RINEX 4.01 its announcement says JAPN
 _SKIPPED = "a record that is damaged or incomplete is skipped"
 _IMPOSSIBLE = "a record with a missing, damaged or impossible value is skipped"
 
@@ -94,6 +105,19 @@ def _version(header: Iterable[Record], name: str) -> tuple[float, str]:
     raise GnssposError(f"{name} does not give its RINEX version. Fetch or convert it again.")
 
 
+class _Starts(NamedTuple):
+    """Some records: the first of their filled lines, how many they have, and what that one says."""
+
+    first: Ints
+    size: Ints
+    satellite: Ints
+    indent: Ints
+    time_ns: Ints
+
+    def take(self, which: Bools) -> "_Starts":
+        return _Starts(*(column[which] for column in self))
+
+
 @dataclass
 class _Body:
     lines: Lines
@@ -109,27 +133,45 @@ class _Body:
     def read(self, header: Sequence[Record]) -> Ephemerides:
         version, system = _version(header, self.notes.name)
         index, size = self._extents()
-        klobuchar = np.zeros(0, KLOBUCHAR)
+        kinds, klobuchar = np.full(len(index), _LEGACY), np.zeros(0, KLOBUCHAR)
         if version >= 4:
-            used, klobuchar = self._announcements(index, size)
-            index, size = index[used], size[used]
-        satellite, indent, time = self._first_lines(index, system)
-        systems = system_of(satellite)
+            kinds, klobuchar = self._announcements(index, size)
+        used = kinds != ""
+        starts = _Starts(index[used], size[used], *self._first_lines(index[used], system))
+        parts = [self._legacy(starts.take(kinds[used] == _LEGACY))]
+        for kind, layout in LAYOUTS.items():
+            if len((own := starts.take(kinds[used] == kind)).first):
+                whole = (own.size == layout.lines) & (own.time_ns != _NO_TIME)
+                whole &= system_of(own.satellite) == SYSTEM_LETTERS.index(kind[4])
+                self._note(_SKIPPED, own.first[~whole])
+                build = partial(cnav_records, layout)
+                parts.append(Ephemerides(cnav=self._records(own.take(whole), layout.fields, build)))
+        return merge([*parts, Ephemerides(klobuchar=klobuchar)])
+
+    def _legacy(self, starts: _Starts) -> Ephemerides:
+        """The kinds of record that RINEX 2 and 3 have too."""
+        systems, dated = system_of(starts.satellite), starts.time_ns != _NO_TIME
         others = (systems == SBAS) | (systems == NAVIC)
         self.unused.update(f"EPH {SYSTEM_LETTERS[other]}" for other in systems[others].tolist())
-        glonass = (systems == GLONASS) & ((size == 4) | (size == 5)) & (time != _NO_TIME)
-        kepler = np.isin(systems, (GPS, GALILEO, BEIDOU, QZSS)) & (size == 8) & (time != _NO_TIME)
-        self._note(_SKIPPED, index[~(kepler | glonass | others)])
-        tables = []
-        for own, fields, build in (
-            (kepler, KEPLER_FIELDS, navigation_records.kepler_records),
-            (glonass, GLONASS_FIELDS, navigation_records.glonass_records),
-        ):
-            values = self._values(index[own], indent[own], len(fields))
-            records, good = build(Numbers(satellite[own], time[own], values))
-            self._note(_IMPOSSIBLE, index[own][~good])
-            tables.append(records)
-        return Ephemerides(tables[0], tables[1], klobuchar)
+        glonass = (systems == GLONASS) & np.isin(starts.size, (4, 5)) & dated
+        kepler = np.isin(systems, (GPS, GALILEO, BEIDOU, QZSS)) & (starts.size == 8) & dated
+        self._note(_SKIPPED, starts.first[~(kepler | glonass | others)])
+        return Ephemerides(
+            self._records(starts.take(kepler), KEPLER_FIELDS, kepler_records),
+            self._records(starts.take(glonass), GLONASS_FIELDS, glonass_records),
+        )
+
+    def _records(
+        self,
+        starts: _Starts,
+        fields: Sequence[str],
+        build: Callable[[Numbers], tuple[Records, Bools]],
+    ) -> Records:
+        values = self._values(starts.first, starts.indent, len(fields))
+        values[np.arange(1, len(fields) + 1) // 4 >= starts.size[:, None]] = np.nan
+        records, good = build(Numbers(starts.satellite, starts.time_ns, values))
+        self._note(_IMPOSSIBLE, starts.first[~good])
+        return records
 
     def _extents(self) -> tuple[Ints, Ints]:
         """Each record's first filled line, and its size. Its other lines are indented."""
@@ -149,24 +191,24 @@ class _Body:
         times = np.array([_time_ns(text) for text in distinct.tolist()], np.int64)
         return satellite_ids(names, system), indent, times[place]
 
-    def _announcements(self, index: Ints, size: Ints) -> tuple[Bools, Records]:
-        """RINEX 4 gives each record's kind on a line before it. Which records are used orbits?"""
+    def _announcements(self, index: Ints, size: Ints) -> tuple[NDArray[np.str_], Records]:
+        """RINEX 4 gives each record's kind on a line before it. Only used orbits get one here."""
         announces = self.lines.column(0)[self.filled[index]] == ord(">")
-        used, klobuchar = np.zeros(len(index) + 1, bool), []
+        kinds, klobuchar = np.zeros(len(index) + 1, "U10"), []
         for place in np.flatnonzero(announces).tolist():
             found = _ANNOUNCEMENT.fullmatch(self.lines[self.filled[index[place]]])
             kind = b" ".join(found.group(1, 2, 3)).decode() if found else ""
             if not found or (found[1] == b"EPH" and size[place] > 1):
                 self._note(_SKIPPED, index[place : place + 1])
-            elif kind in _USED_ORBITS:
-                used[place + 1] = True
+            elif kind in _LEGACY_ORBITS or kind in LAYOUTS:
+                kinds[place + 1] = kind if kind in LAYOUTS else _LEGACY
             elif kind in _USED_IONOSPHERES and b"JAPN" not in found[4]:
                 klobuchar += self._klobuchar(kind[4], index[place : place + 1], size[place])
             else:
                 self.unused[kind] += 1
         self._note(_SKIPPED, index[~announces & ~np.append(False, announces)[:-1]])
-        self._note(_SKIPPED, index[used[1:] & np.append(announces, True)[1:]])
-        return used[:-1] & ~announces, np.array(klobuchar, KLOBUCHAR)
+        self._note(_SKIPPED, index[(kinds[1:] != "") & np.append(announces, True)[1:]])
+        return np.where(announces, "", kinds[:-1]), np.array(klobuchar, KLOBUCHAR)
 
     def _klobuchar(self, system: str, index: Ints, size: int) -> list[tuple[object, ...]]:
         line = int(self.filled[index[0]])
@@ -174,7 +216,10 @@ class _Body:
         if time == _NO_TIME:
             self._note(_SKIPPED, index)
             return []
-        values = self._values(index + 1, np.array([4]), 8)[0]
+        *values, region = self._values(index + 1, np.array([4]), 9)[0]
+        if system == "J" and region == _JAPAN_ONLY:
+            self.unused["ION J JAPN"] += 1
+            return []
         if not is_klobuchar(values, self.notes, self.first_line + line):
             return []
         time += BEIDOU_LAG_NS if system == "C" else 0
@@ -183,7 +228,7 @@ class _Body:
     def _values(self, index: Ints, indent: Ints, count: int) -> Floats:
         """The first numbers of some records: four to a line, of which the time is the first."""
         line, place = np.divmod(np.arange(1, count + 1), 4)
-        lines = self.filled[index[:, None] + line]
+        lines = self.filled.take(index[:, None] + line, mode="clip")
         chars = self.lines.field(lines, indent[:, None] + _WIDTH * place, _WIDTH)
         values = numbers(chars)
         return np.where(np.isnan(values) & ~is_blank(chars), np.inf, values)

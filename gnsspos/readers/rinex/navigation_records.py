@@ -31,7 +31,8 @@ GLONASS_FIELDS = (
     "clock_s", "clock_rate", "frame_time",
     "x", "vx", "ax", "health",
     "y", "vy", "ay", "channel",
-    "z", "vz", "az",
+    "z", "vz", "az", "age",
+    "status", "l2_delay_s",
 )  # fmt: skip
 
 # Magnitudes well beyond what the navigation messages can encode.
@@ -104,6 +105,8 @@ def glonass_records(numbers: Numbers) -> tuple[Records, Bools]:
     records["satellite"] = numbers.satellite[good]
     records["toe_ns"] = utc_to_gps(numbers.time_ns[good])
     records["channel"] = channel[good]
+    delay_s = field["l2_delay_s"][good]  # 0.999999999999e9 if it is not known
+    records["l2_delay_s"] = np.where(np.abs(delay_s) < 1e-7, delay_s, np.nan)
     return records, good
 
 

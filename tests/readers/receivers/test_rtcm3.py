@@ -17,6 +17,7 @@ from raw_logs import (
     ubx_frame,
     values,
 )
+from shared_data import case
 
 from gnsspos.errors import GnssposError
 from gnsspos.geodesy.timescales import DAY_NS, SECOND_NS, WEEK_NS, from_datetime64, iso
@@ -87,7 +88,20 @@ def test_ephemerides_of_five_systems_equal_convbin(parsed, converted):
     ours, theirs = parsed.ephemerides, converted.ephemerides
     assert set(theirs.kepler["satellite"] // 100) == {0, 2, 3, 4}
     assert_records_within(theirs.kepler, ours.kepler)
-    assert_records_within(theirs.glonass, ours.glonass)
+    assert_records_within(theirs.glonass, ours.glonass, ignore=["l2_delay_s"])
+
+
+def test_glonass_s_delay_between_bands_is_what_rinex_gives_years_later(parsed):
+    """It is a constant of each satellite, and most of these stayed in their slots."""
+    ours, later = (
+        dict(records[["satellite", "l2_delay_s"]].tolist())
+        for records in (
+            parsed.ephemerides.glonass,
+            read(case("tlse-nav4")["nav"]).ephemerides.glonass,
+        )
+    )
+    same = [delay for name, delay in ours.items() if abs(delay - later[name]) < 1e-15]
+    assert len(same) == 8 and min(same) < 0 < max(same)
 
 
 @pytest.mark.parametrize("number", [1074, 1075, 1076, 1077])

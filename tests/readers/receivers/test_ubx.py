@@ -226,7 +226,7 @@ def test_random_glonass_strings_equal_convbin(tmp_path):
         1: {9: (6, 5), 14: (46, 6), 22: (0, 2), 51: (0b01110, 5)},
         2: {5: (0, 3), 9: (27, 7), 22: (0, 2), 51: (0b01110, 5)},
         3: {20: (0, 1), 22: (0, 2), 51: (0b01110, 5)},
-        4: {70: (9, 5)},
+        4: {27: (0b10011, 5), 70: (9, 5)},
     }
     strings = [random_bits(n, 77, {0: (n, 5)} | fixed.get(n, {})) for n in range(1, 5)]
     frames = [
@@ -234,7 +234,9 @@ def test_random_glonass_strings_equal_convbin(tmp_path):
     ]
     data = rawx() + b"".join(frames) + rawx(tow_s=TOW_S + 8)
     theirs = convbin(tmp_path, data, "-r", "ubx").ephemerides.glonass
-    assert_records_within(theirs, parse(data).ephemerides.glonass)
+    ours = parse(data).ephemerides.glonass
+    assert_records_within(theirs, ours, ignore=["l2_delay_s"])  # RINEX 3.04 has no place for it
+    assert ours["l2_delay_s"] == -3 * 2**-30
 
 
 def test_validity_flags_channels_and_clock_resets():

@@ -61,7 +61,7 @@ def assert_same_orbits(one, other):
         )
         for field in ours.dtype.names:
             rounding = 4e-16 if ours[field].ndim == 2 else 0  # of kilometres to metres and back
-            assert np.all(np.abs(ours[field] - theirs[field]) <= rounding * np.abs(ours[field]))
+            np.testing.assert_allclose(theirs[field], ours[field], rtol=rounding)
 
 
 @pytest.mark.parametrize("name", LOGS.split())

@@ -2,6 +2,7 @@
 
 import re
 
+import numpy as np
 import pytest
 from rinex_text import (
     ORBIT,
@@ -117,7 +118,8 @@ def test_an_exponent_with_no_letter(tmp_path):
 def test_glonass_is_in_metres_and_gps_time(tmp_path, version, kind, body):
     found = load(tmp_path, navigation_header(version, kind=kind) + body * 2)
     first, second = found.ephemerides.glonass
-    assert first == second
+    assert first.tobytes() == second.tobytes()
+    assert np.isnan(first["l2_delay_s"])
     assert (satellite_name(first["satellite"]), first["channel"]) == ("R07", -4)
     assert iso(first["toe_ns"]) == "2024-05-03T10:15:18"
     assert first["position_m"].tolist() == [10908500, -2885750, 22883500]
@@ -131,7 +133,7 @@ def test_rinex4_skips_the_kinds_that_are_not_used(tmp_path):
     body = (
         "> STO G01 LNAV\n    2024 05 03 00 00 00 GPUT\n     5.184300000000e+05\n"
         + ("> EOP G01 CNVX\n" + ion + "> ION E01 IFNV\n" + ion + "> ION C01 D1D2\n" + ion)
-        + ("> EPH G06 CNAV\n" + orbit("G06") + "> EPH G05 LNAV\n" + orbit("G05"))
+        + ("> EPH I06 L1NV\n" + orbit("I06") + "> EPH G05 LNAV\n" + orbit("G05"))
         + ("> EPH S23 SBAS\n" + GLONASS.replace("R07", "S23") + "> EPH R07 FDMA\n" + GLONASS)
     )
     found = load(tmp_path, navigation_header(4.0) + body)

@@ -141,8 +141,9 @@ GLONASS_STRINGS = Layout(
         1: "_:21 vx:24 ax:5 x:27",
         2: "_:5 health:1 _:3 tb:7 _:5 vy:24 ay:5 y:27",
         3: "_:6 gamma:11 _:4 vz:24 az:5 z:27",
-        4: "_:5 tau:22",
+        4: "_:5 tau:22 l2_delay:5",
     },
-    _powers("x:-11 y:-11 z:-11 vx:-20 vy:-20 vz:-20 ax:-30 ay:-30 az:-30 gamma:-40 tau:-30"),
+    _powers("x:-11 y:-11 z:-11 vx:-20 vy:-20 vz:-20 ax:-30 ay:-30 az:-30")
+    | _powers("gamma:-40 tau:-30 l2_delay:-30"),
     sign_and_magnitude=True,
 )

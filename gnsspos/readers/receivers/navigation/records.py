@@ -88,6 +88,7 @@ class RecordBook:
             "position_m": tuple(1e3 * fields[axis] for axis in "xyz"),
             "velocity_mps": tuple(1e3 * fields[f"v{axis}"] for axis in "xyz"),
             "acceleration_mps2": tuple(1e3 * fields[f"a{axis}"] for axis in "xyz"),
+            "l2_delay_s": fields["l2_delay"],
         }
         self._glonass.setdefault(tuple(record.values()), record)
 

@@ -59,7 +59,7 @@ KEPLER = {
         _GALILEO | _named(286, "accuracy e1_hs e1_dvs") | _named(313, "tgd2 _ _ e5b_hs e5b_dvs"),
     ),
 }
-_GLONASS = _named(108, "health _ tb vx x ax vy y ay vz z az _ gamma _ _ tau")
+_GLONASS = _named(108, "health _ tb vx x ax vy y ay vz z az _ gamma _ _ tau l2_delay")
 
 
 def parse(payload: bytes) -> Any:
@@ -87,8 +87,9 @@ def add_ephemeris(book: RecordBook, message: Any, heard_ns: int) -> None:
             book.add_kepler(100 * kind.system + int(fields["prn"]), kind.message, fields, heard_ns)
     elif message.DF038 and message.DF040 <= 20:
         fields = {name: getattr(message, field) for name, field in _GLONASS.items()}
-        fields["gamma"] *= 2.0**-40  # pyrtcm leaves these two unscaled
+        fields["gamma"] *= 2.0**-40  # pyrtcm leaves these three unscaled
         fields["tau"] *= 2.0**-30
+        fields["l2_delay"] *= 2.0**-30
         book.add_glonass(100 * GLONASS + message.DF038, message.DF040 - 7, fields, heard_ns)
 
 
