@@ -1,4 +1,4 @@
-"""From files to a result: read, model the ranges, choose the models, filter, and report."""
+"""From files to a result: read, model the ranges, choose the models, filter, and check."""
 
 from __future__ import annotations
 
@@ -10,23 +10,28 @@ from typing import Any
 import numpy as np
 
 from gnsspos import readers
-from gnsspos.arrays import Bools
+from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.clocks.jumps import Steps, find_steps
 from gnsspos.editing.resuming import check_log
 from gnsspos.errors import GnssposError
 from gnsspos.options import Options
+from gnsspos.positioning import integrity
 from gnsspos.positioning.blocks import ClockDynamics
+from gnsspos.positioning.integrity import time_tags
 from gnsspos.positioning.movement import MotionChoice, choose_motion
 from gnsspos.positioning.run import run
 from gnsspos.positioning.white_ranges import white_ranges
 from gnsspos.ranges import signals
 from gnsspos.ranges.first_fix import coarse_positions, too_few_satellites
 from gnsspos.ranges.linearise import linearise
-from gnsspos.ranges.transmission import prepare
+from gnsspos.ranges.transmission import Ranges, prepare
 from gnsspos.tables.observations import Station
-from gnsspos.tables.results import InputFile, Result, Run
+from gnsspos.tables.results import InputFile, Reference, Result, Run
 from gnsspos.tables.rows import Reason, Rows
 from gnsspos.tables.slicing import join_rows, without
+
+_ROUGH_EPOCHS = 20
+_FAR_REFERENCE_M, _FAR_REFERENCE = 1000.0, "The reference is "
 
 
 @dataclass(frozen=True)
@@ -50,27 +55,38 @@ def load_rows(
     warnings = inputs.warnings + ranges.warnings
     named = tuple(InputFile(file.name, file.kind, file.checksum) for file in inputs.files)
     del inputs  # the columns that were not chosen are a third of a long log's memory
-    return Log(linearise(ranges, coarse_positions(ranges), options), station, named, warnings)
+    return Log(linearise(ranges, _first_fix(ranges), options), station, named, warnings)
 
 
 def estimate(
-    log: Log, options: Options, clock: ClockDynamics | None = None, dropped: Bools | None = None
+    log: Log,
+    options: Options,
+    clock: ClockDynamics | None = None,
+    dropped: Bools | None = None,
+    like: Result | None = None,
 ) -> Result:
-    """Choose the models, and filter a log less any rows that the user has `dropped`."""
+    """Filter a log less any rows that the user has `dropped`, and check the result.
+
+    The models of motion and clock are chosen, unless they are to be `like` an earlier result's.
+    """
     rows = log.rows if dropped is None else without(log.rows, dropped)
     ranges = white_ranges(rows, options.ionosphere)
+    if like is None:
+        modelled = clock is not None or not options.plain_clock
+    else:
+        options, modelled = _settled(like), like.clock != "white" or bool(like.clock_parameters)
     motion = choose_motion(rows, ranges, options)
     white = run(rows, options, motion.model, ranges=ranges)
     steps = find_steps(white.track, rows.clock_reset)
     result = report(log, options, motion, white, steps)
-    if clock is not None or not options.plain_clock:
+    if modelled:
         from gnsspos.clocks.pilot import Pilot  # fitting is slow to import
         from gnsspos.clocks.selection import with_clock_model
 
         pilot = Pilot(rows, ranges, options, motion.model, white, steps)
         result = with_clock_model(result, pilot, clock)
     require_position(result)
-    return result
+    return integrity.checked(result, rows, ranges, getattr(white, "strained", None))
 
 
 def report(log: Log, options: Options, motion: MotionChoice, white: Run, steps: Steps) -> Result:
@@ -87,7 +103,27 @@ def report(log: Log, options: Options, motion: MotionChoice, white: Run, steps: 
         verdicts=white.verdicts,
         jumps=steps.jumps,
         notes=motion.notes,
-    ).warning(*log.warnings, *motion.warnings)
+    ).warning(*log.warnings)
+
+
+def with_reference(result: Result, reference: Reference | None) -> Result:
+    """With a truth to report errors against, and a warning if it is of some other place."""
+    warnings = tuple(text for text in result.warnings if not text.startswith(_FAR_REFERENCE))
+    result = replace(result, reference=reference, warnings=warnings)
+    if reference is None:
+        return result
+    from gnsspos.output.reference_errors import reference_at
+
+    truth = reference_at(reference, result.track.time_ns)
+    distance = np.linalg.norm(result.track.ecef_m - truth, axis=1)
+    distance = distance[np.isfinite(distance)]
+    if not len(distance) or np.median(distance) < _FAR_REFERENCE_M:
+        return result
+    return result.warning(
+        f"{_FAR_REFERENCE}{np.median(distance) / 1000:,.1f} km from the solution, so the errors "
+        "against it mean little. Check that it is this receiver's, and its signs and order: "
+        "X,Y,Z in metres, or latitude,longitude,height."
+    )
 
 
 def check_clock(options: Options, custom: ClockDynamics | None = None) -> None:
@@ -98,16 +134,30 @@ def check_clock(options: Options, custom: ClockDynamics | None = None) -> None:
         catalogue.check_clock(options, custom)
 
 
+def edit_exactly(result: Result, changed: Ints, to: Reason) -> Result:
+    """Downdate or update a closed-form result, and check it anew."""
+    from gnsspos.editing.downdates import edit_white
+
+    edited = edit_white(result, changed, to)
+    after = replace(result, options=_settled(result), track=edited.track, verdicts=edited.verdicts)
+    require_position(after)
+    rows = without(result.rows, edited.verdicts.reason == Reason.DROPPED)
+    after = integrity.checked(after, rows, white_ranges(rows, result.options.ionosphere), None)
+    return replace(after, options=result.options)
+
+
 def estimate_again(result: Result, dropped: Bools, clock: ClockDynamics | None) -> Result:
     """Filter a result's stored rows with another set of them dropped."""
     check_clock(result.options, clock)
     log = Log(result.rows, result.station, result.inputs, result.warnings)
-    again = estimate(log, result.options, clock, dropped)
+    again = estimate(log, result.options, clock, dropped, like=result)
     # `restore --worst` ranks dropped rows by the residuals that they had.
     again.verdicts.statistic[dropped] = result.verdicts.statistic[dropped]
     again.verdicts.residual_m[dropped] = result.verdicts.residual_m[dropped]
-    edits = [note for note in result.notes if not note.startswith(("Motion:", "Clock:"))]
-    return replace(again, notes=(*again.notes, *edits), reference=result.reference)
+    refitted = any(note.startswith("Clock:") for note in again.notes)
+    kept = [note for note in result.notes if not (refitted and note.startswith("Clock:"))]
+    notes = (*kept, *again.notes)
+    return replace(again, options=result.options, notes=notes, reference=result.reference)
 
 
 def resume(earlier: Result, log: Log, options: Options, clock: ClockDynamics | None) -> Result:
@@ -129,6 +179,28 @@ def require_position(result: Result) -> None:
         reason = result.verdicts.reason
         most = np.bincount(result.rows.epoch[reason == Reason.EPOCH_UNSOLVED], minlength=1).max()
         raise GnssposError(too_few_satellites(reason, int(most)))
+
+
+def _first_fix(ranges: Ranges) -> Floats:
+    """Where there is none, the refusal gives the size of any shift of the time tags."""
+    try:
+        return coarse_positions(ranges)
+    except GnssposError:
+        step = 1 + len(ranges.time_ns) // _ROUGH_EPOCHS
+        some = (ranges.reason == Reason.USED) & (ranges.epoch % step == 0)
+        satellites = ranges.sat_ecef[some], ranges.transmitters.velocity_mps[some]
+        late_s = time_tags.rough_shift(
+            ranges.epoch[some] // step, *satellites, ranges.corrected_m[some]
+        )
+        if late_s is None:
+            raise
+        why = time_tags.advice(late_s, int(ranges.time_ns[0]))
+        raise GnssposError(f"no epoch's ranges agree on a position: {why}") from None
+
+
+def _settled(result: Result) -> Options:
+    """Its options, with the models that `auto` chose."""
+    return replace(result.options, motion=result.motion, clock=result.clock)
 
 
 def _sources(files: Any) -> list[Any]:

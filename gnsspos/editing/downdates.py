@@ -12,7 +12,7 @@ from gnsspos.estimation.stacks import Normals, Runs
 from gnsspos.geodesy.satellites import satellite_id
 from gnsspos.geodesy.single_point import Screening
 from gnsspos.geodesy.timescales import from_datetime64, iso
-from gnsspos.positioning.closed_form import WhiteModel, report_white
+from gnsspos.positioning.closed_form import WhiteModel, report_white, screen_white
 from gnsspos.positioning.run import has_closed_form
 from gnsspos.tables.results import Result, Run, Status
 from gnsspos.tables.rows import Reason
@@ -91,7 +91,7 @@ def edit_white(result: Result, changed: Ints, to: Reason) -> Run:
     reduced = reduce_rows(
         rows.design[near], rows.y[near], rows.variance[near], rows.group[near], chosen[near]
     )
-    inconsistent = result.track.status == Status.INCONSISTENT
+    inconsistent = _inconsistent(result, model)
     screening = Screening(rows, used, result.verdicts.statistic[index], inconsistent)
     try:
         before = series_of(result, model)
@@ -101,6 +101,14 @@ def edit_white(result: Result, changed: Ints, to: Reason) -> Run:
     except NotRedundantError:
         estimate = model.estimate(screening.fit.normals)
     return report_white(model, screening, estimate, np.where(used, np.int8(Reason.USED), reason))
+
+
+def _inconsistent(result: Result, model: WhiteModel) -> Bools:
+    """The epochs that were so, including those whose status says only that they are doubtful."""
+    status = result.track.status
+    if (hidden := status == Status.DOUBTFUL).any():
+        hidden &= screen_white(model).inconsistent
+    return np.asarray(hidden | (status == Status.INCONSISTENT))
 
 
 def series_of(result: Result, model: WhiteModel) -> Estimate:

@@ -100,6 +100,14 @@ class Fit:
         """Each epoch's own."""
         return self.normals.estimate()
 
+    @cached_property
+    def spare(self) -> Ints:
+        """Each epoch's rows in use, less its unknowns."""
+        rows = self.rows
+        clocks = np.flatnonzero(self.centred.group_weight) // rows.kinds
+        count = np.bincount(rows.epoch[self.weight > 0], minlength=rows.epochs)
+        return np.asarray(count - 3 - np.bincount(clocks, minlength=rows.epochs))
+
     def residuals(self, x: Floats) -> Floats:
         """Against each epoch's position `x`; NaN where the row's clock is undetermined."""
         residual = self.centred.y - self.rows.runs.products(self.centred.a, x)

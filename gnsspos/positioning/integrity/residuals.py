@@ -1,0 +1,103 @@
+"""What the filter made of the ranges: how many it deleted, and how far off the others are."""
+
+import numpy as np
+
+from gnsspos.arrays import Bools, Ints
+from gnsspos.geodesy.satellites import SYSTEM_LETTERS, SYSTEM_NAMES, system_of
+from gnsspos.positioning.integrity.findings import FRESH_START, Finding, around, mostly
+from gnsspos.tables.results import Result, Status
+from gnsspos.tables.rows import Reason
+from gnsspos.tables.slicing import restart_firsts, window_firsts
+
+_WILD_M = 500.0  # no reflection, ionosphere or orbit error is this large,
+_LARGE_M = 100.0  # and most of an epoch's are never this large
+_SHORT_SHARE = 0.25
+_WILD_SHARE, _FEWEST_WILD = 0.02, 10
+_INPUTS = "Check that the navigation data belong to this log, and how the log was converted."
+
+
+def impossible_residuals(result: Result) -> Finding | None:
+    """Ranges in use that nothing physical could put so far from the solution."""
+    rows, track, verdicts = result.rows, result.track, result.verdicts
+    large = np.flatnonzero(np.abs(verdicts.residual_m) > _LARGE_M)
+    large = large[verdicts.reason[large] == Reason.USED]
+    wild = large[np.abs(verdicts.residual_m[large]) > _WILD_M]
+    # An inconsistent epoch already says that it holds a wild range.
+    spoilt = (_by_epoch(result, wild) > 0) & (track.status != Status.INCONSISTENT)
+    if result.motion == "static":
+        spoilt = _lasting(result, spoilt)
+    doubtful = spoilt | mostly(rows.time_ns, _by_epoch(result, large), track.n_used)
+    if not doubtful.any():
+        return None
+    worst = np.abs(verdicts.residual_m[large]).max()
+    way_out = _INPUTS if result.options.reject else "Leave out --no-reject."
+    if result.options.reject and len(wild):
+        counts = np.bincount(system_of(rows.satellite[wild]))
+        if counts.max() > 0.9 * len(wild) and (others := _without(result, int(counts.argmax()))):
+            way_out = f"They are {SYSTEM_NAMES[counts.argmax()]}'s: leave it out with {others}."
+    cause = f"ranges in use are up to {worst:,.0f} m from the solution, beyond any real error."
+    return Finding(doubtful, f"{cause} {way_out}")
+
+
+def mostly_deleted(result: Result) -> Finding | None:
+    """A street may cost most of the ranges too, but those are all too long."""
+    track, verdicts = result.track, result.verdicts
+    doubtful = mostly(track.time_ns, track.n_rejected, track.n_rejected + track.n_used)
+    if not doubtful.any():
+        return None
+    short = np.flatnonzero((verdicts.reason == Reason.OUTLIER) & (verdicts.residual_m < 0))
+    short_count = around(track.time_ns, _by_epoch(result, short))
+    doubtful &= short_count > _SHORT_SHARE * around(track.time_ns, track.n_rejected)
+    share = track.n_rejected[doubtful].sum() / max(
+        (track.n_rejected + track.n_used)[doubtful].sum(), 1
+    )
+    return Finding(
+        doubtful,
+        f"{share:.0%} of their ranges were deleted, many as too short, so the solution may be "
+        f"what is wrong. {_INPUTS if result.motion == 'free' else FRESH_START}",
+    )
+
+
+def wild_systems(result: Result) -> list[str]:
+    """A sentence for each system that had many wild ranges deleted."""
+    rows, verdicts = result.rows, result.verdicts
+    wild = np.flatnonzero(np.abs(verdicts.residual_m) > _WILD_M)
+    wild = wild[verdicts.reason[wild] == Reason.OUTLIER]
+    if len(wild) < _FEWEST_WILD:
+        return []
+    system, tried = system_of(rows.satellite), np.isfinite(verdicts.residual_m)
+    sentences = []
+    for each in np.unique(system[wild]).tolist():
+        own, total = wild[system[wild] == each], np.count_nonzero(tried & (system == each))
+        if len(own) < max(_FEWEST_WILD, _WILD_SHARE * total):
+            continue
+        others = _without(result, each)
+        sentences.append(
+            f"{len(own):,} of {SYSTEM_NAMES[each]}'s {total:,} are about "
+            f"{np.median(np.abs(verdicts.residual_m[own])):,.0f} m off, and were deleted. The log "
+            "may mix two signals under one name, or have a fault in that system's timing. "
+            + (f"To leave it out, give {others}." if others else _INPUTS)
+        )
+    return sentences
+
+
+def _by_epoch(result: Result, index: Ints) -> Ints:
+    return np.bincount(result.rows.epoch[index], minlength=len(result.rows.time_ns))
+
+
+def _lasting(result: Result, spoilt: Bools) -> Bools:
+    """The epochs whose static position draws on a spoilt one."""
+    time_ns, options = result.rows.time_ns, result.options
+    first = restart_firsts(time_ns, options.restart)
+    last = np.searchsorted(first, first, "right") - 1 if options.smooth else np.arange(len(first))
+    if options.window:
+        first = window_firsts(time_ns, options.window)
+    total = np.append(0, np.cumsum(spoilt))
+    return np.asarray(total[last + 1] > total[first])
+
+
+def _without(result: Result, system: int) -> str:
+    """The option that leaves a system out; empty if it is the only one."""
+    present = np.bincount(system_of(result.rows.satellite[result.verdicts.reason == Reason.USED]))
+    letters = "".join(SYSTEM_LETTERS[k] for k in np.flatnonzero(present) if k != system)
+    return letters and f"--systems {letters}"

@@ -1,0 +1,42 @@
+"""Some epochs of a log, each solved by itself, for the checks that need no filter."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gnsspos.arrays import Bools, Floats, Ints
+from gnsspos.geodesy.single_point import Snapshots
+from gnsspos.positioning.white_ranges import WhiteRanges
+from gnsspos.tables.rows import Rows
+
+_MOST_EPOCHS = 400
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Evenly spread epochs, so that a check costs the same on any log."""
+
+    epochs: Ints
+    time_ns: Ints
+    index: Ints
+    """The places of `snapshots` in `Rows`."""
+    snapshots: Snapshots
+    origin_ecef_m: Floats
+    nearest: Ints
+    """For each epoch of the log, the place of the nearest of these."""
+
+    @classmethod
+    def of(cls, rows: Rows, ranges: WhiteRanges) -> Sample:
+        count = len(rows.time_ns)
+        step = -(-count // _MOST_EPOCHS)
+        epochs = np.arange((min(step, count) - 1) // 2, count, step)
+        nearest = np.minimum(np.arange(count) // step, len(epochs) - 1)
+        index = ranges.index[ranges.snapshots.rows_of(epochs)]
+        own = ranges.snapshots.of_epochs(epochs)
+        return cls(epochs, rows.time_ns[epochs], index, own, ranges.origin_ecef_m, nearest)
+
+    def spread(self, chosen: Bools) -> Bools:
+        """From these epochs to all of the log's."""
+        return np.asarray(chosen[self.nearest])
