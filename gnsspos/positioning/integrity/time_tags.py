@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gnsspos.arrays import Bools, Floats, Ints
+from gnsspos.arrays import Floats, Ints
 from gnsspos.geodesy.constants import EARTH_RADIUS, EARTH_ROTATION, SPEED_OF_LIGHT
 from gnsspos.geodesy.single_point import Snapshots
 from gnsspos.geodesy.timescales import BEIDOU_LAG_NS, SECOND_NS, gps_to_utc
@@ -15,42 +15,44 @@ from gnsspos.positioning.integrity.findings import Finding, mostly
 from gnsspos.positioning.integrity.sample import Sample
 from gnsspos.tables.rows import Rows
 
-_EVIDENCE = 30.0  # the chi-square of one epoch's shift
-_EXPLAINED = 0.9  # of what the epoch's own shift explains, the log's must explain this share
+# Chi-squares of one degree of freedom: of one epoch's shift, and of the whole log's.
+_EVIDENCE, _COMMON_EVIDENCE = 30.0, 12.0
+_INDEPENDENT_S = 3600.0  # after this long, other satellites with other errors tell of the shift
+_ALIKE = 0.3  # an epoch bears a shift out if its own is within this share of it
 _ROUGH_SIGMA_M, _ROUGH_STEPS = 50.0, 10
 
 
 @dataclass(frozen=True)
 class _Shifts:
-    """Each epoch's own estimate of how late its tag is."""
+    """Each epoch's own estimate of how late its tag is; NaN if it has too few ranges."""
 
     late_s: Floats
-    weight: Floats
-    """The inverse of its variance, by the residuals that it leaves."""
-    significant: Bools
-    tested: Bools
+    sigma_s: Floats
+    """By the residuals that the shift leaves."""
+    rival: Floats
+    """The chi-square that one wild range would explain instead."""
 
     @classmethod
     def of(cls, ranges: Snapshots, rate_mps: Floats) -> _Shifts:
         fit, rates, runs = ranges.whole, replace(ranges, y=-rate_mps).whole, ranges.runs
         misfit, pattern = fit.residuals(fit.positions.x), rates.residuals(rates.positions.x)
         weight = runs.sums(pattern**2 * fit.weight)
-        tested = (fit.spare >= 2) & (weight > 0)
-        late_s = runs.sums(pattern * misfit * fit.weight) / np.where(tested, weight, np.nan)
-        explained = late_s**2 * weight
-        left = runs.sums(misfit**2 * fit.weight) - explained
+        weight[(fit.spare < 2) | (weight == 0)] = np.nan
+        late_s = runs.sums(pattern * misfit * fit.weight) / weight
+        left = runs.sums(misfit**2 * fit.weight) - late_s**2 * weight
         scatter = np.maximum(left / np.maximum(fit.spare - 1, 1), 1.0)
-        # One wild range must not explain the residuals as well as the shift does.
         worst = np.zeros(ranges.epochs)
         np.maximum.at(worst, ranges.epoch, np.nan_to_num(fit.normalised(fit.positions)) ** 2)
-        significant = (explained > _EVIDENCE * scatter) & (explained > worst + 4 * scatter)
-        return cls(late_s, weight / scatter, significant, tested)
+        return cls(late_s, np.sqrt(scatter / weight), worst / scatter)
 
-    def common(self) -> tuple[float, Bools]:
-        """The median of the significant shifts, and the epochs that bear it out."""
-        late_s = float(np.median(self.late_s[self.significant]))
-        agrees = (self.late_s - late_s) ** 2 < (1 - _EXPLAINED) * self.late_s**2
-        return late_s, agrees
+    def common(self, span_s: float) -> float | None:
+        """The shift that most of the log shows, if any."""
+        if not (tested := np.isfinite(self.late_s)).any():
+            return None
+        evidence = np.median((self.late_s / self.sigma_s)[tested]) ** 2
+        evidence *= 1 + span_s / _INDEPENDENT_S
+        real = evidence > max(_COMMON_EVIDENCE, np.median(self.rival[tested]))
+        return float(np.median(self.late_s[tested])) if real else None
 
 
 def shifted_tags(rows: Rows, sample: Sample) -> Finding | None:
@@ -58,17 +60,16 @@ def shifted_tags(rows: Rows, sample: Sample) -> Finding | None:
     if rows.range_rate_mps is None:
         return None
     shifts = _Shifts.of(sample.snapshots, rows.range_rate_mps[sample.index].astype(float))
-    if not shifts.significant.any():
+    own_s, sigma_s, tested = shifts.late_s, shifts.sigma_s, np.isfinite(shifts.late_s)
+    if (late_s := shifts.common(float(np.ptp(sample.time_ns)) / SECOND_NS)) is not None:
+        right = ((own_s - late_s) / sigma_s) ** 2 > _EVIDENCE + (own_s / sigma_s) ** 2
+        shown = ~mostly(sample.time_ns, right & (np.abs(own_s) < _ALIKE * abs(late_s)), tested)
+    elif (clear := (own_s / sigma_s) ** 2 > np.maximum(_EVIDENCE, shifts.rival + 4)).any():
+        late_s = float(np.median(own_s[clear]))
+        alike = clear & (np.abs(own_s - late_s) < _ALIKE * abs(late_s))
+        shown = mostly(sample.time_ns, alike, np.ones(len(alike), bool))
+    else:
         return None
-    late_s, agrees = shifts.common()
-    shown = mostly(sample.time_ns, agrees & shifts.significant, shifts.tested)
-    if not shown.any():
-        return None
-    # Epochs that are too weak to show it have it too, unless they show that they do not.
-    contrary = (shifts.late_s - late_s) ** 2 * shifts.weight > _EVIDENCE
-    contrary &= np.abs(shifts.late_s) < abs(late_s) / 2
-    if 2 * agrees.sum() > shifts.tested.sum():
-        shown |= ~mostly(sample.time_ns, contrary, shifts.tested)
     return Finding(sample.spread(shown), advice(late_s, int(rows.time_ns[0])))
 
 
@@ -78,7 +79,7 @@ def rough_shift(epoch: Ints, sat_ecef: Floats, velocity: Floats, range_m: Floats
     point, late_s = np.zeros((epochs, 3)), 0.0
     np.add.at(point, epoch, sat_ecef)
     point *= EARTH_RADIUS / np.maximum(np.linalg.norm(point, axis=1, keepdims=True), 1.0)
-    variance, shifts = np.full(len(epoch), _ROUGH_SIGMA_M**2), None
+    variance = np.full(len(epoch), _ROUGH_SIGMA_M**2)
     for _ in range(_ROUGH_STEPS):
         here, sat = point[epoch], sat_ecef - late_s * velocity
         distance = np.linalg.norm(here - sat, axis=1)
@@ -87,14 +88,12 @@ def rough_shift(epoch: Ints, sat_ecef: Floats, velocity: Floats, range_m: Floats
         rate_mps = -np.vecdot(away, velocity)
         # Each pass tests the whole shift, about the geometry that the last one found.
         ranges = Snapshots(epochs, epoch, kind, away, y - late_s * rate_mps, variance)
-        if not (shifts := _Shifts.of(ranges, rate_mps)).tested.any():
+        if np.isnan((shifts := _Shifts.of(ranges, rate_mps)).late_s).all():
             return None
         late_s = float(np.nanmedian(shifts.late_s))
         step = replace(ranges, y=ranges.y + late_s * rate_mps).whole.positions.x
         point += np.nan_to_num(step)
-    if shifts is None or 2 * shifts.significant.sum() <= shifts.tested.sum():
-        return None
-    return shifts.common()[0]
+    return shifts.common(0.0)
 
 
 def advice(late_s: float, time_ns: int) -> str:
