@@ -3,6 +3,7 @@
 import errno
 import os
 import stat
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -65,6 +66,17 @@ def write_text(path: PathLike, text: str | Iterable[str]) -> None:
         draft.open("w", encoding="utf-8", errors="replace", newline="") as file,
     ):
         file.writelines([text] if isinstance(text, str) else text)
+
+
+def print_text(text: str) -> None:
+    """Write to standard output. A reader that has gone away is left to the caller."""
+    try:
+        sys.stdout.write(text)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise _refusal("to standard output", error) from None
 
 
 def _obstacle(target: Path) -> str:

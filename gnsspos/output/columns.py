@@ -1,18 +1,19 @@
 """The columns that users see, one value for each epoch: the one glossary of every format."""
 
-import numpy as np
+from typing import Any
 
-from gnsspos.arrays import Bools, Floats
+import numpy as np
+from numpy.typing import NDArray
+
+from gnsspos.arrays import Floats
 from gnsspos.geodesy.frames import geodetic, local_axes, local_axes_at
+from gnsspos.geodesy.geoid import geoid_height
+from gnsspos.geodesy.timescales import to_datetime64
+from gnsspos.output.quality import solved
 from gnsspos.output.reference_errors import errors_enu
-from gnsspos.tables.results import Result, Track
+from gnsspos.tables.results import Result, Status, Track
 
 ENU = ("east", "north", "up")
-
-
-def solved(track: Track) -> Bools:
-    """Which epochs have a position."""
-    return np.asarray(np.isfinite(track.ecef_m).all(axis=1))
 
 
 def covariance_enu(track: Track) -> Floats:
@@ -25,6 +26,16 @@ def sigmas(covariance: Floats) -> Floats:
     return np.asarray(np.sqrt(np.diagonal(covariance, axis1=-2, axis2=-1).clip(min=0)))
 
 
+def table(result: Result) -> dict[str, NDArray[Any]]:
+    """All of the CSV's columns, by name and in order."""
+    columns: dict[str, NDArray[Any]] = {"time": to_datetime64(result.track.time_ns)}
+    for name, values in epoch_columns(result).items():
+        columns[name] = values
+        if name == "pdop":
+            columns["status"] = np.array([status.label for status in Status])[result.track.status]
+    return columns
+
+
 def epoch_columns(result: Result) -> dict[str, Floats]:
     """The CSV's numbers by name and in order, NaN wherever the epoch is unsolved."""
     track = result.track
@@ -34,7 +45,7 @@ def epoch_columns(result: Result) -> dict[str, Floats]:
     sd = sigmas(covariance)
     with np.errstate(all="ignore"):
         correlation = covariance / (sd[:, :, None] * sd[:, None, :])
-    columns = {
+    columns: dict[str, Any] = {
         **dict(zip(("x_m", "y_m", "z_m"), track.ecef_m.T, strict=True)),
         "lat_deg": np.degrees(latitude),
         "lon_deg": np.degrees(longitude),
@@ -49,6 +60,11 @@ def epoch_columns(result: Result) -> dict[str, Floats]:
         "n_rejected": track.n_rejected,
         "pdop": track.pdop,
         **_optional_columns(result, axes),
+        "n_phase": 0 if track.n_phase is None else track.n_phase,
+        "n_fixed": 0 if track.n_fixed is None else track.n_fixed,
+        "altitude_m": height - geoid_height(latitude, longitude),
+        "zenith_delay_m": _or_nan(track.zenith_delay_m),
+        "sd_zenith_delay_m": _or_nan(track.sd_zenith_delay_m),
     }
     known = solved(track)
     return {
@@ -69,6 +85,10 @@ def _optional_columns(result: Result, axes: Floats) -> dict[str, Floats]:
     if result.reference is not None:
         columns |= _by_axis("error_{}_m", errors_enu(track, result.reference))
     return columns
+
+
+def _or_nan(values: Floats | None) -> Floats | float:
+    return np.nan if values is None else values
 
 
 def _by_axis(pattern: str, values: Floats) -> dict[str, Floats]:

@@ -7,10 +7,12 @@ from importlib import import_module
 from pathlib import Path
 
 from gnsspos.errors import GnssposError, OptionError
-from gnsspos.output.atomic import PathLike, check_writable
+from gnsspos.output.atomic import PathLike, check_writable, print_text
+from gnsspos.output.kinds import check_kind
 from gnsspos.tables.results import Result
 
 FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
+STANDARD_OUTPUT = "-"  # as a path, it takes the CSV
 
 # Writers go by name, so that a run imports only the libraries of the formats that it writes.
 _WRITERS = {
@@ -23,6 +25,7 @@ _WRITERS = {
     ".geojson": ("formats.maps", "write_geojson"),
     **dict.fromkeys(FIGURE_SUFFIXES, ("plots", "write")),
     ".html": ("reports.solution", "write"),
+    ".json": ("reports.summary", "write_json"),
 }
 SUFFIXES = tuple(_WRITERS)
 
@@ -36,7 +39,8 @@ def check_outputs(
     paths: Iterable[PathLike], inputs: Iterable[PathLike] = (), suffixes: Collection[str] = SUFFIXES
 ) -> None:
     """Refuse, before any work, an unknown format, an unwritable place or an input's own file."""
-    paths, inputs = list(paths), list(inputs)
+    paths = [path for path in paths if path != STANDARD_OUTPUT or suffixes != SUFFIXES]
+    inputs = list(inputs)
     for path in paths:
         for source in inputs:
             if _same_file(path, source):
@@ -55,16 +59,23 @@ def save(result: Result, path: PathLike) -> None:
     save_all(result, [path])
 
 
-def save_all(result: Result, paths: Iterable[PathLike]) -> None:
-    """Write several files, none before all have been checked."""
+def save_all(result: Result, paths: Iterable[PathLike], kind: str | None = None) -> None:
+    """Write several files, none before all have been checked. `kind` is that of the plots."""
     paths = list(dict.fromkeys(paths))
-    check_outputs(paths, input_names(result))
-    for path in paths:
+    files = [path for path in paths if path != STANDARD_OUTPUT]
+    check_kind(kind)
+    check_outputs(files, input_names(result))
+    for path in files:
         if source := _same_content(path, result):
             raise _over_input(path, source)
-    for path in paths:
+    for path in files:
         module, function = _WRITERS[suffix_of(path)]
-        getattr(import_module(f"gnsspos.output.{module}"), function)(result, path)
+        more = [kind] if suffix_of(path) in (*FIGURE_SUFFIXES, ".html") else []
+        getattr(import_module(f"gnsspos.output.{module}"), function)(result, path, *more)
+    if STANDARD_OUTPUT in paths:
+        from gnsspos.output.formats.csv import csv_text
+
+        print_text(csv_text(result))
 
 
 def input_names(result: Result) -> list[str]:

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from gnsspos.arrays import Floats, Ints
 from gnsspos.geodesy.timescales import iso
 from gnsspos.output.atomic import PathLike, write_text
-from gnsspos.output.columns import epoch_columns
-from gnsspos.tables.results import Result, Status
+from gnsspos.output.columns import table
+from gnsspos.tables.results import Result
 
 Characters = NDArray[np.uint8]
 
@@ -23,20 +23,22 @@ _METRE_DECIMALS = 4
 
 def write_csv(result: Result, path: PathLike) -> None:
     """Write the track."""
+    write_text(path, csv_text(result))
+
+
+def csv_text(result: Result) -> str:
+    """The whole file."""
     columns = dict(_columns(result))
     comma = np.full((len(result.track.time_ns), 1), ord(","), np.uint8)
-    table = np.hstack([part for column in columns.values() for part in (column, comma)])
-    table[:, -1] = ord("\n")
-    write_text(path, [",".join(columns), "\n", table[table != 0].tobytes().decode()])
+    cells = np.hstack([part for column in columns.values() for part in (column, comma)])
+    cells[:, -1] = ord("\n")
+    return ",".join(columns) + "\n" + cells[cells != 0].tobytes().decode()
 
 
 def _columns(result: Result) -> Iterator[tuple[str, Characters]]:
-    yield "time", _words(iso(result.track.time_ns))
-    for name, values in epoch_columns(result).items():
-        yield name, _numbers(values, _DECIMALS.get(name.split("_")[0], _METRE_DECIMALS))
-        if name == "pdop":
-            labels = np.array([Status(code).label for code in range(len(Status))])
-            yield "status", _words(labels)[result.track.status]
+    for name, values in (table(result) | {"time": iso(result.track.time_ns)}).items():
+        decimals = _DECIMALS.get(name.split("_")[0], _METRE_DECIMALS)
+        yield name, _words(values) if values.dtype.kind == "U" else _numbers(values, decimals)
 
 
 def _words(words: NDArray[np.str_]) -> Characters:

@@ -8,7 +8,8 @@ import numpy as np
 
 from gnsspos.arrays import Floats, Ints
 from gnsspos.geodesy.timescales import gps_to_utc, to_datetime64
-from gnsspos.output.columns import epoch_columns, solved
+from gnsspos.output.columns import epoch_columns
+from gnsspos.output.quality import solved
 from gnsspos.output.reference_errors import gap_ns
 from gnsspos.tables.results import Result, Status, Track
 

@@ -77,11 +77,12 @@ def _contents(result: Result) -> tuple[dict[str, Variable], dict[str, Any]]:
         raise ValueError("a result's track and rows must have the same epochs")
     fields = dict(flatten(result))
     stored = {name: item for name, item in fields.items() if isinstance(item, Variable)}
+    own = {place.name for place in layout.PLACES.values()}  # loading would take these for arrays
     names = np.array([satellite_name(satellite) for satellite in range(SATELLITE_IDS)])
     labels = [
         Variable(layout.column_place(name), values)
         for name, values in epoch_columns(result).items()
-        if name not in stored
+        if name not in own
     ]
     labels += [
         Variable(layout.SATELLITE, names[rows.satellite]),

@@ -127,6 +127,7 @@ _COLUMNS = {
     "lat": ("degrees_north", "geodetic latitude"),
     "lon": ("degrees_east", "longitude"),
     "height": ("m", "height above the WGS 84 ellipsoid"),
+    "altitude": ("m", "height above the EGM96 geoid"),
     "sd": ("m", "sigma: {}"),
     "corr": ("1", "correlation between local axes: {}"),
     "vel": ("m", "velocity: {}"),
@@ -137,6 +138,7 @@ _STANDARD_NAMES = {
     "lat": "latitude",
     "lon": "longitude",
     "height": "height_above_reference_ellipsoid",
+    "altitude": "altitude",
 }
 OBSERVATION_TIME = _time("observation_time", _ROW, "the observation's time tag")
 SATELLITE = Place("satellite", _ROW, "", "satellite, as RINEX names it")

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure, FigureBase
 
 from gnsspos.errors import OptionError
 from gnsspos.output.atomic import PathLike
-from gnsspos.output.kinds import KINDS, THRESHOLD_M
+from gnsspos.output.kinds import THRESHOLD_M, check_kind
 from gnsspos.output.plots.scene import Caption, Kind, Scene, make_scene
 from gnsspos.output.plots.style import WIDTH_IN, literal, new_figure, save_figure, styled
 from gnsspos.tables.results import Result
@@ -24,7 +24,7 @@ _HANDLE_LETTERS = 9
 
 def plot(
     results: Result | Sequence[Result],
-    kind: str = "convergence",
+    kind: str | None = "convergence",
     *,
     axes: Any = None,
     reference: Any = None,
@@ -40,8 +40,8 @@ def plot(
     `threshold_m`, and `log_time` stretches its first minutes. `labels` name the solutions; without
     them, each is named by how its options differ.
     """
-    if kind not in KINDS:
-        raise OptionError(f"kind is {kind!r}; choose from {', '.join(KINDS)}.")
+    check_kind(kind)
+    kind = kind or "convergence"
     if not (isinstance(threshold_m, int | float) and 0 < threshold_m < math.inf):
         raise OptionError(f"the threshold is {threshold_m!r}; give a distance in metres above 0.")
     drawer: Kind = import_module(f"gnsspos.output.plots.{kind}").KIND
@@ -53,9 +53,9 @@ def plot(
         return _draw_on(list(np.ravel(axes, order="F")), drawer, scenes, kind)
 
 
-def write(result: Result, path: PathLike) -> None:
+def write(result: Result, path: PathLike, kind: str | None = None) -> None:
     """Save a solution's main plot."""
-    save_figure(plot(result), path)
+    save_figure(plot(result, kind), path)
 
 
 def _fill(figure: Figure, drawer: Kind, scenes: list[Scene]) -> Figure:

@@ -9,11 +9,12 @@ from matplotlib.axes import Axes
 
 from gnsspos.arrays import Floats, Ints
 from gnsspos.geodesy.timescales import SECOND_NS
-from gnsspos.output.columns import ENU, covariance_enu, sigmas, solved
+from gnsspos.output.columns import ENU, covariance_enu, sigmas
 from gnsspos.output.plots import marks
 from gnsspos.output.plots.elapsed import elapsed_axis, settled_at, unit_of
 from gnsspos.output.plots.scene import Caption, Key, Run, Scene, reference_name
 from gnsspos.output.plots.style import GREY
+from gnsspos.output.quality import solved
 from gnsspos.output.reference_errors import usual_step_ns
 from gnsspos.output.text import duration
 from gnsspos.tables.results import Reference

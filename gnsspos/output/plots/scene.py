@@ -13,8 +13,8 @@ from matplotlib.figure import FigureBase
 from gnsspos.arrays import Floats
 from gnsspos.errors import GnssposError, OptionError
 from gnsspos.geodesy.timescales import iso
-from gnsspos.output.columns import solved
 from gnsspos.output.plots.style import series_colour
+from gnsspos.output.quality import solved
 from gnsspos.output.reference_errors import errors_enu
 from gnsspos.output.reports.command_line import flag
 from gnsspos.output.text import site_name

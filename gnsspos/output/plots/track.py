@@ -7,10 +7,10 @@ from matplotlib.axes import Axes
 
 from gnsspos.arrays import Floats
 from gnsspos.geodesy.frames import geodetic
-from gnsspos.output.columns import solved
 from gnsspos.output.plots import marks, plan
 from gnsspos.output.plots.scene import Caption, Key, Kind, Run, Scene, truth_name
 from gnsspos.output.plots.style import INK
+from gnsspos.output.quality import solved
 from gnsspos.output.reference_errors import offsets_enu
 from gnsspos.output.text import place_name
 from gnsspos.tables.results import Reference

@@ -8,7 +8,7 @@ from gnsspos.options import Options, flag_of
 from gnsspos.output.text import log_names
 from gnsspos.tables.results import Result
 
-_DURATIONS = ("restart", "window", "clock_tau")
+_DURATIONS = ("restart", "window", "clock_tau", "interval")
 _TIME_UNITS = (("d", 86_400), ("h", 3600), ("min", 60), ("s", 1))
 
 
@@ -16,6 +16,8 @@ def flag(option: str, value: object) -> str:
     """An option as a user would type it, with no digit lost; `no --flag` where it is unset."""
     if option == "reject" and value:
         return "--reject"
+    if option == "position" and isinstance(value, tuple):
+        return flag_of(option, ",".join(f"{metres:.4f}" for metres in value))
     if isinstance(value, tuple):
         return flag_of(option, ",".join(value) or None)
     if not isinstance(value, float):

@@ -6,6 +6,7 @@ Every block takes plain text, which is escaped on the way out.
 import base64
 from collections.abc import Sequence
 from dataclasses import dataclass
+from urllib.parse import quote
 
 import jinja2
 from matplotlib.figure import Figure
@@ -44,11 +45,24 @@ class Items:
 
 
 @dataclass(frozen=True)
+class Link:
+    """A table's cell that leads to a file, by its path from the page's folder."""
+
+    text: str
+    path: str
+
+    @property
+    def address(self) -> str:
+        """Quoted, so that no file's name can pass for a scheme."""
+        return quote(self.path, errors="surrogateescape")
+
+
+@dataclass(frozen=True)
 class Table:
     """Columns whose cells all begin with a number are set to the right. A long table is folded."""
 
     header: Sequence[str]
-    rows: Sequence[Sequence[str]]
+    rows: Sequence[Sequence[str | Link]]
     caption: str = ""
 
     @property
@@ -109,7 +123,9 @@ def write_page(path: PathLike, title: str, subtitle: str, sections: Sequence[Sec
     write_text(path, page)
 
 
-def _is_number(cell: str) -> bool:
+def _is_number(cell: str | Link) -> bool:
+    if isinstance(cell, Link):
+        return False
     try:
         float(cell.split(" ")[0].rstrip("%").replace(",", "").replace("\N{MINUS SIGN}", "-"))
     except ValueError:

@@ -45,9 +45,9 @@ _CAPTIONS = {
 _OF_ALL_RUNS = ("convergence", "track", "scatter", "clock")
 
 
-def write(result: Result, path: PathLike) -> None:
+def write(result: Result, path: PathLike, kind: str | None = None) -> None:
     """Save one solution's report."""
-    write_report([result], path)
+    write_report([result], path, kind)
 
 
 def write_report(

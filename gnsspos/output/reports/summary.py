@@ -1,5 +1,6 @@
 """A run in brief: the JSON object, and the few lines that the terminal shows."""
 
+import json
 import math
 from collections.abc import Mapping
 from dataclasses import asdict, fields
@@ -10,7 +11,9 @@ import numpy as np
 from gnsspos.geodesy.frames import geodetic, local_axes
 from gnsspos.geodesy.satellites import satellite_name
 from gnsspos.geodesy.timescales import iso
-from gnsspos.output.columns import covariance_enu, sigmas, solved
+from gnsspos.output.atomic import PathLike, write_text
+from gnsspos.output.columns import covariance_enu, sigmas
+from gnsspos.output.quality import solved
 from gnsspos.output.reference_errors import errors_enu
 from gnsspos.output.text import counted, labelled, place_name, site_name
 from gnsspos.tables.results import Reference, Result, Status, Track
@@ -68,12 +71,21 @@ def plain(value: Any) -> Any:
     return str(getattr(value, "name", value))
 
 
+def write_json(result: Result, path: PathLike) -> None:
+    """Save what `--json` prints."""
+    write_text(path, json.dumps(summarise(result), indent=2) + "\n")
+
+
 def summary_text(result: Result) -> str:
     """A few lines for a person. Warnings are not among them: they go to standard error."""
+    return labelled(summary_facts(result))
+
+
+def summary_facts(result: Result) -> list[tuple[str, str]]:
+    """Those lines, each as its label and its text."""
     summary = summarise(result)
     facts = [("Station", site_name(result)), *answer_facts(summary), *run_facts(summary)]
-    facts += [("Note", note) for note in result.notes]
-    return labelled(facts)
+    return facts + [("Note", note) for note in result.notes]
 
 
 def answer_facts(summary: Mapping[str, Any]) -> list[tuple[str, str]]:

@@ -64,7 +64,7 @@ def run(*words, status=0):
     return outcome.output
 
 
-def test_one_solve_writes_all_eleven_suffixes():
+def test_one_solve_writes_every_suffix():
     run("solve", *LOGS, "--systems", "GE", *(f"-oout{suffix}" for suffix in SUFFIXES))
     starts = {path.suffix: path.read_bytes()[:5] for path in Path().iterdir()}
     assert starts == {
@@ -77,6 +77,7 @@ def test_one_solve_writes_all_eleven_suffixes():
         ".png": b"\x89PNG\r",
         ".pdf": b"%PDF-",
         ".html": b"<!DOC",
+        ".json": b'{\n  "',
     }
     addresses = Page("out.html").addresses
     assert sum(address.startswith("data:image/png") for address in addresses) == 6
