@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
@@ -35,3 +35,14 @@ def progress(items: Sequence[_Item], label: str) -> Iterator[_Item]:
             )
             return
         yield item
+
+
+def bytes_progress(chunks: Iterable[bytes], label: str, total: int | None) -> Iterator[bytes]:
+    """A download's chunks, with a bar."""
+    from tqdm import tqdm
+
+    settings = {"unit": "B", "unit_scale": True, "leave": False, "disable": not _SHOWN.get()}
+    with tqdm(desc=label, total=total, **settings) as bar:
+        for chunk in chunks:
+            yield chunk
+            bar.update(len(chunk))

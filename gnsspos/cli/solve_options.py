@@ -7,7 +7,16 @@ from typing import Any
 import click
 
 from gnsspos.cli.stacking import Decorator, stacked
-from gnsspos.options import CLOCKS, ERROR_MODELS, IONOSPHERES, MOTIONS, PHASES, READERS, Options
+from gnsspos.options import (
+    CLOCKS,
+    ERROR_MODELS,
+    FETCHES,
+    IONOSPHERES,
+    MOTIONS,
+    PHASES,
+    READERS,
+    Options,
+)
 
 _Option = tuple[str, Callable[..., Decorator]]
 
@@ -23,6 +32,7 @@ _OPTIONS = (
             type=click.Choice(MOTIONS)),
     _option("--errors", "errors", "Whether range errors persist in time.",
             type=click.Choice(ERROR_MODELS)),
+    _option("--fetch", "fetch", "Download what the files lack.", type=click.Choice(FETCHES)),
     _option("--phase", "phase", "`auto` uses any carrier phase; `float` fixes no integers.",
             type=click.Choice(PHASES)),
     _option("--position", "position", "Hold the marker at X,Y,Z or LAT,LON,HEIGHT.",

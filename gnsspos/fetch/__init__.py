@@ -1,0 +1,60 @@
+"""`--fetch`: download the navigation data and precise products that a log's files lack."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gnsspos import readers
+from gnsspos.errors import GnssposError
+from gnsspos.fetch.needs import Needs, served
+from gnsspos.options import Options
+from gnsspos.readers import Inputs, Request
+from gnsspos.readers.ephemeris_table import merge
+from gnsspos.tables.products import AntennaFile, OrbitFile, of_kind
+
+
+def complete(inputs: Inputs, options: Options, request: Request) -> tuple[Inputs, tuple[str, ...]]:
+    """The inputs with what they lacked, and notes that say what was taken."""
+    if not options.fetch or inputs.observations is None:
+        return inputs, ()
+    from gnsspos.fetch.cache import Cache  # only now is a network library imported
+    from gnsspos.fetch.choice import Choice
+
+    needs, cache = Needs.of(inputs.observations, options), Cache()
+    choice, has_orbits = Choice(cache), _has_orbits(inputs, needs)
+    if days := needs.days_without(inputs.ephemerides):
+        choice.navigation(days, needs.neighbours(-1))
+    if options.fetch == "precise" and (days := needs.days()):
+        neighbours = needs.neighbours(-1) + needs.neighbours(1)
+        in_hand = has_orbits or choice.products(days, neighbours)
+        if in_hand and not of_kind(inputs.products, AntennaFile):
+            choice.antennas(days[-1])
+    if choice.paths:
+        cache.remember_absences()
+        inputs = _joined(inputs, readers.read(choice.paths, replace(request, reader="native")))
+    elif choice.warnings and not has_orbits and not _has_records(inputs, needs):
+        advice = "Try again later, or give the navigation file yourself."
+        raise GnssposError(" ".join([*choice.warnings, advice]))
+    idle = [] if choice.warnings else ["Fetched nothing: the files given cover the log."]
+    warnings = tuple(dict.fromkeys([*choice.warnings, *inputs.warnings]))
+    return replace(inputs, warnings=warnings), tuple(choice.notes or idle)
+
+
+def _has_orbits(inputs: Inputs, needs: Needs) -> bool:
+    """Whether the user's own precise orbits reach into the log. Centres are never mixed."""
+    spans = (file.nodes["time_ns"] for file in of_kind(inputs.products, OrbitFile))
+    return any(((needs.time_ns >= at.min()) & (needs.time_ns < at.max())).any() for at in spans)
+
+
+def _has_records(inputs: Inputs, needs: Needs) -> bool:
+    return bool(np.isin(needs.cells, served(inputs.ephemerides)).any())
+
+
+def _joined(given: Inputs, fetched: Inputs) -> Inputs:
+    return replace(
+        given,
+        ephemerides=merge([given.ephemerides, fetched.ephemerides]),
+        products=given.products + fetched.products,
+        files=given.files + fetched.files,
+        warnings=given.warnings + fetched.warnings,
+    )
