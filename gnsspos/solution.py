@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable
-from dataclasses import fields, replace
+from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
 from gnsspos import pipeline
@@ -108,9 +108,7 @@ class Solution(Result):
                 "Dropped",
             )
         if editing.edits_exactly(self):
-            run = editing.edit_white(self, changed, to)
-            result: Result = replace(self, track=run.track, verdicts=run.verdicts)
-            pipeline.require_position(result)
+            result: Result = pipeline.edit_exactly(self, changed, to)
             how = "by update" if to == Reason.USED else "by downdate"
         else:
             dropped[changed] = to == Reason.DROPPED
@@ -151,7 +149,7 @@ def solve(
         result = pipeline.estimate(log, chosen, own)
     else:
         result = pipeline.resume(earlier, log, chosen, own)
-    return _solution(replace(result, reference=truth))
+    return _solution(pipeline.with_reference(result, truth))
 
 
 def load(path: PathLike) -> Solution:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass, fields, replace
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 from gnsspos.errors import OptionError
@@ -140,7 +140,7 @@ def _checked(name: str, value: Any) -> Any:
         low, high = _RANGES[name]
         if not (isinstance(value, Real) and low <= float(value) <= high):
             raise OptionError(f"{name} is {value!r}; give a number from {low:g} to {high:g}.")
-        return value if type(value) is int else float(value)
+        return int(value) if isinstance(value, Integral) else float(value)
     try:
         return _PARSERS[name](value)
     except OptionError as error:
