@@ -10,8 +10,9 @@ from gnsspos.geodesy.timescales import iso
 from gnsspos.positioning.integrity.findings import Finding
 from gnsspos.positioning.integrity.positions import astray, not_still
 from gnsspos.positioning.integrity.residuals import (
-    impossible_residuals,
     mostly_deleted,
+    mostly_large,
+    wild_in_use,
     wild_systems,
 )
 from gnsspos.positioning.integrity.sample import Sample
@@ -40,19 +41,19 @@ def checked(result: Result, rows: Rows, ranges: WhiteRanges, strained: Bools | N
         result, warnings=tuple(w for w in result.warnings if not w.startswith(WARNING_STARTS))
     )
     findings = [
-        replace(found, doubtful=found.doubtful & solved)
+        Finding(found.doubtful & solved, found.cause)
         for found in _findings(result, rows, ranges, strained)
         if found and (found.doubtful & solved).any()
     ]
+    doubtful = np.logical_or.reduce([np.zeros_like(solved), *(f.doubtful for f in findings)])
+    if 2 * doubtful.sum() < solved.sum():  # or else the solution is no yardstick
+        result = result.warning(*(_WILD + sentence for sentence in wild_systems(result)))
     if not findings:
-        return result.warning(*(_WILD + sentence for sentence in wild_systems(result)))
-    doubtful = np.logical_or.reduce([found.doubtful for found in findings])
+        return result
     most = max(found.doubtful.sum() for found in findings)
     cause = next(found.cause for found in findings if 2 * found.doubtful.sum() >= most)
     status = np.where(doubtful, np.int8(Status.DOUBTFUL), track.status)
     result = replace(result, track=replace(track, status=status))
-    if 2 * doubtful.sum() < solved.sum():  # or else the solution is no yardstick
-        result = result.warning(*(_WILD + sentence for sentence in wild_systems(result)))
     return result.warning(f"{_DOUBT} {_where(track.time_ns, doubtful, solved)}: {cause}")
 
 
@@ -64,8 +65,9 @@ def _findings(
     yield shifted_tags(rows, sample)
     if options.motion == "static" and not options.position:  # `auto` has looked already
         yield not_still(result, rows, ranges)
+    yield wild_in_use(result)
     yield astray(result, sample)
-    yield impossible_residuals(result)
+    yield mostly_large(result)
     yield mostly_deleted(result)
     if strained is not None:
         yield Finding(strained, _STRAINED)

@@ -11,32 +11,37 @@ from gnsspos.tables.slicing import restart_firsts, window_firsts
 
 _WILD_M = 500.0  # no reflection, ionosphere or orbit error is this large,
 _LARGE_M = 100.0  # and most of an epoch's are never this large
-_SHORT_SHARE = 0.25
-_WILD_SHARE, _FEWEST_WILD = 0.02, 10
+_SHORT_SHARE, _ONE_SYSTEM = 0.25, 0.9
+_WILD_SHARE, _FEWEST_WILD = 0.05, 10
 _INPUTS = "Check that the navigation data belong to this log, and how the log was converted."
 
 
-def impossible_residuals(result: Result) -> Finding | None:
-    """Ranges in use that nothing physical could put so far from the solution."""
-    rows, track, verdicts = result.rows, result.track, result.verdicts
-    large = np.flatnonzero(np.abs(verdicts.residual_m) > _LARGE_M)
-    large = large[verdicts.reason[large] == Reason.USED]
-    wild = large[np.abs(verdicts.residual_m[large]) > _WILD_M]
-    # An inconsistent epoch already says that it holds a wild range.
-    spoilt = (_by_epoch(result, wild) > 0) & (track.status != Status.INCONSISTENT)
-    if result.motion == "static":
-        spoilt = _lasting(result, spoilt)
-    doubtful = spoilt | mostly(rows.time_ns, _by_epoch(result, large), track.n_used)
-    if not doubtful.any():
+def wild_in_use(result: Result) -> Finding | None:
+    """Ranges that nothing physical could put so far from the solution, and that it draws on."""
+    if not len(wild := _beyond(result, _WILD_M, Reason.USED)):
         return None
-    worst = np.abs(verdicts.residual_m[large]).max()
-    way_out = _INPUTS if result.options.reject else "Leave out --no-reject."
-    if result.options.reject and len(wild):
-        counts = np.bincount(system_of(rows.satellite[wild]))
-        if counts.max() > 0.9 * len(wild) and (others := _without(result, int(counts.argmax()))):
-            way_out = f"They are {SYSTEM_NAMES[counts.argmax()]}'s: leave it out with {others}."
-    cause = f"ranges in use are up to {worst:,.0f} m from the solution, beyond any real error."
-    return Finding(doubtful, f"{cause} {way_out}")
+    # An inconsistent epoch already says that it holds a wild range.
+    spoilt = (_by_epoch(result, wild) > 0) & (result.track.status != Status.INCONSISTENT)
+    counts = np.bincount(system_of(result.rows.satellite[wild]))
+    system, way_out = int(counts.argmax()), _INPUTS
+    if not result.options.reject:
+        way_out = "Leave out --no-reject."
+    elif counts[system] > _ONE_SYSTEM * len(wild) and (others := _without(result, system)):
+        way_out = f"They are {SYSTEM_NAMES[system]}'s: leave it out with {others}."
+    worst = np.abs(result.verdicts.residual_m[wild]).max()
+    return Finding(
+        _lasting(result, spoilt) if result.motion == "static" else spoilt,
+        f"ranges in use are up to {worst:,.0f} m off, which is beyond any real error. {way_out}",
+    )
+
+
+def mostly_large(result: Result) -> Finding:
+    """Residuals of a size that one reflection may have, but not most of the sky."""
+    large = _by_epoch(result, _beyond(result, _LARGE_M, Reason.USED))
+    return Finding(
+        mostly(result.track.time_ns, large, result.track.n_used),
+        f"most of the ranges in use are over {_LARGE_M:.0f} m off. {_INPUTS}",
+    )
 
 
 def mostly_deleted(result: Result) -> Finding | None:
@@ -61,9 +66,7 @@ def mostly_deleted(result: Result) -> Finding | None:
 def wild_systems(result: Result) -> list[str]:
     """A sentence for each system that had many wild ranges deleted."""
     rows, verdicts = result.rows, result.verdicts
-    wild = np.flatnonzero(np.abs(verdicts.residual_m) > _WILD_M)
-    wild = wild[verdicts.reason[wild] == Reason.OUTLIER]
-    if len(wild) < _FEWEST_WILD:
+    if len(wild := _beyond(result, _WILD_M, Reason.OUTLIER)) < _FEWEST_WILD:
         return []
     system, tried = system_of(rows.satellite), np.isfinite(verdicts.residual_m)
     sentences = []
@@ -79,6 +82,11 @@ def wild_systems(result: Result) -> list[str]:
             + (f"To leave it out, give {others}." if others else _INPUTS)
         )
     return sentences
+
+
+def _beyond(result: Result, size_m: float, reason: Reason) -> Ints:
+    index = np.flatnonzero(np.abs(result.verdicts.residual_m) > size_m)
+    return index[result.verdicts.reason[index] == reason]
 
 
 def _by_epoch(result: Result, index: Ints) -> Ints:

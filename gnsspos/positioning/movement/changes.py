@@ -72,7 +72,7 @@ class _Moves:
             y, kind = rows.y[own].copy(), rows.kind[own]
             for each in np.unique(kind):
                 y[kind == each] -= np.median(y[kind == each])
-            if np.median(y**2 / rows.variance[own]) > 2:
+            if np.median(y**2 / rows.variance[own]) > 1:
                 return int(k)
         return None
 

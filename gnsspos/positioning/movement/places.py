@@ -18,7 +18,7 @@ from gnsspos.tables.rows import Rows
 # Evidence is a chi-square of three degrees of freedom that stays above a level for some epochs.
 # Errors persist, so the levels are far above those that independent epochs would call for.
 _FAR = ((100.0, 3), (40.0, 20))
-_APART = 10.0  # of two means, each taken to be no better than one epoch; stations stay under 3
+_APART = 10.0  # of two means, each taken to be no better than one epoch
 _SHORTEST_STAY = 10  # epochs
 _STORM = 3.0  # an ionosphere this many times worse than usual must not look like movement
 
