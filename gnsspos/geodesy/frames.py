@@ -52,3 +52,18 @@ def local_axes_at(ecef: Floats) -> Floats:
     """`local_axes` at Earth-fixed points."""
     latitude, longitude, _ = geodetic(ecef)
     return local_axes(latitude, longitude)
+
+
+def dot(a: Floats, b: Floats) -> Floats:
+    """The scalar products of vectors (3, n)."""
+    return np.asarray(a[0] * b[0] + a[1] * b[1] + a[2] * b[2])
+
+
+def cross(a: Floats, b: Floats) -> Floats:
+    """The vector products of vectors (3, n)."""
+    return np.array([a[j] * b[k] - a[k] * b[j] for j, k in ((1, 2), (2, 0), (0, 1))])
+
+
+def unit(a: Floats) -> Floats:
+    """Vectors (3, n) scaled to a length of one."""
+    return np.asarray(a / np.sqrt(dot(a, a)))

@@ -1,7 +1,7 @@
 """The steps that a range's model takes when its satellite's broadcast record changes."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from gnsspos.geodesy.orbits.broadcast import NO_RECORD
 from gnsspos.geodesy.timescales import SECOND_NS
 from gnsspos.ranges.sources import BroadcastSource, Query, Transmitters
 from gnsspos.tables.rows import Reason
+from gnsspos.tables.slicing import cut
 
 PASS_GAP_NS = 1800 * SECOND_NS
 """After a satellite has been this long unseen, its old record is too old to compare."""
@@ -22,11 +23,12 @@ class RecordChanges:
     row: Ints
     ecef_m: Floats
     clock_m: Floats
+    group_delay_m: Floats
 
     def since(self, first_row: int) -> "RecordChanges":
         """The changes of a table whose first rows are cut off."""
-        keep = self.row >= first_row
-        return RecordChanges(self.row[keep] - first_row, self.ecef_m[keep], self.clock_m[keep])
+        keep = np.flatnonzero(self.row >= first_row)
+        return replace(cut(self, keep), row=self.row[keep] - first_row)
 
 
 def find_changes(
@@ -35,7 +37,7 @@ def find_changes(
     """Compare each row's record with that of its satellite's previous usable row."""
     order = np.flatnonzero((sent.reason == Reason.USED) & (sent.record != NO_RECORD))
     if not order.size:
-        return RecordChanges(order, np.zeros((0, 3)), np.zeros(0))
+        return RecordChanges(order, np.zeros((0, 3)), np.zeros(0), np.zeros(0))
     order = order[np.argsort(satellite[order], kind="stable")]
     change = np.flatnonzero(np.diff(sent.record[order]))
     old, new = order[change], order[change + 1]
@@ -47,5 +49,6 @@ def find_changes(
     return RecordChanges(
         row=new,
         ecef_m=sent.ecef_m[new] - before.ecef_m,
-        clock_m=sent.delay_m(new) - before.delay_m(slice(None)),
+        clock_m=sent.clock_m[new] + sent.relativity_m[new] - before.clock_m - before.relativity_m,
+        group_delay_m=sent.group_delay_m[new, 0] - before.group_delay_m[:, 0],
     )

@@ -1,7 +1,7 @@
 """Which codes a run reads, and which two of them each row uses."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -48,18 +48,14 @@ class Signals:
     doppler_hz: Floats
     doppler_band: Ints
 
-    def view(self, rows: slice) -> "Signals":
-        """Some rows, sharing their memory."""
-        return Signals(*(getattr(self, field.name)[rows] for field in fields(self)))
 
-
-def wanted(system_letter: str, declared_codes: Iterable[str]) -> list[str]:
-    """Those of a log's observation types that a run needs."""
+def wanted(system_letter: str, declared_codes: Iterable[str], phase: bool = True) -> list[str]:
+    """Those of a log's observation types that a run needs. A phase brings its flags and sigma."""
     declared = list(declared_codes)
     first, second = _candidates(system_letter)
-    signals = {code[1:] for code in first + second}
-    dopplers = [code for code in _dopplers(system_letter) if code in declared][:1]
-    return [code for code in declared if code[0] in "CSU" and code[1:] in signals] + dopplers
+    signals, kinds = {code[1:] for code in first + second}, "CSULFV" if phase else "CSU"
+    dopplers = [code for code in tracked("D", system_letter) if code in declared][:1]
+    return [code for code in declared if code[0] in kinds and code[1:] in signals] + dopplers
 
 
 def choose(observations: Observations) -> Signals:
@@ -73,13 +69,7 @@ def choose(observations: Observations) -> Signals:
         doppler_hz=np.full(count, np.nan, np.float32),
         doppler_band=np.zeros(count, np.int8),
     )
-    systems, period = system_of(observations.satellite), observations.time_ns // _PERIOD_NS
-    period = np.cumsum(np.diff(period, prepend=period[:1]) > 0)
-    for letter in _CANDIDATES:
-        rows = np.flatnonzero(systems == SYSTEM_LETTERS.index(letter))
-        visit = 100 * period.take(observations.epoch[rows]) + observations.satellite[rows] % 100
-        time_ns = observations.time_ns.take(observations.epoch[rows])
-        system = _System(letter, rows, visit, time_ns, observations.columns)
+    for system in systems(observations):
         for side in range(2):
             _choose_codes(system, side, signals)
         _choose_doppler(system, signals)
@@ -105,44 +95,75 @@ def _candidates(letter: str) -> tuple[list[str], list[str]]:
     return first, second
 
 
-def _dopplers(letter: str) -> list[str]:
-    """Best first. Receivers seldom give a Doppler shift for a P code."""
-    by_side = (sorted(side, key=lambda code: code[2] in "WPY") for side in _candidates(letter))
-    return [f"D{code[1:]}" for side in by_side for code in side]
+def tracked(kind: str, letter: str) -> list[str]:
+    """A system's Doppler shifts (`D`) or phases (`L`), best first.
+
+    A receiver tracks an open signal best, but the second band's biases are known for the P code.
+    """
+    first, second = _candidates(letter)
+    for side in (first, second) if kind == "D" else (first,):
+        side.sort(key=lambda code: code[2] in "WPY")
+    return [kind + code[1:] for code in first + second]
 
 
 @dataclass(frozen=True)
-class _System:
+class System:
     """The rows of one system."""
 
     letter: str
     rows: Ints
+    prn: Ints
     visit: Ints
     """A number for each satellite in each period."""
     time_ns: Ints
     columns: Mapping[str, Floats]
 
+    def best(self, present: Bools, share: float) -> tuple[Ints, Bools, Ints, Ints]:
+        """Of some signals (m, rows): each row's first among those that its visit has a `share` as
+        often as any, and whether it has that; then the rows with only others, and their best."""
+        filled = np.array([np.bincount(self.visit, some) for some in present])
+        ranking = np.argsort(filled < share * filled.max(axis=0), axis=0, kind="stable")
+        chosen = ranking[0].take(self.visit)
+        found = present[chosen, np.arange(len(chosen))]
+        others = np.flatnonzero(~found & present.any(axis=0))
+        ranked = ranking[:, self.visit[others]]
+        substitute = ranked[present[ranked, others].argmax(axis=0), np.arange(len(others))]
+        return chosen, found, others, substitute
 
-def _choose_codes(system: _System, side: int, signals: Signals) -> None:
+    def long_absent(self, which: Ints, present: Bools) -> Bools:
+        """Whether each of some rows is far in time from any at which its signal is seen."""
+        if not which.size:
+            return np.zeros(0, bool)
+        keys = timeline_key(self.visit, self.time_ns)
+        seen, asked = np.sort(keys[present]), keys[which]
+        first, last = np.searchsorted(seen, [asked - _ABSENCE_MS, asked + _ABSENCE_MS])
+        return np.asarray(first == last)
+
+
+def systems(observations: Observations) -> Iterator[System]:
+    """Those of a log's systems that are of use."""
+    number, period = system_of(observations.satellite), observations.time_ns // _PERIOD_NS
+    period = np.cumsum(np.diff(period, prepend=period[:1]) > 0)
+    for letter in _CANDIDATES:
+        if (rows := np.flatnonzero(number == SYSTEM_LETTERS.index(letter))).size:
+            epoch, prn = observations.epoch[rows], (observations.satellite[rows] % 100).astype("i1")
+            visit, time_ns = 100 * period.take(epoch) + prn, observations.time_ns.take(epoch)
+            yield System(letter, rows, prn, visit, time_ns, observations.columns)
+
+
+def _choose_codes(system: System, side: int, signals: Signals) -> None:
     """Fill in one of the two codes: the satellite's best, or a substitute where that is absent."""
     codes = [code for code in _candidates(system.letter)[side] if code in system.columns]
     values = np.array([system.columns[code].take(system.rows) for code in codes])
     present = (values != 0) & (np.abs(values) < _LONGEST_RANGE_M)
     if not present.any():
         return
-    filled = np.array([np.bincount(system.visit, some) for some in present])
-    sparse = filled < _WELL_FILLED[side] * filled.max(axis=0)
-    ranking = np.argsort(sparse, axis=0, kind="stable")
-    chosen = ranking[0].take(system.visit)
-    found = present[chosen, np.arange(len(chosen))]
-    others = np.flatnonzero(~found & present.any(axis=0))
-    ranked = ranking[:, system.visit[others]]
-    substitute = ranked[present[ranked, others].argmax(axis=0), np.arange(len(others))]
+    chosen, found, others, substitute = system.best(present, _WELL_FILLED[side])
     # Another second code, or another band, brings a bias of metres: not worth it for a moment.
     band = np.array([code[1] for code in codes])
     alone = signals.code[system.rows[others], 0] == NO_CODE
     harmless = alone if side else band[substitute] == band[chosen[others]]
-    found[others] = harmless | _long_absent(system, others, found)
+    found[others] = harmless | system.long_absent(others, found)
     chosen[others] = substitute
     for place, code in enumerate(codes):
         if (taken := np.flatnonzero(found & (chosen == place))).size:
@@ -150,16 +171,6 @@ def _choose_codes(system: _System, side: int, signals: Signals) -> None:
             signals.code[:, side][rows] = CODES.index(code)
             signals.range_m[:, side][rows] = values[place].take(taken)
             _add_quality(signals, rows, side, code, system.columns)
-
-
-def _long_absent(system: _System, which: Ints, present: Bools) -> Bools:
-    """Whether each of some rows is far in time from any at which its satellite's code is seen."""
-    if not which.size:
-        return np.zeros(0, bool)
-    keys = timeline_key(system.visit, system.time_ns)
-    seen, asked = np.sort(keys[present]), keys[which]
-    first, last = np.searchsorted(seen, [asked - _ABSENCE_MS, asked + _ABSENCE_MS])
-    return np.asarray(first == last)
 
 
 def _add_quality(
@@ -178,9 +189,9 @@ def _add_quality(
         rows = rows[np.isnan(strength)]
 
 
-def _choose_doppler(system: _System, signals: Signals) -> None:
+def _choose_doppler(system: System, signals: Signals) -> None:
     rows = system.rows
-    for code in _dopplers(system.letter):
+    for code in tracked("D", system.letter):
         if code in system.columns:
             shift = system.columns[code].take(rows)
             good = np.abs(shift) < _LARGEST_SHIFT_HZ

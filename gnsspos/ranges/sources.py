@@ -1,6 +1,6 @@
 """What a source of orbits and clocks is asked, what it answers, and the broadcast source."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
@@ -64,6 +64,8 @@ class Transmitters:
     split_known: Bools
     precise: Bools
     sigma_m: Floats
+    phase_sigma_m: Floats
+    interpolation_sigma_m: Floats
     age_s: Floats
     record: Ints
     """The broadcast record, or `NO_RECORD`."""
@@ -90,6 +92,8 @@ class Transmitters:
             split_known=np.ones(count, bool),
             precise=np.zeros(count, bool),
             sigma_m=unknown(),
+            phase_sigma_m=unknown(),
+            interpolation_sigma_m=np.zeros(count, np.float32),
             age_s=unknown(),
             record=np.full(count, NO_RECORD, np.int32),
             antenna=np.full(count, -1, np.int16),
@@ -110,10 +114,6 @@ class Transmitters:
         return np.asarray(
             self.clock_m[rows] + self.relativity_m[rows] + self.group_delay_m[rows, 0]
         )
-
-    def view(self, rows: slice) -> "Transmitters":
-        """Some rows, sharing their memory."""
-        return Transmitters(*(getattr(self, field.name)[rows] for field in fields(self)))
 
 
 class Source(Protocol):

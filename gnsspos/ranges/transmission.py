@@ -17,6 +17,7 @@ from gnsspos.ranges.coverage import Coverage
 from gnsspos.ranges.ephemeris_changes import PASS_GAP_NS, RecordChanges, find_changes
 from gnsspos.ranges.ionosphere import IonosphereModel, choose_ionosphere
 from gnsspos.ranges.messages import Log, joined, span
+from gnsspos.ranges.phases import Carriers, choose_phases
 from gnsspos.ranges.precise.choice import choose_products
 from gnsspos.ranges.precise.source import PreciseSource
 from gnsspos.ranges.signals import NO_CODE, Signals, choose
@@ -26,6 +27,7 @@ from gnsspos.tables.ephemerides import Ephemerides
 from gnsspos.tables.observations import Observations
 from gnsspos.tables.products import AntennaFile, BiasFile, of_kind
 from gnsspos.tables.rows import Reason
+from gnsspos.tables.slicing import cut
 
 NO_CHANNEL = 99
 _CHUNK = 8192  # rows whose temporary arrays stay in the cache
@@ -40,12 +42,14 @@ class Ranges:
     time_ns: Ints
     antenna_enu_m: Floats
     clock_reset: Bools
+    new_site: Bools
 
     # For each row.
     epoch: Ints
     satellite: Ints
     reason: Ints
     signals: Signals
+    carriers: Carriers | None
     transmitters: Transmitters
 
     # For the whole table.
@@ -89,8 +93,8 @@ def prepare(inputs: Inputs, options: Options) -> Ranges:
     rows = slice(table.lead_in, None)
     satellite, signals, sent = (
         table.satellite[rows],
-        table.signals.view(rows),
-        everything.view(rows),
+        cut(table.signals, rows),
+        cut(everything, rows),
     )
     epoch = (table.epoch[rows] - epochs.start).astype(np.int32, copy=False)
     reason = _reasons(satellite, sent.reason, options)
@@ -105,10 +109,12 @@ def prepare(inputs: Inputs, options: Options) -> Ranges:
         time_ns=log.time_ns,
         antenna_enu_m=observations.antenna_enu_m[epochs],
         clock_reset=np.isin(log.time_ns, observations.clock_resets_ns),
+        new_site=np.isin(log.time_ns, observations.new_sites_ns),
         epoch=epoch,
         satellite=satellite,
         reason=reason,
         signals=signals,
+        carriers=table.carriers,
         transmitters=sent,
         changes=changes.since(table.lead_in),
         channels=_channels(observations, inputs.ephemerides),
@@ -140,7 +146,10 @@ class _Table:
         self.lead_in = start - first
         self.epoch = observations.epoch[first:stop]
         self.satellite = observations.satellite[first:stop].astype(np.int16, copy=False)
-        self.signals = choose(observations).view(slice(first, stop))
+        signals = choose(observations)
+        carriers = choose_phases(observations, signals.code, start) if options.uses_phase else None
+        self.signals = cut(signals, slice(first, stop))
+        self.carriers = carriers and cut(carriers, slice(start, stop))
 
     def query(self, rows: slice | Ints) -> Query:
         travel_s = self.signals.range_m[rows, 0] / SPEED_OF_LIGHT
@@ -157,7 +166,7 @@ class _Table:
         for rows in chunks(len(self.epoch)):
             query = self.query(rows)
             for source in sources:
-                source.fill(query, sent.view(rows))
+                source.fill(query, cut(sent, rows))
         sent.reason[self.signals.code[:, 0] == NO_CODE] = Reason.NO_RANGE
         return sent
 

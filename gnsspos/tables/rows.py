@@ -125,7 +125,8 @@ class Rows:
     """The time since the broadcast record's reference time; zero for precise products."""
     orbit_step_m: Floats
     """Where the satellite's record differs from its previous row's: the modelled range by the
-    new record less that by the old, at this instant. Zero elsewhere."""
+    new record less that by the old, at this instant. Zero elsewhere. With `phases` it leaves out
+    the group delay, so that it holds for them."""
     bias_known: Bools
     """(rows, 2): whether the code is one that the clock and group delay refer to, or was carried
     to one by a bias file. GPS C1C against broadcast clocks is not."""
@@ -152,6 +153,8 @@ class Rows:
     """For each epoch: whether the log says that the antenna has been moved."""
     range_rate_mps: Floats | None = None
     """For each row: the modelled rate, for a receiver at rest with a perfect clock."""
+    antenna_height_m: float | None = None
+    """How far the antenna was taken to be above the marker, at the last epoch."""
     beidou_2: tuple[int, ...] = tuple(range(301, 319))
     """The satellites of BeiDou's second generation."""
 

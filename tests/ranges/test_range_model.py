@@ -160,7 +160,8 @@ def test_beidou_2_s_code_variation_is_taken_out():
 
 def test_only_the_needed_columns_are_wanted():
     declared = ("C1W", "D1W", "S1W", "C1C", "L1C", "D1C", "C2W", "D2W", "C6C", "U1C")
-    assert sorted(wanted("G", declared)) == ["C1C", "C1W", "C2W", "D1C", "S1W", "U1C"]
+    assert sorted(wanted("G", declared, phase=False)) == ["C1C", "C1W", "C2W", "D1C", "S1W", "U1C"]
+    assert "L1C" in wanted("G", declared)
     assert wanted("S", declared) == []
 
 

@@ -89,6 +89,8 @@ class PreciseSource:
             _NO_GROUP_DELAY_M[system] * untied,
         )
         out.sigma_m[rows] = np.sqrt(sum(np.square(term) for term in terms))
+        out.phase_sigma_m[rows] = np.sqrt(sum(np.square(terms[k]) for k in (0, 2, 3, 5, 6)))
+        out.interpolation_sigma_m[rows] = SPEED_OF_LIGHT * clock_sigma_s[rows]
         out.group_delay_m[rows], out.bias_known[rows] = delays.delay_m, delays.known
         out.split_known[rows] = delays.split_known
         out.antenna[rows], out.lacks_group_delay[rows] = 2 * antenna + per_band, untied

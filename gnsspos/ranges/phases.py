@@ -1,0 +1,110 @@
+"""Which carrier phases each row uses, and where their ambiguities may have changed."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from gnsspos.arrays import Bools, Floats, Ints
+from gnsspos.ranges.signals import BANDS, CODES, NO_CODE, System, systems, tracked
+from gnsspos.tables.observations import HALF_CYCLE, LOST_LOCK, Observations
+
+_MOST_CYCLES = 1e12
+_NEARLY_FULLEST = 0.9
+
+
+@dataclass(frozen=True)
+class Carriers:
+    """Each row's phases, on the bands of its two codes. All but the sigma are (rows, 2)."""
+
+    signal: Ints
+    """A place in `CODES`: that of `C1C` stands for `L1C`."""
+    cycles: Floats
+    losses: Ints
+    """How often the receiver has lost lock on this signal so far."""
+    half_cycle: Bools
+    reported_sigma_m: Floats
+
+
+def choose_phases(observations: Observations, code: Ints, first_row: int) -> Carriers | None:
+    """On each band, a satellite's best signal among its fullest. None for a log with no phase.
+
+    Losses of lock are counted from `first_row`.
+    """
+    count = len(code)
+    carriers = Carriers(
+        signal=np.zeros((count, 2), np.int8),
+        cycles=np.full((count, 2), np.nan),
+        losses=np.zeros((count, 2), np.int32),
+        half_cycle=np.zeros((count, 2), bool),
+        reported_sigma_m=np.full(count, np.nan, np.float32),
+    )
+    for system in systems(observations):
+        band = BANDS.take(code.take(system.rows, axis=0))
+        names = [name for name in tracked("L", system.letter) if name in system.columns]
+        for digit in sorted({name[1] for name in names}):
+            on_band = band == int(digit)
+            if not on_band.any():
+                continue
+            for name, chosen in _signals(system, [name for name in names if name[1] == digit]):
+                _take(carriers, system, name, on_band & chosen[:, None], first_row)
+    return carriers if (carriers.signal != NO_CODE).any() else None
+
+
+def lost_lock(order: Ints, satellite: Ints, carriers: Carriers, usable: Bools) -> Bools:
+    """Whether each usable phase has another signal or lock than its satellite's previous one.
+
+    `order` sorts the rows by satellite and time.
+    """
+    lost = np.zeros(usable.shape, bool)
+    for side in range(2):
+        rows = order[usable[order, side]]
+        first = np.diff(satellite[rows], prepend=-1) != 0
+        losses, signal = carriers.losses[rows, side], carriers.signal[rows, side]
+        changed = (np.diff(losses, prepend=0) != 0) | (np.diff(signal, prepend=0) != 0)
+        lost[rows, side] = np.where(first, losses > 0, changed)
+    return lost
+
+
+def _signals(system: System, names: list[str]) -> Iterator[tuple[str, Bools]]:
+    """A band's signals, each with the rows that use it. A change costs an ambiguity, so another
+    stands in only where the satellite's best is long absent."""
+    values = np.array([system.columns[name].take(system.rows) for name in names])
+    present = (values != 0) & (np.abs(values) < _MOST_CYCLES)
+    chosen, found, others, substitute = system.best(present, _NEARLY_FULLEST)
+    found[others] = system.long_absent(others, found)
+    chosen[others] = substitute
+    for place, name in enumerate(names):
+        if (taken := found & (chosen == place)).any():
+            yield name, taken
+
+
+def _take(carriers: Carriers, system: System, name: str, taken: Bools, first_row: int) -> None:
+    columns = system.columns
+    flags = np.nan_to_num(_column(columns, f"F{name[1:]}", system.rows)).astype(np.int8)
+    lost = ((flags & LOST_LOCK) > 0) & (system.rows >= first_row)
+    losses = _running_counts(system.prn, lost)
+    for side in range(2):
+        own = np.flatnonzero(taken[:, side])
+        rows = system.rows[own]
+        carriers.signal[:, side][rows] = CODES.index(f"C{name[1:]}")
+        carriers.cycles[:, side][rows] = columns[name].take(rows)
+        carriers.losses[:, side][rows] = losses[own]
+        carriers.half_cycle[:, side][rows] = (flags[own] & HALF_CYCLE) > 0
+        if side == 0 and f"V{name[1:]}" in columns:
+            carriers.reported_sigma_m[rows] = columns[f"V{name[1:]}"].take(rows).clip(0, 1e3)
+
+
+def _column(columns: Mapping[str, Floats], name: str, rows: Ints) -> Floats:
+    return columns[name].take(rows) if name in columns else np.zeros(len(rows))
+
+
+def _running_counts(owner: Ints, events: Bools) -> Ints:
+    """For each row, how many events its owner has had up to and including it."""
+    counts = np.zeros(len(owner), np.int32)
+    if events.any():
+        order = np.argsort(owner, kind="stable")
+        total = np.cumsum(events[order])
+        first = np.diff(owner[order], prepend=-1) != 0
+        counts[order] = total - np.maximum.accumulate(np.where(first, total - events[order], 0))
+    return counts
