@@ -3,6 +3,7 @@
 import numpy as np
 
 from gnsspos.arrays import Floats, Ints
+from gnsspos.geodesy.constants import SPEED_OF_LIGHT
 from gnsspos.geodesy.frames import local_axes_at
 from gnsspos.geodesy.timescales import SECOND_NS
 from gnsspos.tables.results import Reference, Track
@@ -14,7 +15,18 @@ GAP_STEPS = 1.5  # a step this many times the usual one has lost a sample
 
 def errors_enu(track: Track, reference: Reference) -> Floats:
     """Estimate less reference, (epochs, 3); NaN where either has no position."""
-    return offsets_enu(track.ecef_m, reference_at(reference, track.time_ns))
+    time_ns = reception_ns(track) if reference.clock_removed else track.time_ns
+    return offsets_enu(track.ecef_m, reference_at(reference, time_ns))
+
+
+def reception_ns(track: Track) -> Ints:
+    """The GPS time of each position: its tag less the clock's offset, or the last known one."""
+    known = np.flatnonzero(np.isfinite(track.clock_m))
+    if not len(known):
+        return track.time_ns
+    latest = (np.searchsorted(known, np.arange(len(track.time_ns)), "right") - 1).clip(min=0)
+    offset_ns = np.rint(track.clock_m[known[latest]] / SPEED_OF_LIGHT * SECOND_NS)
+    return np.asarray(track.time_ns - offset_ns.astype(np.int64))
 
 
 def offsets_enu(ecef_m: Floats, origin_ecef_m: Floats) -> Floats:

@@ -13,3 +13,5 @@ class Reference:
     ecef_m: Floats
     """One point (3,), or a trajectory (n, 3)."""
     time_ns: Ints | None = None
+    clock_removed: bool = False
+    """Whether its times are free of the receiver clock's offset, or else to be met by the tags."""

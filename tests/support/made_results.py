@@ -9,12 +9,22 @@ from gnsspos.geodesy.satellites import satellite_id
 from gnsspos.geodesy.timescales import from_datetime64
 from gnsspos.options import Options
 from gnsspos.tables.observations import Station
-from gnsspos.tables.results import InputFile, Jump, Reference, Result, Status, Track, Verdicts
-from gnsspos.tables.rows import Reason, Rows
+from gnsspos.tables.results import (
+    InputFile,
+    Jump,
+    PhaseUse,
+    Reference,
+    Result,
+    Status,
+    Track,
+    Verdicts,
+)
+from gnsspos.tables.rows import Phases, Reason, Rows
 
 SITE = (-33.5, -70.25, 520.0)  # south and west, where signs go wrong
 TRUTH = np.array(pymap3d.geodetic2ecef(*SITE))
 AXES = np.array(pymap3d.ecef2enuv(*np.eye(3), *SITE[:2]))
+GEOID_M = 29.757  # there, by PROJ
 POINT = Reference("the survey", TRUTH)
 START = "2021-03-01T00:00:00"
 SATELLITES = ("G02", "G05", "G11", "R07", "E03", "E24", "C20")
@@ -73,6 +83,46 @@ def moving_result(epochs=40, step_s=1.0):
     )
     reference = Reference("drive.csv", TRUTH + travelled, track.time_ns)
     return replace(result, track=track, reference=reference)
+
+
+def phase_result(result=None):
+    """Code alone at first, float from epoch 2, fixed from 20, and doubtful at 30 to 34.
+
+    G11 slips at epoch 10, and GLONASS is never fixed.
+    """
+    result = result or made_result()
+    rows, track = result.rows, result.track
+    count, number = len(rows.epoch), np.arange(len(track.time_ns))
+    taken = (result.verdicts.reason == Reason.USED) & (rows.epoch >= 2)
+    fixed = (rows.epoch >= 20) & (rows.satellite != satellite_id("R07"))
+    slip = (rows.epoch == 10) & (rows.satellite == satellite_id("G11"))
+    uses = PhaseUse.NONE, PhaseUse.FIRST, PhaseUse.SLIP, PhaseUse.FIXED
+    use = np.select([~taken, rows.epoch == 2, slip, fixed], uses, PhaseUse.FLOAT).astype(np.int8)
+    residual = np.where(taken, 0.01 * np.cos(np.arange(count)), np.nan)
+    track = replace(
+        track,
+        status=np.where((number >= 30) & (number < 35), Status.DOUBTFUL, track.status),
+        n_phase=np.bincount(rows.epoch[taken], minlength=len(number)),
+        n_fixed=np.bincount(rows.epoch[taken & fixed], minlength=len(number)),
+        zenith_delay_m=2.3 + number / 1000,
+        sd_zenith_delay_m=0.1 / (1 + number),
+    )
+    phases = Phases(
+        misclosure_m=rows.misclosure_m / 100,
+        wavelength_m=np.tile([0.19, 0.244], (count, 1)),
+        flags=np.zeros((count, 2), np.int8),
+        reported_sigma_m=np.full(count, np.nan),
+        orbit_sigma_m=np.full(count, 0.01),
+        interpolation_sigma_m=np.zeros(count),
+        effects_m={"wind_up": np.zeros(count)},
+        antenna_calibrated=True,
+    )
+    return replace(
+        result,
+        track=track,
+        rows=replace(rows, phases=phases, zenith_delay_m=np.full(len(number), 2.25)),
+        verdicts=replace(result.verdicts, phase_use=use, phase_residual_m=residual),
+    )
 
 
 def _track(time_ns, errors):

@@ -32,11 +32,13 @@ def csv_text(result: Result) -> str:
     comma = np.full((len(result.track.time_ns), 1), ord(","), np.uint8)
     cells = np.hstack([part for column in columns.values() for part in (column, comma)])
     cells[:, -1] = ord("\n")
-    return ",".join(columns) + "\n" + cells[cells != 0].tobytes().decode()
+    return f"{','.join(columns)}\n{cells[cells != 0].tobytes().decode()}"
 
 
 def _columns(result: Result) -> Iterator[tuple[str, Characters]]:
-    for name, values in (table(result) | {"time": iso(result.track.time_ns)}).items():
+    columns = table(result)
+    columns["time"] = iso(result.track.time_ns)
+    for name, values in columns.items():
         decimals = _DECIMALS.get(name.split("_")[0], _METRE_DECIMALS)
         yield name, _words(values) if values.dtype.kind == "U" else _numbers(values, decimals)
 

@@ -1,7 +1,4 @@
-"""NMEA 0183: RMC, GGA and GST for each epoch, in UTC.
-
-GGA's altitude is above sea level. That takes a geoid, so the field is left null.
-"""
+"""NMEA 0183: RMC, GGA and GST for each epoch, in UTC."""
 
 import math
 from collections.abc import Iterator
@@ -15,15 +12,23 @@ from gnsspos.output.atomic import PathLike, write_text
 from gnsspos.output.columns import covariance_enu
 from gnsspos.output.formats.fixes import Fix, fixed, fixes
 from gnsspos.output.geometry import error_ellipse, horizontal_dop, residual_rms
+from gnsspos.output.quality import Grade
 from gnsspos.tables.results import Result, Status
 from gnsspos.tables.rows import Reason
 
 _KNOT_MPS = 1852 / 3600
-_MINUTE_STEPS = 10**7  # 0.2 mm
+_MINUTE_DECIMALS = 7  # 0.2 mm
+_MOST_LETTERS = 74  # of a sentence's fields: 82, less its talker, checksum and delimiters
 _TALKERS = {(GPS,): "GP", (GLONASS,): "GL", (GALILEO,): "GA", (BEIDOU,): "GB", (QZSS,): "GQ"}
 
 # RMC's status and mode, and GGA's quality.
-_AUTONOMOUS, _ESTIMATED, _NO_FIX = ("A", "A", "1"), ("V", "E", "6"), ("V", "N", "0")
+_NOT_VALID = "V", "N", "0"
+_BY_STATUS = {Status.FEW_SATELLITES: ("V", "E", "6"), Status.DOUBTFUL: _NOT_VALID}
+_BY_GRADE = {
+    Grade.CODE: ("A", "A", "1"),
+    Grade.FLOAT: ("A", "F", "5"),
+    Grade.FIXED: ("A", "R", "4"),
+}
 
 
 def write(result: Result, path: PathLike) -> None:
@@ -46,25 +51,44 @@ def _sentences(result: Result) -> Iterator[str]:
 def _fields(fix: Fix) -> Iterator[list[str]]:
     utc = fix["utc"]
     time, date = utc[11:].replace(":", "").removesuffix("0"), utc[8:10] + utc[5:7] + utc[2:4]
+    status, mode, quality = _BY_STATUS.get(fix["status"], _BY_GRADE[fix["grade"]])
     if math.isnan(fix["lat_deg"]):
-        (status, mode, quality), place = _NO_FIX, [""] * 4
-    else:
-        status, mode, quality = (
-            _ESTIMATED if fix["status"] == Status.FEW_SATELLITES else _AUTONOMOUS
-        )
-        place = [*_angle(fix["lat_deg"], 2, "NS"), *_angle(fix["lon_deg"], 3, "EW")]
-    count = fixed(fix["n_used"], 0).zfill(2)
+        status, mode, quality = _NOT_VALID
     # RMC goes first, because it alone has the date.
+    place = _place(fix, _MINUTE_DECIMALS)
     yield ["RMC", time, status, *place, *_speed_and_course(fix), date, "", "", mode]
-    yield ["GGA", time, *place, quality, count, fixed(fix["hdop"], 1), "", "M", "", "M", "", ""]
+    rest = [
+        quality,
+        fixed(fix["n_used"], 0).zfill(2),
+        fixed(fix["hdop"], 1),
+        *_heights(fix),
+        "",
+        "",
+    ]
+    if (excess := len(",".join(["GGA", time, *place, *rest])) - _MOST_LETTERS) > 0:
+        place = _place(fix, _MINUTE_DECIMALS - min(math.ceil(excess / 2), 3))
+    yield ["GGA", time, *place, *rest]
     spreads = ("rms", "major", "minor", "azimuth", "sd_north_m", "sd_east_m", "sd_up_m")
     yield ["GST", time, *(fixed(fix[name], 1 if name == "azimuth" else 3) for name in spreads)]
 
 
-def _angle(degrees: float, width: int, hemispheres: str) -> tuple[str, str]:
+def _place(fix: Fix, decimals: int) -> list[str]:
+    if math.isnan(fix["lat_deg"]):
+        return [""] * 4
+    return [*_angle(fix["lat_deg"], 2, decimals, "NS"), *_angle(fix["lon_deg"], 3, decimals, "EW")]
+
+
+def _angle(degrees: float, width: int, decimals: int, hemispheres: str) -> tuple[str, str]:
     """Rounded before it is split, so that the minutes never read 60."""
-    whole, steps = divmod(round(abs(degrees) * 60 * _MINUTE_STEPS), 60 * _MINUTE_STEPS)
-    return f"{whole:0{width}}{steps / _MINUTE_STEPS:010.7f}", hemispheres[degrees < 0]
+    whole, steps = divmod(round(abs(degrees) * 60 * 10**decimals), 60 * 10**decimals)
+    minutes = f"{steps / 10**decimals:0{decimals + 3}.{decimals}f}"
+    return f"{whole:0{width}}{minutes}", hemispheres[degrees < 0]
+
+
+def _heights(fix: Fix) -> tuple[str, ...]:
+    """The geoid's is rounded first, so that the two add up to the ellipsoidal height."""
+    geoid_m = round(fix["geoid_m"], 2)
+    return fixed(fix["height_m"] - geoid_m, 3), "M", fixed(geoid_m, 2), "M"
 
 
 def _speed_and_course(fix: Fix) -> tuple[str, str]:

@@ -3,12 +3,17 @@
 import csv
 import math
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 
 from gnsspos.errors import GnssposError
-from gnsspos.readers.references.values import Sample, calendar_time, decimal_mark, number, week_time
+from gnsspos.readers.references.values import (
+    Sample,
+    at_line,
+    calendar_time,
+    decimal_mark,
+    number,
+    week_time,
+)
 
 _HEADER_LINES = 100
 _NO_VALUE = {"", "nan", "na", "n/a", "#n/a", "null", "-"}
@@ -53,7 +58,7 @@ def pos_samples(lines: list[str], name: str) -> tuple[bool, list[Sample]]:
     scale, form = next(filter(None, map(_POS_HEADER.match, lines))).groups()
     samples = []
     for count, line in enumerate(lines, 1):
-        with _at(name, count):
+        with at_line(name, count):
             if line.startswith("%"):
                 scale = _pos_comment(line, form) or scale
             elif words := re.findall(r"[^\s,;]+", line):
@@ -68,28 +73,20 @@ def csv_samples(lines: list[str], name: str) -> tuple[bool, list[Sample]]:
     reader = csv.reader(lines[header.line :], delimiter=header.delimiter, skipinitialspace=True)
     try:
         for cells in reader:
-            with _at(name, header.line + reader.line_num):
+            with at_line(name, header.line + reader.line_num):
                 if _has_position(cells, header):
                     rows.append((header.line + reader.line_num, cells))
     except csv.Error:
-        with _at(name, header.line + reader.line_num):
+        with at_line(name, header.line + reader.line_num):
             raise ValueError("a quotation mark before here is never closed. Remove it") from None
     places = header.position.values()
     mark = decimal_mark(cells[place] for _, cells in rows for place in places)
     samples = []
     for line, cells in rows:
-        with _at(name, line):
+        with at_line(name, line):
             position = tuple(number(cells[place], mark) for place in places)
             samples.append(Sample(line, _csv_time(cells, header, mark), position))
     return "lat" in header.position, samples
-
-
-@contextmanager
-def _at(name: str, line: int) -> Iterator[None]:
-    try:
-        yield
-    except ValueError as error:
-        raise GnssposError(f"{name}, line {line}: {error}.") from None
 
 
 def _pos_comment(line: str, form: str) -> str | None:
@@ -133,7 +130,7 @@ def _header(lines: list[str], name: str) -> _Header:
             time = next((names for names in _TIME_COLUMNS if set(names) <= set(found)), ())
             position = next((names for names in _POSITION_COLUMNS if set(names) <= set(found)), ())
             if time and position:
-                with _at(name, count):
+                with at_line(name, count):
                     places = _only_places(time, found), _only_places(position, found)
                 return _Header(count, delimiter, len(cells), *places)
             if len(found) > len(closest[1]):
@@ -169,7 +166,7 @@ def _no_header(name: str, line: int, found: dict[str, list[int]]) -> GnssposErro
         )
     return GnssposError(
         f"{name} is not a trajectory: no line names its columns. Give an RTKLIB .pos file with "
-        f"its header, or a CSV with the columns {_WANTED}."
+        f"its header, an NMEA log, or a CSV with the columns {_WANTED}."
     )
 
 

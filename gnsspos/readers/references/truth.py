@@ -12,6 +12,7 @@ from gnsspos.arrays import Floats
 from gnsspos.errors import GnssposError, OptionError
 from gnsspos.readers import text
 from gnsspos.readers.notes import Notes
+from gnsspos.readers.references.nmea import is_nmea, nmea_samples
 from gnsspos.readers.references.trajectories import csv_samples, is_pos, pos_samples
 from gnsspos.readers.references.values import Sample, ecef_or_nan
 from gnsspos.readers.request import Limits
@@ -22,27 +23,36 @@ HEADER_LABEL = "the header's position"
 
 _FORMS = (
     "Give X,Y,Z in metres, latitude,longitude,height in degrees and metres, header, "
-    "or a CSV or .pos file."
+    "or a CSV, .pos or NMEA file."
 )
 
 
-def read_reference(value: Any, station: Station) -> Reference:
+def read_reference(value: Any, station: Station, near_ns: int | None = None) -> Reference:
     """A reference from three numbers, their text, `header`, or a trajectory's path."""
     if isinstance(value, Reference):
         return value
     if isinstance(value, str) and value.strip().lower() == "header":
         return _from_header(station)
     if isinstance(value, os.PathLike) or (isinstance(value, str) and _names_a_file(value)):
-        return parse_trajectory(_content(os.fspath(value)), os.fspath(value))
+        return read_trajectory(os.fspath(value), near_ns)
     return _point(value)
 
 
-def parse_trajectory(data: bytes, name: str) -> Reference:
-    """A trajectory from the content of a CSV or RTKLIB `.pos` file."""
+def read_trajectory(name: str, near_ns: int | None = None) -> Reference:
+    """A file's trajectory. `near_ns` dates an NMEA log that has no date of its own."""
+    return parse_trajectory(_content(name), name, near_ns)
+
+
+def parse_trajectory(data: bytes, name: str, near_ns: int | None = None) -> Reference:
+    """A trajectory from the content of a CSV, NMEA or RTKLIB `.pos` file."""
     notes = Notes(name)
     content = b"".join(text.blocks([data], notes, Limits.from_environment()))
     lines = text.decode(content).split("\n")
-    geodetic, samples = (pos_samples if is_pos(lines) else csv_samples)(lines, name)
+    nmea, pos = is_nmea(lines), is_pos(lines)
+    if nmea and not pos:
+        geodetic, samples = True, nmea_samples(lines, name, near_ns)
+    else:
+        geodetic, samples = (pos_samples if pos else csv_samples)(lines, name)
     if not samples:
         raise GnssposError(f"{name} has no row with a position. Give a trajectory that has.")
     samples.sort(key=lambda sample: sample.time_ns)
@@ -50,7 +60,7 @@ def parse_trajectory(data: bytes, name: str) -> Reference:
     ecef_m = ecef_or_nan(np.array([sample.position for sample in samples]), geodetic)
     _check(samples, ecef_m, name)
     first = np.append(True, np.diff(time_ns) > 0)
-    return Reference(name, ecef_m[first], time_ns[first])
+    return Reference(name, ecef_m[first], time_ns[first], clock_removed=nmea or pos)
 
 
 def _names_a_file(value: str) -> bool:

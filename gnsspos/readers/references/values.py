@@ -4,13 +4,15 @@ What cannot be read for certain raises a ValueError that says why; the caller ad
 """
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
 import numpy as np
 
 from gnsspos.arrays import Floats
+from gnsspos.errors import GnssposError
 from gnsspos.geodesy.frames import ecef_from_geodetic
 from gnsspos.geodesy.timescales import SECOND_NS, WEEK_NS, utc_to_gps
 
@@ -44,6 +46,15 @@ class Sample(NamedTuple):
     line: int
     time_ns: int
     position: tuple[float, ...]
+
+
+@contextmanager
+def at_line(name: str, line: int) -> Iterator[None]:
+    """Give a ValueError its file and line."""
+    try:
+        yield
+    except ValueError as error:
+        raise GnssposError(f"{name}, line {line}: {error}.") from None
 
 
 def ecef_or_nan(positions: Floats, geodetic: bool) -> Floats:

@@ -21,6 +21,7 @@ from gnsspos.output.netcdf.dataset import read
 from gnsspos.output.plots import style
 from gnsspos.output.reports import solution as report
 from gnsspos.output.reports.command_line import solve_command
+from gnsspos.output.reports.summary import summarise
 from gnsspos.tables.observations import Station
 from gnsspos.tables.results import InputFile
 
@@ -89,7 +90,15 @@ def test_the_report_leads_with_the_answer_and_accounts_for_the_data(plotted):
     time_ns = result.track.time_ns + 600 * 10**9 * (np.arange(40) >= 30)
     save(replace(result, track=replace(result.track, time_ns=time_ns)), "out.html")
     page = Page("out.html")
-    assert page.after("Latitude", 2) == ["33.50000180 S", "± 0.620 m (95%)"]
+    assert page.after("Latitude", 2) == ["33.5000018 S", "± 0.62 m (95%)"]
+    assert page.after("Deg, min, sec") == [
+        "33° 30\u2032 00.0065\u2033 S, 70° 14\u2032 59.9942\u2033 W"
+    ]
+    assert page.after("UTM") == ["zone 19 south, 383889.81 m E, 6292581.45 m N"]  # by PROJ
+    assert page.after("Altitude")[0].startswith("490.54 m above sea level")
+    assert page.after("Inside")[0].startswith(
+        f"{summarise(result)['reference']['inside_95']:.1%} of"
+    )
     assert page.after("Frame") == ["WGS 84, at 2021-03-01T00:29:30 GPS time"]
     assert page.after("Error") == ["east 0.150, north -0.200, up 0.300 m; 3D 0.391 m"]
     assert page.after("Warnings", 2) == ["a warning", "Plots"]

@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from made_results import (
     COVARIANCE_ENU,
+    GEOID_M,
     HOSTILE,
     POINT,
     TRUTH,
@@ -16,15 +17,17 @@ from made_results import (
     errors_of,
     made_result,
     moving_result,
+    phase_result,
 )
 from scipy.special import chdtri
 
-from gnsspos.output.files import save
+from gnsspos.options import Options
+from gnsspos.output.files import save, save_all
 from gnsspos.output.formats.csv import _numbers
 from gnsspos.output.reference_errors import errors_enu, reference_at
 from gnsspos.output.reports.summary import summarise, summary_text
 from gnsspos.tables.observations import Station
-from gnsspos.tables.results import Reference
+from gnsspos.tables.results import Reference, Status
 
 HEADER = (
     "time,x_m,y_m,z_m,lat_deg,lon_deg,height_m,sd_east_m,sd_north_m,sd_up_m,corr_en,corr_eu,"
@@ -55,6 +58,20 @@ def test_csv_has_the_promised_columns_and_values(tmp_path):
     spread = values(rows[0], "sd_east_m sd_north_m sd_up_m corr_en corr_eu corr_nu")
     assert spread == [1, 2, 3, 0.25, -0.2, 0.2]
     assert [rows[5][name] for name in ("n_used", "n_rejected", "pdop")] == ["5", "1", "1.75"]
+
+
+def test_csv_gives_phase_altitude_and_the_zenith_delay(tmp_path):
+    row = table(phase_result(), tmp_path)[39]
+    assert values(row, "n_phase n_fixed zenith_delay_m sd_zenith_delay_m") == [6, 5, 2.339, 0.0025]
+    assert float(row["altitude_m"]) == pytest.approx(520.3 - GEOID_M, abs=0.01)
+    row = table(made_result(), tmp_path)[39]
+    assert (row["n_phase"], row["n_fixed"], row["zenith_delay_m"]) == ("0", "0", "")
+
+
+def test_a_dash_takes_the_csv_and_a_json_file_the_summary(tmp_path, capsys):
+    save_all(made_result(), ["-", tmp_path / "out.csv", tmp_path / "out.json"])
+    assert capsys.readouterr().out == (tmp_path / "out.csv").read_text()
+    assert json.loads((tmp_path / "out.json").read_text()) == summarise(made_result())
 
 
 def test_an_unsolved_row_has_only_its_time_and_status(tmp_path):
@@ -123,6 +140,50 @@ def test_text_gives_the_answer_and_no_control_code():
     assert "east 0.150, north -0.200, up 0.300 m; 3D 0.391 m" in text
     assert "233 of 280 used, from 6 satellites (40 below mask, 6 epoch unsolved, 1 outlier)" in text
     assert text.replace("\n", "").isprintable()
+
+
+def test_the_summary_says_what_is_fixed_and_what_is_doubtful():
+    result = phase_result()
+    summary, text = summarise(result), summary_text(result)
+    assert (summary["phase"], summarise(made_result())["phase"]) == ("fixed", "off")
+    assert summary["phase_epochs"] == {"code": 2, "float": 17, "fixed": 20}
+    assert "fixed, on 5 of 6 satellites; 20 of 39 epochs fixed, first after 10 min" in text
+    assert "5 of 39 positions are doubtful, but not the last" in text
+    result.track.n_fixed[-1], result.track.status[-1] = 0, Status.DOUBTFUL
+    assert summarise(result)["phase"] == "float"
+    assert "520.300 m (doubtful)" in summary_text(result)
+
+
+def test_each_restart_is_listed_and_the_position_is_the_last_ones():
+    errors = errors_of(40)
+    errors[[10, 11, 12, 13, 14, 15, 16, 17, 18, 19, 29]] = np.nan
+    result = made_result(errors=errors, options=Options(restart="5min"), reference=POINT)
+    spans = summarise(result)["spans"]
+    assert [(span["first"][14:], span["solved"]) for span in spans] == [
+        ("00:00", 9), ("05:00", 0), ("10:00", 9), ("15:00", 10),
+    ]  # fmt: skip
+    assert spans[1]["ecef_m"] is None
+    assert spans[2]["time"].endswith("14:00")
+    assert spans[2]["error_enu_m"] == pytest.approx(errors[28], abs=1e-6)
+    text = summary_text(result)
+    assert "restart 4 of 4 alone, 10 epochs from 2021-03-01T00:15:00; not smoothed" in text
+    assert "2021-03-01T00:00:00  -33.50000721  -70.24999354     521.200" in text
+    assert "spans" not in summarise(made_result())
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        (Options(window="5min"), "last 5 min window alone, 10 epochs from 2021-03-01T00:15:00"),
+        (Options(smooth=True), "the whole log, 40 epochs; smoothed"),
+        (Options(errors="white"), "far too small"),
+        (Options(position=tuple(TRUTH)), "held as given"),
+        (Options(antenna="TRM59800.00 SCIS"), "TRM59800.00 SCIS"),
+    ],
+)
+def test_the_summary_says_what_its_position_is(options, words):
+    assert words in summary_text(made_result(options=options))
+    assert words not in summary_text(made_result())
 
 
 def test_a_trajectory_is_interpolated_but_not_across_gaps_or_past_its_ends():

@@ -1,8 +1,10 @@
 import shutil
 import subprocess
+from dataclasses import replace
 
 import numpy as np
 import pymap3d
+import pynmea2
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -12,6 +14,7 @@ from shared_data import case, unavailable
 from gnsspos.errors import GnssposError, OptionError
 from gnsspos.geodesy.timescales import iso
 from gnsspos.output.files import save
+from gnsspos.output.reference_errors import errors_enu
 from gnsspos.readers.references.truth import parse_trajectory, read_reference
 from gnsspos.tables.observations import Station
 
@@ -134,15 +137,49 @@ def test_what_is_unclear_is_refused_with_its_line_and_cause(text, words):
         parse_trajectory(text.encode(), "truth")
 
 
-@pytest.mark.parametrize("name", ["own.csv", "own.pos"])
-def test_our_own_outputs_are_trajectories(name, tmp_path):
-    save(result := moving_result(step_s=0.25), tmp_path / name)
+@pytest.mark.parametrize("name", ["own.csv", "own.pos", "own.nmea"])
+def test_our_own_outputs_are_trajectories_that_meet_each_epoch(name, tmp_path):
+    result = moving_result(120, 0.25)  # its UTC crosses midnight
+    track = replace(result.track, clock_m=0 * result.track.clock_m + 0.1 * 299_792_458)
+    save(replace(result, track=track), tmp_path / name)
     reference = read_reference(tmp_path / name, Station())
-    np.testing.assert_array_equal(reference.time_ns, np.delete(result.track.time_ns, UNSOLVED))
-    close(reference.ecef_m, np.delete(result.track.ecef_m, UNSOLVED, axis=0))
+    close(reference.ecef_m, np.delete(track.ecef_m, UNSOLVED, axis=0), 2e-3)
+    close(np.delete(errors_enu(track, reference), UNSOLVED, axis=0), np.zeros((119, 3)), 2e-3)
 
 
-@pytest.mark.parametrize("flags", ["", "-t -u", "-u", "-t -g", "-e -t -s ,"])
+def gga(time="235959.50", place="3330.0,S,07015.0,W", quality=1, heights="500.0,M,20.0,M"):
+    fields = f"{time},{place},{quality},08,1.0,{heights},,"
+    return str(pynmea2.GGA("GP", "GGA", fields.split(","))) + "\r\n"
+
+
+def test_nmea_is_dated_across_midnight_and_loses_only_invalid_sentences():
+    zda = str(pynmea2.ZDA("GP", "ZDA", ("000000.50", "23", "09", "2021", "", ""))) + "\n"
+    text = gga() + gga("235959.75").replace("3330", "3331") + gga("000000.00", quality=0)
+    text += f"NMEA,{gga('000000.50', heights='490.243,M,,M').strip()},1632355200\n"
+    dated = parse_trajectory((text + zda).encode(), "truth")
+    assert list(iso(dated.time_ns)) == ["2021-09-23T00:00:17.500", "2021-09-23T00:00:18.500"]
+    close(dated.ecef_m, [TRUTH, TRUTH], 0.01)
+    undated = parse_trajectory(text.encode(), "truth", int(dated.time_ns[0]) + 10**12)
+    assert list(undated.time_ns) == list(dated.time_ns)
+    with pytest.raises(GnssposError, match="has no date"):
+        parse_trajectory(text.encode(), "truth")
+
+
+@pytest.mark.parametrize(
+    ("fields", "words"),
+    [
+        ({"heights": ",M,,M"}, "no altitude"),
+        ({"place": "9930.0,S,07015.0,W"}, "not an angle"),
+        ({"place": "3330.0,,07015.0,W"}, "not an angle"),
+        ({"time": "12:00"}, "not a time of day"),
+    ],
+)
+def test_an_unclear_gga_is_refused(fields, words):
+    with pytest.raises(GnssposError, match=f"line 1: .*{words}"):
+        parse_trajectory(gga(**fields).encode(), "truth", 10**18)
+
+
+@pytest.mark.parametrize("flags", ["", "-t -u", "-u", "-t -g", "-e -t -s ,", "-n"])
 def test_each_of_rtklibs_layouts_reads_as_its_ecef_one(flags):
     if not shutil.which("rnx2rtkp"):
         unavailable("RTKLIB is not installed")
@@ -155,7 +192,7 @@ def test_each_of_rtklibs_layouts_reads_as_its_ecef_one(flags):
     expected = np.loadtxt(plain.decode().splitlines(), comments="%")
     reference = parse_trajectory(other, "rtklib.pos")
     close(reference.time_ns / 1e9, expected[:, 0] * 604_800 + expected[:, 1])
-    close(reference.ecef_m, expected[:, 2:5], 5e-4)
+    close(reference.ecef_m, expected[:, 2:5], 2e-3 if flags == "-n" else 5e-4)
 
 
 @given(
