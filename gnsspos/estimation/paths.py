@@ -27,20 +27,19 @@ class Dynamics:
     """(epochs, 6, 12): each unknown's column, from the diagonal down."""
     ahead: Floats
     """(epochs, 6, 6): the part of each diagonal block that comes from the next step."""
-    log_determinant: float
-    """Of all the steps' weights."""
+    dt: Floats
+    inverse: Floats
 
     @classmethod
-    def of(cls, dt: Floats, density: Floats) -> Dynamics:
-        """`dt` is (steps,), and the acceleration's `density` is (steps, 3, 3)."""
-        inverse, one = np.linalg.inv(density), np.ones_like(dt)
+    def of(cls, dt: Floats, inverse: Floats) -> Dynamics:
+        """`dt` is (steps,), and the `inverse` of the acceleration's density is (steps, 3, 3)."""
 
         def blocks(*entries: Floats) -> Floats:
             pairs = np.reshape(entries, (2, 2, -1))
             return np.asarray(np.einsum("abk,kij->kaibj", pairs, inverse).reshape(-1, 6, 6))
 
         # With W the inverse of Q, these are W, S'WS and -WS.
-        cube, square, plain = 12 / dt**3, 6 / dt**2, 2 * one / dt
+        cube, square, plain = 12 / dt**3, 6 / dt**2, 2 / dt
         own, ahead = np.zeros((2, len(dt) + 1, _SIZE, _SIZE))
         ahead[:-1] = blocks(cube, square, square, 2 * plain)
         own[1:] = blocks(cube, -square, -square, 2 * plain)
@@ -48,19 +47,28 @@ class Dynamics:
         band = np.zeros((len(own), _SIZE, 2 * _SIZE))
         band[:, _COLUMN, _ROW - _COLUMN] = (own + ahead)[:, _ROW, _COLUMN]
         band[:-1, _ANY_COLUMN, _SIZE + _ANY_ROW - _ANY_COLUMN] = below[:, _ANY_ROW, _ANY_COLUMN]
-        size = 3 * np.log(12 / dt**4) + 2 * np.linalg.slogdet(inverse)[1]
-        return cls(band, ahead, float(size.sum()))
+        return cls(band, ahead, dt, inverse)
+
+    def log_density(self, x: Floats) -> float:
+        """Of a path's steps, but for a constant."""
+        dt, change = self.dt[:, None], np.diff(x[:, 3:], axis=0)
+        # A step's two independent parts: the change of velocity, and the bend of the path.
+        bend = np.diff(x[:, :3], axis=0) - dt * (x[:-1, 3:] + change / 2)
+        parts = np.stack([change / np.sqrt(dt), bend * np.sqrt(12 / dt**3)], axis=-1)
+        return float(
+            np.log(np.linalg.det(self.inverse)).sum() - (parts * (self.inverse @ parts)).sum() / 2
+        )
 
 
 class Path:
-    """The solution. Each epoch's own equations, with the earlier ones, must determine it."""
+    """The solution. Each epoch's own equations must be regular, if only by a vague prior."""
 
     def __init__(self, dynamics: Dynamics, positions: Normals, velocities: Normals) -> None:
         band, lower = dynamics.band.copy(), _ROW < 3
         row, column = _ROW[lower], _COLUMN[lower]
         band[:, column, row - column] += positions.N[:, row, column]
         band[:, 3 + column, row - column] += velocities.N[:, row, column]
-        self._dynamics = dynamics
+        self._dynamics, self._normals = dynamics, (positions, velocities)
         self._root, fault = dpbtrf(band.reshape(-1, 2 * _SIZE).T, lower=1, overwrite_ab=1)
         if fault:
             raise np.linalg.LinAlgError("the equations do not determine the path")
@@ -82,5 +90,8 @@ class Path:
 
     def log_likelihood(self) -> float:
         """Of the observations, but for a constant that the dynamics do not change."""
-        fit = (self._reduced**2).sum() + self._dynamics.log_determinant
-        return float(fit / 2 - np.log(self._root[0]).sum())
+        x, misfit = self.smoothed(), 0.0
+        for normals, own in zip(self._normals, np.hsplit(x, 2), strict=True):
+            pull = normals.b - (normals.N @ own[..., None])[..., 0]
+            misfit += (pull * np.linalg.solve(normals.N, pull[..., None])[..., 0]).sum()
+        return float(self._dynamics.log_density(x) - misfit / 2 - np.log(self._root[0]).sum())

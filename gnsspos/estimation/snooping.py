@@ -5,7 +5,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from gnsspos.arrays import Floats, Ints
+from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.estimation.kalman import Innovations
 
 # Two suspects cannot be told apart if their tests are this correlated...
@@ -38,19 +38,32 @@ def critical_value(false_alarm: float) -> float:
     return -NormalDist().inv_cdf(false_alarm / 2)
 
 
-def screen(whole: Innovations, critical: float, companion: Ints | None = None) -> Screened:
+def screen(
+    whole: Innovations,
+    critical: float,
+    companion: Ints | None = None,
+    expendable: Bools | None = None,
+) -> Screened:
     """Delete outliers until every normalised residual is below `critical`.
 
-    `companion` gives, for each observation, one that must go with it, or -1.
+    `companion` gives, for each observation, one that must go with it, or -1. Those that are
+    `expendable` cost little to lose, so all of them go that might be the one at fault.
     """
     found = Screened(whole, [], whole.normalised())
-    suspects = 0
+    suspects, given_up = 0, np.zeros(len(whole.v), bool)
     while np.count_nonzero(np.abs(w := found.statistic) > critical):
         tests = _Tests(found.innovations.weight, w)
         suspect = tests.suspect(critical)
         twins = tests.twins(suspect, companion)
-        found.inconsistent |= twins > 0
-        if twins > 1:
+        if twins and expendable is not None and expendable[suspect]:
+            given_up[[suspect, *(twin for twin in twins if expendable[twin])]] = True
+            for row in np.flatnonzero(given_up).tolist():
+                if found.statistic[row]:
+                    found.delete(row)
+            suspects += 2
+            continue
+        found.inconsistent |= len(twins) > 0
+        if len(twins) > 1:
             found.unresolved = True
             break
         suspects, last = suspects + 1, w[suspect]
@@ -59,7 +72,7 @@ def screen(whole: Innovations, critical: float, companion: Ints | None = None) -
         if other >= 0 and found.statistic[other]:
             found.delete(other)
     if suspects > 1:
-        return _reviewed(whole, found, critical, companion)
+        return _reviewed(whole, found, critical, companion, given_up)
     if suspects:
         found.statistic[found.deleted[0]] = last
     return found
@@ -85,8 +98,8 @@ class _Tests:
         i, j = divmod(int(pairs.argmax()), len(w))
         return i if abs(w[i]) >= abs(w[j]) else j
 
-    def twins(self, suspect: int, companion: Ints | None) -> int:
-        """How many other observations would explain the misfit as well as the suspect."""
+    def twins(self, suspect: int, companion: Ints | None) -> list[int]:
+        """The other observations that would explain the misfit as well as the suspect."""
         alike = np.abs(self._correlations(slice(suspect, suspect + 1))[0]) > _TWIN_CORRELATION
         square = self._w[suspect] ** 2
         alike &= np.abs(square - self._w**2) < _TWIN_MARGIN + 1e-6 * square
@@ -94,7 +107,7 @@ class _Tests:
         if companion is not None and alike.any():
             alike[companion[companion >= 0]] = False
             alike[companion == suspect] = False
-        return int(np.count_nonzero(alike))
+        return [int(row) for row in np.flatnonzero(alike)]
 
     def _correlations(self, rows: slice) -> Floats:
         return np.asarray(self._weight[rows] * self._scale * self._scale[rows, None])
@@ -107,14 +120,14 @@ class _Tests:
 
 
 def _reviewed(
-    whole: Innovations, found: Screened, critical: float, companion: Ints | None
+    whole: Innovations, found: Screened, critical: float, companion: Ints | None, given_up: Bools
 ) -> Screened:
     """Take back whatever looked wild only while the real outliers were still in."""
     deleted = np.array(found.deleted)
     while True:
         covariance = np.linalg.inv(whole.weight[deleted][:, deleted])
         statistic = covariance @ whole.pull[deleted] / np.sqrt(np.abs(covariance.diagonal()))
-        guilt = np.abs(statistic)
+        guilt = np.where(given_up[deleted], np.inf, np.abs(statistic))
         if companion is not None:
             guilt[(deleted[:, None] == companion[deleted]).any(axis=1)] = np.inf
         if len(deleted) == 1 or guilt.min() > critical:

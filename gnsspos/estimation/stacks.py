@@ -27,6 +27,15 @@ def sums(index: Ints, values: Floats, size: int) -> Floats:
     return np.bincount(index, values, size).astype(float, copy=False)
 
 
+def medians(index: Ints, values: Floats, size: int) -> Floats:
+    """The median of `values` for each index below `size`; NaN where it has none."""
+    ranked = np.append(values[np.lexsort((values, index))], np.nan)
+    counts = np.bincount(index, minlength=size)
+    starts = np.cumsum(counts) - counts
+    middle = (ranked[starts + (counts - 1) // 2] + ranked[starts + counts // 2]) / 2
+    return np.where(counts > 0, middle, np.nan)
+
+
 class Runs:
     """Rows that are sorted by the problem that they belong to."""
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol
 
@@ -22,6 +22,8 @@ class Stretch:
 
     rows: Rows
     epochs: slice
+    recent: slice
+    """These epochs, and those shortly before."""
     dt: Floats
     """For each epoch: the time since the one before."""
     measurements: Measurements
@@ -38,6 +40,11 @@ class Stretch:
     def satellite(self) -> Ints:
         """For each measurement."""
         return self.rows.satellite[self.measurements.row].astype(np.intp)
+
+    @cached_property
+    def constellation(self) -> Ints:
+        """For each measurement."""
+        return weights.constellations(self.rows)[self.satellite]
 
     @cached_property
     def elevation(self) -> Floats:
@@ -96,13 +103,17 @@ class States:
     mean: Floats | float = 0.0
     """(epochs, states). With an infinite prior, any rough value that keeps innovations small."""
     restart: Bools | bool = False
-    """(epochs, 1): where the states start again."""
+    """(epochs, 1 or states): where the states start again."""
     shift: Floats | float = 0.0
     """(epochs, states): a known change, added at each prediction."""
     private: bool = False
     """Whether these are one satellite's own errors, which stay in its reported residual."""
     families: Sequence[Hashable] | None = None
     """For each state, the name of those that it shares a level with, if that is to be learnt."""
+    ceiling: float = np.inf
+    """The most that physics allows that factor to be."""
+    slips: bool = False
+    """Whether a state starts again when the measurement that sees it fails its test."""
 
 
 Block = Callable[[Stretch], States]
@@ -115,6 +126,21 @@ def markov(
     """States whose covariance is `variance * exp(-lag / tau)` (Moritz 1973, eq. 5-43)."""
     decay = np.exp(-stretch.dt[:, None] / np.broadcast_to(tau, len(labels)))
     return States(labels, design, decay, variance * (1 - decay**2), variance)
+
+
+def of_satellites(
+    stretch: Stretch, name: str, satellites: Ints, sigma: Floats, tau: float
+) -> States:
+    """A Markov state of variance one for each of some satellites, which its measurements see
+    `sigma` times."""
+    labels = [(name, satellite) for satellite in satellites.tolist()]
+    design = Own.of(satellites, stretch.satellite, sigma)
+    return replace(markov(stretch, labels, design, tau), private=True)
+
+
+def numbered(name: str, count: int) -> list[Hashable]:
+    """Labels."""
+    return [(name, i) for i in range(count)]
 
 
 class ClockDynamics(Protocol):

@@ -5,23 +5,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from gnsspos.arrays import Floats, Ints
 from gnsspos.positioning import weights
-from gnsspos.positioning.blocks import Block, Own, States, Stretch, markov
-from gnsspos.positioning.measurements import Kind
-from gnsspos.positioning.weights import CONSTELLATION_OF
+from gnsspos.positioning.blocks import Block, States, Stretch, markov, numbered, of_satellites
 
 HOUR = 3600.0
-ORBIT_TAU = 4 * HOUR
+ORBIT_TAU, STEADY_ORBIT_TAU = 4 * HOUR, 12 * HOUR
 MULTIPATH_SHARE, MULTIPATH_TAU = 0.8, 45.0
 INTER_FREQUENCY_SIGMA_M, BIAS_TAU = 2.5, 48 * HOUR
-ZENITH_SIGMA_M, ZENITH_TAU = 0.05, 12 * HOUR
+ZENITH_SIGMA_M, ZENITH_TAU = 0.07, 120 * HOUR
 ANTENNA_SIGMA_M = np.array([0.09, 0.09, 0.33, 0.15])  # east, north, up, and a ripple in elevation
 
 # Of the ionosphere model's error: its level, its slopes and its curvatures, for 1,000 km.
 FIELD_SHARE, FIELD_TAU = np.array([1.0, 0.6, 0.6, 0.4, 0.4, 0.4]), 3 * HOUR
 LOCAL_SHARE, LOCAL_FLOOR_M, LOCAL_TAU = 0.2, 0.1, 2 * HOUR
 LASTING_SHARE = np.array([0.15, 0.35, 1.0])  # east, north and up
+
+# The most that a family's variance can be, over the nominal one.
+ORBIT_CEILING, MULTIPATH_CEILING, IONOSPHERE_CEILINGS = 6.0, 30.0, (9.0, 100.0)
 
 
 def orbit(stretch: Stretch) -> States:
@@ -32,27 +32,31 @@ def orbit(stretch: Stretch) -> States:
     """
     rows, measured, satellites = stretch.rows, stretch.measurements, stretch.satellites
     sigma = weights.orbit_sigma(rows, measured.row)
-    states = _private(stretch, "orbit", satellites, sigma * measured.geometry, ORBIT_TAU)
-    changed = np.flatnonzero(rows.orbit_step_m[measured.row] * measured.geometry)
+    states = of_satellites(stretch, "orbit", satellites, sigma * measured.code, ORBIT_TAU)
+    changed = np.flatnonzero(rows.orbit_step_m[measured.row] * measured.code)
     step = np.zeros_like(states.noise)
     place = stretch.epoch[changed], np.searchsorted(satellites, stretch.satellite[changed])
     step[place] = rows.orbit_step_m[measured.row[changed]] / sigma[changed]
     kept = np.exp(-(step**2) / 2)
     decay = states.transition * kept
     states = replace(states, transition=decay, noise=1 - decay**2, shift=-kept * step / 2)
-    return _learnt(
-        stretch,
-        states,
-        [("orbit", constellation) for constellation in CONSTELLATION_OF[satellites].tolist()],
-    )
+    return _learnt_by_constellation(stretch, states)
+
+
+def orbit_beside_phase(stretch: Stretch) -> States:
+    """The same, less the part that the phases follow and which has the steps."""
+    rows, measured = stretch.rows, stretch.measurements
+    whole, followed = weights.orbit_sigma(rows, measured.row), weights.wander(rows, measured.row)[0]
+    sigma = np.sqrt(np.maximum(whole**2 - followed**2, 0.1 * whole**2)) * measured.code
+    states = of_satellites(stretch, "orbit", stretch.satellites, sigma, STEADY_ORBIT_TAU)
+    return _learnt_by_constellation(stretch, states)
 
 
 def multipath(stretch: Stretch) -> States:
-    """A noisy receiver has much of it. A quiet one may only be smoothing its codes."""
-    factor = np.maximum(stretch.factors.noise[[Kind.RANGE, Kind.GEOMETRY_FREE]].max(axis=0), 1.0)
-    sigma = stretch.measurements.multipath * np.sqrt(factor)[CONSTELLATION_OF[stretch.satellite]]
-    states = _private(stretch, "multipath", stretch.satellites, sigma, MULTIPATH_TAU)
-    return _learnt(stretch, states, ["multipath"] * len(states.labels))
+    """Reflections from close by, which mix with the direct signal."""
+    sigma = stretch.measurements.multipath
+    states = of_satellites(stretch, "multipath", stretch.satellites, sigma, MULTIPATH_TAU)
+    return _learnt(stretch, states, ["multipath"] * len(states.labels), MULTIPATH_CEILING)
 
 
 def first_code(stretch: Stretch) -> States:
@@ -60,16 +64,16 @@ def first_code(stretch: Stretch) -> States:
     measured = stretch.measurements
     sigma = weights.first_code_sigma(stretch.rows, measured.row)
     satellites = np.unique(stretch.satellite[sigma > 0])
-    return _private(stretch, "first code", satellites, sigma * measured.codes[:, 0], BIAS_TAU)
+    return of_satellites(stretch, "first code", satellites, sigma * measured.codes[:, 0], BIAS_TAU)
 
 
 def inter_frequency_bias(stretch: Stretch) -> States:
     """A satellite's delay between its bands, where no group delay says what it is."""
     unknown = ~stretch.rows.split_known[stretch.measurements.row]
     satellites = np.unique(stretch.satellite[unknown])
-    sigma = INTER_FREQUENCY_SIGMA_M * unknown * stretch.measurements.ionosphere
-    states = _private(stretch, "inter-frequency", satellites, sigma, BIAS_TAU)
-    return _learnt(stretch, states, ["inter-frequency"] * len(satellites))
+    sigma = INTER_FREQUENCY_SIGMA_M * unknown * stretch.measurements.code_ionosphere
+    states = of_satellites(stretch, "inter-frequency", satellites, sigma, BIAS_TAU)
+    return _learnt(stretch, states, ["inter-frequency"] * len(satellites), ORBIT_CEILING)
 
 
 def zenith(stretch: Stretch) -> States:
@@ -83,8 +87,8 @@ def antenna(stretch: Stretch) -> States:
     """Where the antenna and its surroundings put the codes' centre. No log can tell it from the
     position, so it is the floor under the sigmas."""
     shapes = np.column_stack([stretch.sight_enu, np.cos(4 * stretch.elevation)])
-    design = shapes * stretch.measurements.geometry[:, None]
-    return markov(stretch, _labels("antenna", 4), design, np.inf, ANTENNA_SIGMA_M**2)
+    design = shapes * stretch.measurements.code[:, None]
+    return markov(stretch, numbered("antenna", 4), design, np.inf, ANTENNA_SIGMA_M**2)
 
 
 def ionosphere_field(stretch: Stretch) -> States:
@@ -92,9 +96,11 @@ def ionosphere_field(stretch: Stretch) -> States:
     east, north = stretch.pierce_points.T
     shapes = np.column_stack([np.ones(len(east)), east, north, east**2, north**2, east * north])
     sigma = stretch.ionosphere_sigma * stretch.measurements.ionosphere
-    labels = _labels("ionosphere field", len(FIELD_SHARE))
+    labels = numbered("ionosphere field", len(FIELD_SHARE))
     states = markov(stretch, labels, shapes * FIELD_SHARE * sigma[:, None], FIELD_TAU)
-    return _learnt(stretch, states, ["ionosphere field"] * len(labels))
+    return _learnt(
+        stretch, states, ["ionosphere field"] * len(labels), _ionosphere_ceiling(stretch)
+    )
 
 
 def ionosphere_local(stretch: Stretch) -> States:
@@ -102,8 +108,12 @@ def ionosphere_local(stretch: Stretch) -> States:
     share = LOCAL_SHARE * (1 + 2 * np.vecdot(stretch.pierce_points, stretch.pierce_points))
     sigma = np.hypot(LOCAL_FLOOR_M, share * stretch.ionosphere_sigma)
     sigma *= stretch.measurements.ionosphere
-    states = _private(stretch, "ionosphere", stretch.satellites, sigma, LOCAL_TAU)
-    return _learnt(stretch, states, ["ionosphere"] * len(states.labels))
+    states = of_satellites(
+        stretch, "ionosphere", stretch.satellites, sigma, LOCAL_TAU / stretch.factors.roughness.pace
+    )
+    return _learnt(
+        stretch, states, ["ionosphere"] * len(states.labels), _ionosphere_ceiling(stretch)
+    )
 
 
 def ionosphere_lasting(stretch: Stretch) -> States:
@@ -111,27 +121,30 @@ def ionosphere_lasting(stretch: Stretch) -> States:
     out. It is for logs with one frequency, which cannot measure it, and stays in their sigmas."""
     sigma = LASTING_SHARE * weights.typical_ionosphere_sigma(stretch.rows.ionosphere_model)
     design = stretch.sight_enu * stretch.measurements.ionosphere[:, None]
-    return markov(stretch, _labels("lasting ionosphere", 3), design, np.inf, sigma**2)
+    return markov(stretch, numbered("lasting ionosphere", 3), design, np.inf, sigma**2)
 
 
-OF_RANGES: list[Block] = [zenith, antenna, orbit, first_code]
+OF_RANGES: list[Block] = [zenith, antenna, first_code]
 OF_IONOSPHERE: list[Block] = [ionosphere_field, ionosphere_local, inter_frequency_bias]
 
 
-def _private(stretch: Stretch, name: str, satellites: Ints, sigma: Floats, tau: float) -> States:
-    """A state of variance one for each of some satellites."""
-    labels = [(name, satellite) for satellite in satellites.tolist()]
-    design = Own.of(satellites, stretch.satellite, sigma)
-    return replace(markov(stretch, labels, design, tau), private=True)
+def _learnt_by_constellation(stretch: Stretch, states: States) -> States:
+    kin = weights.constellations(stretch.rows)[stretch.satellites].tolist()
+    return _learnt(stretch, states, [("orbit", one) for one in kin], ORBIT_CEILING)
 
 
-def _learnt(stretch: Stretch, states: States, families: Sequence[Hashable]) -> States:
+def _ionosphere_ceiling(stretch: Stretch) -> float:
+    """One frequency cannot tell the ionosphere from other errors, so it is allowed less."""
+    measured = stretch.measurements
+    dual = 3 * np.count_nonzero(measured.codes[:, 1]) > measured.code.sum()
+    return IONOSPHERE_CEILINGS[bool(dual)]
+
+
+def _learnt(
+    stretch: Stretch, states: States, families: Sequence[Hashable], ceiling: float
+) -> States:
     """Markov states of nominal variance one, at the factors that the log has shown."""
     factor = stretch.factors.of_states(states.labels, families)
     noise = states.noise * factor
     noise[0] += [stretch.factors.rise.get(label, 0.0) for label in states.labels]
-    return replace(states, prior=factor, noise=noise, families=families)
-
-
-def _labels(name: str, count: int) -> list[Hashable]:
-    return [(name, i) for i in range(count)]
+    return replace(states, prior=factor, noise=noise, families=families, ceiling=ceiling)

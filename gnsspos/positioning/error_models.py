@@ -8,6 +8,7 @@ import numpy as np
 
 from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.geodesy.timescales import SECOND_NS
+from gnsspos.options import Options
 from gnsspos.positioning import error_blocks, weights
 from gnsspos.positioning.blocks import Block, Own, States, Stretch
 from gnsspos.positioning.measurements import (
@@ -19,15 +20,22 @@ from gnsspos.positioning.measurements import (
     geometry_free,
     ionosphere_free,
     origin_of,
+    rates,
 )
+from gnsspos.positioning.phase_blocks import Carrier
 from gnsspos.positioning.receiver_biases import ReceiverBiases
 from gnsspos.positioning.receiver_blocks import epoch_parameters
+from gnsspos.positioning.reflections.mixture import Reflections
+from gnsspos.positioning.slips import find_arcs
 from gnsspos.positioning.variance_factors import VarianceFactors
 from gnsspos.positioning.white_ranges import WhiteRanges
 from gnsspos.tables.rows import Reason, Rows
 
 _GEOMETRY_FREE_INTERVAL_NS = 30 * SECOND_NS
 _FEW, _AT_ONCE = 13, 8
+_UNSHARED = 0.01  # of a reflection's variance, what differs between two frequencies
+# How likely a signal must be to be direct, for its phase to be used and to tell of the noise.
+_SURE_ENOUGH, _SURE = 0.5, 0.9
 
 
 class ErrorModel(Protocol):
@@ -41,20 +49,27 @@ class ErrorModel(Protocol):
     clock_kind: Ints
     """For each row in use: which of its epoch's free clocks it sees."""
     blocks: list[Block]
+    reflections: Reflections | None
+    carrier: Carrier | None
     learns: bool
     """Whether it takes its noise factors from the residuals as it goes."""
 
     def measure(self, part: slice, factors: VarianceFactors) -> list[Measurements]:
         """The ranges of `index[part]`, then any geometry-free codes."""
 
+    def rates(self, part: slice, factors: VarianceFactors) -> Measurements:
+        """Their Doppler shifts."""
+
 
 class WhiteErrors:
     """Independent errors, with a free bias at each epoch between one kind of range and another."""
 
     learns = False
+    carrier: Carrier | None = None
+    reflections: Reflections | None = None
 
-    def __init__(self, combined: WhiteRanges) -> None:
-        self._combined = combined
+    def __init__(self, rows: Rows, combined: WhiteRanges) -> None:
+        self._rows, self._combined = rows, combined
         self.index, self.reason = combined.index, combined.reason
         self.origin_ecef_m, self.clock_kind = combined.origin_ecef_m, combined.snapshots.kind
         self.blocks: list[Block] = [self._biases]
@@ -63,6 +78,9 @@ class WhiteErrors:
         rows = self._combined.snapshots
         ranges = Measurements.of(Kind.RANGE, self.index[part], rows.y[part], rows.variance[part])
         return [replace(ranges, ionosphere=self._combined.ionosphere_scale[part].astype(float))]
+
+    def rates(self, part: slice, factors: VarianceFactors) -> Measurements:
+        return _rates(self._rows, self.index[part], factors)
 
     def _biases(self, stretch: Stretch) -> States:
         measured = stretch.measurements
@@ -87,7 +105,10 @@ class CorrelatedErrors:
 
     learns = True
 
-    def __init__(self, rows: Rows, ionosphere: str) -> None:
+    def __init__(
+        self, rows: Rows, options: Options, reflections: Reflections | None = None
+    ) -> None:
+        ionosphere = options.ionosphere
         dual = np.isfinite(rows.misclosure_m[:, 1]) & (ionosphere in ("auto", "free"))
         lacking = (rows.reason == Reason.USED) & ~dual & (ionosphere == "free")
         self.reason = np.where(lacking, np.int8(Reason.NO_SECOND_FREQUENCY), rows.reason)
@@ -98,6 +119,12 @@ class CorrelatedErrors:
         self._giving = _giving_geometry_free(rows, self.index, self._dual & (not self._free))
         self.blocks = ReceiverBiases.of(rows, self.index, self._dual).blocks()
         self.blocks += error_blocks.OF_RANGES
+        self.reflections, direct = reflections, self.index
+        if reflections:
+            direct = self.index[reflections.direct[self.index] > _SURE_ENOUGH]
+        self.carrier = _carrier(rows, options, direct, self.origin_ecef_m)
+        self.blocks.append(error_blocks.orbit_beside_phase if self.carrier else error_blocks.orbit)
+        self.blocks += self.carrier.blocks() if self.carrier else []
         if not self._free:
             self.blocks += error_blocks.OF_IONOSPHERE
             if 2 * self._dual.sum() < len(self.index):
@@ -111,26 +138,58 @@ class CorrelatedErrors:
 
     def measure(self, part: slice, factors: VarianceFactors) -> list[Measurements]:
         rows, index, giving = self._rows, self.index[part], self._giving[part]
-        factor = factors.noise[:, weights.CONSTELLATION_OF[rows.satellite[index]]]
+        factor = factors.noise[:, weights.constellations(rows)[rows.satellite[index]]]
         dual, origin = self._dual[part], self.origin_ecef_m
         codes = ionosphere_free(rows, index, dual)
         if not self._free:
             codes[dual] = MEAN
-        own = code_variance(rows, index) * (codes**2).sum(axis=1)
+        noise = code_variance(rows, index)
+        own = noise * (codes**2).sum(axis=1)
         variance = own * factor[Kind.RANGE] * (1 - self._slow_share)
+        reflected = self.reflections.variance_m2[index] if self.reflections else 0 * noise
+        typical = self.reflections.direct[index] > _SURE if self.reflections else noise > 0
+        variance += reflected
 
-        differences = combination(
-            rows, Kind.GEOMETRY_FREE, index[giving], geometry_free(rows, index[giving]), origin
-        ).scaled(factor[Kind.GEOMETRY_FREE, giving])
-        lever = rows.ionosphere_scale[index[giving]].mean(axis=1, dtype=float)
+        some = index[giving]
+        noise_of_pair = (noise * factor[Kind.GEOMETRY_FREE] + _UNSHARED * reflected)[giving]
+        signals = geometry_free(rows, some)
+        differences = combination(rows, Kind.GEOMETRY_FREE, some, signals, noise_of_pair, origin)
+        lever = rows.ionosphere_scale[some].mean(axis=1, dtype=float)
         codes[giving] -= lever[:, None] * differences.codes
         variance[giving] += lever**2 * differences.variance
 
-        ranges = combination(rows, Kind.RANGE, index, codes, origin)
+        ranges = combination(rows, Kind.RANGE, index, codes, noise, origin)
+        # A noisy receiver has much multipath. A quiet one may only be smoothing its codes.
+        slow = (
+            own
+            * self._slow_share
+            * np.maximum(factor[[Kind.RANGE, Kind.GEOMETRY_FREE]].max(axis=0), 1.0)
+        )
+        multipath = np.sqrt(slow + self.reflections.near_m2[index] if self.reflections else slow)
         return [
-            replace(ranges, variance=variance, multipath=np.sqrt(own * self._slow_share)),
-            replace(differences, shared=-lever * differences.variance),
+            replace(ranges, variance=variance, multipath=multipath, typical=typical),
+            replace(differences, shared=-lever * differences.variance, typical=typical[giving]),
         ]
+
+    def rates(self, part: slice, factors: VarianceFactors) -> Measurements:
+        shifts = _rates(self._rows, self.index[part], factors)
+        if not self.reflections:
+            return shifts
+        variance = self.reflections.rate_variance[shifts.row].astype(float)
+        return replace(shifts, variance=variance)
+
+
+def _rates(rows: Rows, index: Ints, factors: VarianceFactors) -> Measurements:
+    shifts = rates(rows, index)
+    constellation = weights.constellations(rows)[rows.satellite[shifts.row]]
+    return shifts.scaled(factors.noise[Kind.RATE, constellation])
+
+
+def _carrier(rows: Rows, options: Options, index: Ints, origin_ecef_m: Floats) -> Carrier | None:
+    if not (rows.phases and options.uses_phase):
+        return None
+    arcs = find_arcs(rows, rows.phases, index, options.ionosphere)
+    return Carrier(rows, rows.phases, arcs, origin_ecef_m) if len(arcs.index) else None
 
 
 def _giving_geometry_free(rows: Rows, index: Ints, eligible: Bools) -> Bools:

@@ -9,11 +9,12 @@ from functools import cached_property
 import numpy as np
 
 from gnsspos.arrays import Bools, Floats, Ints
+from gnsspos.estimation.stacks import Runs
 from gnsspos.positioning.weights import CODE_SIGMA_M, noise_factor, rate_variance
 from gnsspos.tables.rows import Rows
 from gnsspos.tables.slicing import cut, joined
 
-MEAN = np.array([0.5, 0.5])
+FIRST, MEAN = np.array([1.0, 0.0]), np.array([0.5, 0.5])
 
 
 class Kind(IntEnum):
@@ -22,6 +23,7 @@ class Kind(IntEnum):
     RANGE = 0  # codes whose weights sum to one
     GEOMETRY_FREE = 1  # the two codes' difference, scaled to the ionosphere's delay at L1
     RATE = 2  # a Doppler shift
+    PHASE = 3  # carrier phases whose weights sum to one
 
 
 @dataclass(frozen=True)
@@ -40,13 +42,16 @@ class Measurements:
     shared: Floats
     """For a geometry-free code: the covariance of its noise with that of its row's range."""
     multipath: Floats
-    """The nominal sigma of its multipath, where that has a state."""
+    """The sigma of its multipath, where that has a state."""
+    typical: Bools
+    """Whether its residual tells of the receiver's noise, as a reflection's does not."""
 
     @classmethod
     def of(cls, kind: Kind, row: Ints, y: Floats, variance: Floats) -> Measurements:
         """Measurements that are uncorrelated, and hold no code and no ionosphere."""
         zero, codes = np.zeros(len(row)), np.zeros((len(row), 2))
-        return cls(row, np.full(len(row), kind, np.int8), y, variance, codes, zero, zero, zero)
+        kinds = np.full(len(row), kind, np.int8)
+        return cls(row, kinds, y, variance, codes, zero, zero, zero, np.ones(len(row), bool))
 
     @classmethod
     def merged(cls, rows: Rows, parts: list[Measurements]) -> Measurements:
@@ -57,7 +62,22 @@ class Measurements:
     @cached_property
     def geometry(self) -> Floats:
         """How much of the distance and clock it holds."""
+        return self.code + self.phase
+
+    @cached_property
+    def code(self) -> Floats:
+        """One for a range, and else zero."""
         return np.asarray(self.kind == Kind.RANGE, float)
+
+    @cached_property
+    def phase(self) -> Floats:
+        """One for a phase, and else zero."""
+        return np.asarray(self.kind == Kind.PHASE, float)
+
+    @cached_property
+    def code_ionosphere(self) -> Floats:
+        """The codes' `ionosphere`, which their inter-frequency biases scale like."""
+        return self.ionosphere * (1 - self.phase)
 
     def companions(self) -> Ints:
         """For each range, the place of its row's geometry-free code, or -1."""
@@ -90,24 +110,33 @@ def ionosphere_free(rows: Rows, index: Ints, dual: Bools) -> Floats:
 
 
 def combination(
-    rows: Rows, kind: Kind, index: Ints, weights: Floats, origin_ecef_m: Floats
-) -> Measurements:
-    """Weighted sums of the rows' codes, less the ionosphere model, with their nominal noise."""
-    y = _weighted(rows.misclosure_m, index, weights, kind)
-    ionosphere = _weighted(rows.ionosphere_scale, index, weights, kind)
+    rows: Rows, kind: Kind, index: Ints, weights: Floats, noise: Floats, origin_ecef_m: Floats,
+    phases_m: Floats | None = None,
+) -> Measurements:  # fmt: skip
+    """Weighted sums of the rows' codes, or of these phases, less the ionosphere model.
+
+    `noise` is the variance of each signal.
+    """
+    signals = rows.misclosure_m.take(index, axis=0) if phases_m is None else phases_m
+    y = _weighted(signals, weights, kind)
+    ionosphere = _weighted(rows.ionosphere_scale.take(index, axis=0), weights, kind)
     ionosphere[np.abs(ionosphere) < 1e-9] = 0.0  # rounding, in an ionosphere-free combination
+    if kind == Kind.PHASE:
+        ionosphere = -ionosphere
     y -= ionosphere * rows.ionosphere_m[index]
     if kind != Kind.GEOMETRY_FREE:
-        offset = rows.point_ecef_m.take(rows.epoch[index], axis=0) - origin_ecef_m
-        along = rows.design.take(index, axis=0) * offset
-        y += along[:, 0] + along[:, 1] + along[:, 2]
-    variance = code_variance(rows, index) * (weights[:, 0] ** 2 + weights[:, 1] ** 2)
-    return replace(Measurements.of(kind, index, y, variance), codes=weights, ionosphere=ionosphere)
+        epoch, design = rows.epoch[index], rows.design.take(index, axis=0)
+        span = slice(epoch[0], epoch[-1] + 1) if len(epoch) else slice(0, 0)
+        runs = Runs(epoch - span.start, span.stop - span.start)
+        y += runs.products(design, rows.point_ecef_m[span] - origin_ecef_m)
+    measured = Measurements.of(kind, index, y, noise * (weights[:, 0] ** 2 + weights[:, 1] ** 2))
+    codes = measured.codes if kind == Kind.PHASE else weights
+    return replace(measured, codes=codes, ionosphere=ionosphere)
 
 
-def code_variance(rows: Rows, index: Ints) -> Floats:
+def code_variance(rows: Rows, index: Ints, blind: bool = False) -> Floats:
     """The nominal noise of one code."""
-    return CODE_SIGMA_M**2 * noise_factor(rows, index)
+    return CODE_SIGMA_M**2 * noise_factor(rows, index, blind)
 
 
 def rates(rows: Rows, index: Ints) -> Measurements:
@@ -117,8 +146,8 @@ def rates(rows: Rows, index: Ints) -> Measurements:
     return Measurements.of(Kind.RATE, index, y, rate_variance(rows, index))
 
 
-def _weighted(pairs: Floats, index: Ints, weights: Floats, kind: Kind) -> Floats:
+def _weighted(pairs: Floats, weights: Floats, kind: Kind) -> Floats:
     """By the signals' difference, which keeps the digits. One with no weight may be absent."""
-    first, second = pairs.take(index, axis=0).astype(float, copy=False).T
+    first, second = pairs.astype(float, copy=False).T
     part = np.where(weights[:, 1] != 0, weights[:, 1] * (second - first), 0.0)
     return part if kind == Kind.GEOMETRY_FREE else np.asarray(first + part)

@@ -11,7 +11,7 @@ from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.geodesy.satellites import GLONASS
 from gnsspos.geodesy.signals import frequency_hz, ionosphere_scale
 from gnsspos.positioning.blocks import Block, Own, States, Stretch
-from gnsspos.positioning.weights import CONSTELLATION_OF, CONSTELLATIONS
+from gnsspos.positioning.weights import CONSTELLATIONS, constellations
 from gnsspos.tables.rows import Rows
 
 BIAS_SIGMA_M = 1000.0  # vague: most receivers' are tens of metres, but some phones' are kilometres
@@ -75,24 +75,20 @@ class ReceiverBiases:
         return _wandering(stretch, "inter-system", biased, design, BIAS_SIGMA_M, SYSTEM_WANDER_M)
 
     def _inter_frequency(self, stretch: Stretch) -> States:
-        constellation, constellations = (
-            CONSTELLATION_OF[stretch.satellite],
+        constellation, dual = (
+            stretch.constellation,
             np.flatnonzero(self.dual_frequency),
         )
         design = Own.of(
-            constellations,
+            dual,
             constellation,
-            stretch.measurements.ionosphere * self.dual_frequency[constellation],
+            stretch.measurements.code_ionosphere * self.dual_frequency[constellation],
         )
-        return _wandering(
-            stretch, "inter-frequency", constellations, design, BIAS_SIGMA_M, SIGNAL_WANDER_M
-        )
+        return _wandering(stretch, "inter-frequency", dual, design, BIAS_SIGMA_M, SIGNAL_WANDER_M)
 
     def _odd_codes(self, stretch: Stretch) -> States:
         measured = stretch.measurements
-        odd = self.odd_code[
-            CONSTELLATION_OF[stretch.satellite], stretch.rows.signals[measured.row]
-        ].ravel()
+        odd = self.odd_code[stretch.constellation, stretch.rows.signals[measured.row]].ravel()
         coefficient = measured.codes.ravel() * (odd > 0)
         codes = np.unique(odd[coefficient != 0])
         by_code = Own.of(codes, odd, coefficient)
@@ -105,9 +101,7 @@ def _channels(stretch: Stretch) -> States:
     measured = stretch.measurements
     scale = stretch.rows.ionosphere_scale[measured.row, 0]
     channel = (scale - _CHANNEL_0) / (_CHANNEL_7 - _CHANNEL_0)
-    slope = np.where(
-        (CONSTELLATION_OF[stretch.satellite] == GLONASS) & (np.abs(channel) < 2), channel, 0.0
-    )
+    slope = np.where((stretch.constellation == GLONASS) & (np.abs(channel) < 2), channel, 0.0)
     design = measured.codes * slope[:, None]
     return _wandering(stretch, "channel", np.arange(2), design, CHANNEL_SIGMA_M, 0.0)
 
@@ -123,4 +117,4 @@ def _wandering(
 
 def _sources(rows: Rows, index: Ints) -> Ints:
     """Broadcast and precise clocks keep different time, so each has its own biases."""
-    return 2 * CONSTELLATION_OF[rows.satellite[index]].astype(np.intp) + rows.precise[index]
+    return 2 * constellations(rows)[rows.satellite[index]].astype(np.intp) + rows.precise[index]

@@ -15,10 +15,11 @@ from gnsspos.positioning.measurements import Kind
 POSITION = ("x", "y", "z")
 VELOCITY = ("vx", "vy", "vz")
 
-# White acceleration, east, north and up (m²/s³): a road vehicle's speed changes by about 1 m/s in
-# a second, and its climb rate by much less.
+# White acceleration, east, north and up (m²/s³), until a log says otherwise: a road vehicle's speed
+# changes by about 1 m/s in a second, and its climb rate by much less.
 ACCELERATION_DENSITY = np.array([1.0, 1.0, 0.1])
-_SPEED_SIGMA_MPS = 300.0
+SPEED_SIGMA_MPS = 300.0
+_HELD_M = 1e-5  # not zero, so that the covariance can be inverted
 _FORGOTTEN_S = 120.0  # after this long, the last position and velocity say nothing
 _FORGOTTEN_M2 = 1e10  # nor does a clock's prediction with this variance
 _RATE_DOUBT_M = 1000.0  # how far a first guess of the clock's rate may be off after one step
@@ -35,6 +36,9 @@ class Motion:
 
     model: str
     origin_ecef_m: Floats
+    acceleration: Floats
+    """Its density, east, north and up."""
+    held_ecef_m: tuple[float, float, float] | None = None
 
     def __call__(self, stretch: Stretch) -> States:
         measured, dt = stretch.measurements, stretch.dt
@@ -44,16 +48,19 @@ class Motion:
         mean = point - self.origin_ecef_m
         if self.model != "moving":
             one = np.ones((len(dt), 3))
+            if self.held_ecef_m:
+                mean = one * (self.held_ecef_m - self.origin_ecef_m)
+                return States(POSITION, design, one, 0 * one, _HELD_M**2, mean)
             return States(POSITION, design, one, 0 * one, np.inf, mean, self.model == "free")
         axes = local_axes_at(point)
-        density = axes.mT @ (ACCELERATION_DENSITY[:, None] * axes)
+        density = axes.mT @ (self.acceleration[:, None] * axes)
         step = np.minimum(dt, _FORGOTTEN_S)[:, None, None]
         return States(
             labels=POSITION + VELOCITY,
             design=np.hstack([design, sight * (measured.kind == Kind.RATE)[:, None]]),
             transition=np.eye(6) + step * np.eye(6, k=3),
             noise=_integrated(density, step),
-            prior=np.repeat([np.inf, _SPEED_SIGMA_MPS**2], 3),
+            prior=np.repeat([np.inf, SPEED_SIGMA_MPS**2], 3),
             mean=np.hstack([mean, 0 * mean]),
             restart=dt[:, None] > _FORGOTTEN_S,
         )

@@ -18,7 +18,8 @@ WINDOW_STEPS = 4  # a recursive filter's window moves on in this many steps of i
 
 
 def has_closed_form(options: Options, motion: str, white_clock: bool) -> bool:
-    return options.errors == "white" and motion != "moving" and white_clock
+    plain = white_clock and options.position is None
+    return options.errors == "white" and motion != "moving" and plain
 
 
 def run(
@@ -77,4 +78,5 @@ def _tail(part: Run, rows: Rows, skipped: int, first: int) -> Run:
     restarts = part.clock_restarts[part.clock_restarts >= skipped] + first
     verdicts = cut(part.verdicts, slice(int(np.searchsorted(rows.epoch, skipped)), None))
     track = cut(part.track, slice(skipped, None))
-    return Run(track, verdicts, restarts)
+    strained = None if part.strained is None else part.strained[skipped:]
+    return Run(track, verdicts, restarts, strained)

@@ -11,7 +11,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from gnsspos.arrays import Floats, Ints
+from gnsspos.estimation.stacks import sums
+from gnsspos.geodesy.satellites import SATELLITE_IDS
 from gnsspos.positioning.measurements import Kind
+from gnsspos.positioning.roughness import Roughness
 from gnsspos.positioning.weights import CONSTELLATIONS
 
 _SHAPE = (len(Kind), len(CONSTELLATIONS))
@@ -20,7 +23,12 @@ _MEMORY = 2000.0  # residuals; older ones fade
 _MEDIAN_OF_SQUARES = 0.455  # of a standard normal variable
 _WILD = 25.0  # squares this many times the typical one are outliers, not noise
 _QUIETEST = 0.08  # smoothed codes hide their noise from one epoch to the next
-_LIMITS = (0.02, 1e5)
+_NOISIEST = 2000.0  # a strong code with 11 m of noise: the worst of phones
+_LEAST_FAMILY = 0.02
+_WORST_OWN = 25.0  # one satellite can be this much worse than its family's ceiling
+_WANDER_START, _WANDER_LIMITS = 4.0, (1.0, 1e4)
+_PHASE_LIMITS = (0.25, 100.0)
+_WANDER_PRIOR = 20.0  # residuals
 
 FAMILY_PRIOR = 4.0  # what a family's nominal size is worth, in well-observed states
 TAIL_FREEDOM = 4.0  # Student's t: a few satellites are far worse than their constellation
@@ -38,6 +46,9 @@ class VarianceFactors:
     """By state."""
     rise: Mapping[Hashable, float] = field(default_factory=dict)
     """By state: how much its factor has just gone up."""
+    wander: Floats = field(default_factory=lambda: np.full(SATELLITE_IDS, _WANDER_START))
+    """By satellite: that of the random walk which its phase shows."""
+    roughness: Roughness = field(default_factory=Roughness)
 
     def of_states(self, labels: Sequence[Hashable], families: Sequence[Hashable]) -> Floats:
         """A state that is new has its family's factor."""
@@ -54,10 +65,41 @@ class VarianceFactors:
             weight = count.flat[place]
             noise.flat[place] *= (weight + own.sum()) / (weight + len(own))
             count.flat[place] = min(weight + len(own), _MEMORY)
-        return replace(self, noise=np.clip(noise, _QUIETEST, _LIMITS[1]), count=count)
+        return replace(self, noise=np.clip(noise, _QUIETEST, _NOISIEST), count=count)
+
+    def with_phases(self, satellite: Ints, constellation: Ints, w: Floats) -> VarianceFactors:
+        """With the phases' normalised residuals taken in, which are in order of time.
+
+        Too little random walk leaves one residual like the next, and too little noise unlike it.
+        """
+        order = np.flatnonzero(np.abs(w) > 0)
+        order = order[np.argsort(satellite[order], kind="stable")]
+        satellite, w = satellite[order], w[order].clip(-3.0, 3.0)
+        alike = w * np.roll(w, 1) * (satellite == np.roll(satellite, 1))
+
+        def change(group: Ints, size: int, sign: float, prior: float) -> Floats:
+            count, squares, products = (sums(group, v, size) for v in (0 * w + 1, w * w, alike))
+            squares += 1e-3
+            excess = np.log(squares / (count + 1e-3)) + 2 * sign * products / squares
+            return np.asarray(np.exp(excess * count / (count + prior)))
+
+        noise, wander = self.noise.copy(), change(satellite, SATELLITE_IDS, 1, _WANDER_PRIOR)
+        noise[Kind.PHASE] *= change(constellation[order], len(CONSTELLATIONS), -1, _MEMORY / 4)
+        noise[Kind.PHASE] = noise[Kind.PHASE].clip(*_PHASE_LIMITS)
+        return replace(self, noise=noise, wander=(self.wander * wander).clip(*_WANDER_LIMITS))
+
+    @property
+    def strained(self) -> bool:
+        """Whether some ranges are noisier than any receiver's."""
+        return bool((self.noise[Kind.RANGE] >= _NOISIEST).any())
 
     def with_states(
-        self, labels: Sequence[Hashable], families: Sequence[Hashable], x: Floats, variance: Floats
+        self,
+        labels: Sequence[Hashable],
+        families: Sequence[Hashable],
+        ceilings: Floats,
+        x: Floats,
+        variance: Floats,
     ) -> VarianceFactors:
         """With these estimates taken in: a square's mean should be the prior less `variance`."""
         names = {name: i for i, name in enumerate(dict.fromkeys(families))}
@@ -66,9 +108,13 @@ class VarianceFactors:
         common = np.array([self.family.get(name, 1.0) for name in names])
         observed = np.bincount(kin, np.maximum(1 - variance / before, 0.0))
         squares = np.bincount(kin, x**2 * common[kin] / before)
-        common = np.clip((FAMILY_PRIOR + squares) / (FAMILY_PRIOR + observed), *_LIMITS)
+        ceiling = np.zeros(len(names))
+        ceiling[kin] = ceilings
+        common = np.clip(
+            (FAMILY_PRIOR + squares) / (FAMILY_PRIOR + observed), _LEAST_FAMILY, ceiling
+        )
         own = (TAIL_FREEDOM * common[kin] + x**2 + variance) / (TAIL_FREEDOM + 1)
-        own = np.minimum(own, _LIMITS[1])
+        own = np.minimum(own, _WORST_OWN * ceilings)
         return replace(
             self,
             family={**self.family, **dict(zip(names, common.tolist(), strict=True))},
@@ -78,7 +124,7 @@ class VarianceFactors:
 
     def as_prior(self) -> VarianceFactors:
         """The same factors, held as loosely as the nominal ones."""
-        return VarianceFactors(self.noise, family=self.family, own=self.own)
+        return VarianceFactors(self.noise, family=self.family, own=self.own, wander=self.wander)
 
     def close_to(self, other: VarianceFactors) -> bool:
         """Whether no factor differs by a factor of two."""

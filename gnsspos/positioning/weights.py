@@ -4,15 +4,12 @@ import numpy as np
 
 from gnsspos.arrays import Floats, Ints
 from gnsspos.geodesy.constants import EARTH_RADIUS
-from gnsspos.geodesy.satellites import BEIDOU, GLONASS, SATELLITE_IDS, system_of
+from gnsspos.geodesy.satellites import GLONASS, SATELLITE_IDS, system_of
 from gnsspos.tables.rows import Rows
 
 # Satellites that share their errors' sizes and a receiver bias: the systems, with BeiDou-2 apart.
 CONSTELLATIONS = ("GPS", "GLONASS", "Galileo", "BeiDou-3", "QZSS", "BeiDou-2")
-_IDS = np.arange(SATELLITE_IDS)
-CONSTELLATION_OF = np.where(
-    (system_of(_IDS) == BEIDOU) & (_IDS % 100 <= 18), 5, np.minimum(system_of(_IDS), 4)
-).astype(np.int8)
+_BEIDOU_2 = CONSTELLATIONS.index("BeiDou-2")
 
 # The broadcast orbit and clock along the line of sight (m), by constellation.
 ORBIT_SIGMA_M = np.array([0.5, 1.6, 0.22, 0.55, 0.7, 1.2])
@@ -20,8 +17,13 @@ ORBIT_SIGMA_M = np.array([0.5, 1.6, 0.22, 0.55, 0.7, 1.2])
 _ROUTINE_ACCURACY_M = np.array([2.9, np.inf, 3.7, 2.9, 5.8, 2.9])
 _ACCURACY_TO_SIGMA = 0.3  # stated accuracies overbound the error about threefold
 
+WANDER_SHARE = 0.7  # of a broadcast error's sigma, what changes within a pass
+WANDER_DENSITY = np.array([6e-6, 3e-5, 3e-6, 6e-6, 6e-6, 1e-5])
+PRECISE_TAU = 12 * 3600.0
+
 FIRST_CODE_SIGMA_M = 0.4  # the spread of GPS's published C1C less C1W
 CODE_SIGMA_M = 0.25  # one code's noise and multipath, overhead, on a geodetic receiver
+PHASE_SIGMA_M = 0.002  # one carrier's, overhead
 RATE_SIGMA_MPS = 0.05  # a strong signal's Doppler shift
 _CLEAR_DBHZ = 45.0  # a signal this strong is as good as one overhead
 _REFLECTED = 10.0  # a signal this much weaker than a clear one has probably come off a wall,
@@ -34,9 +36,16 @@ _TYPICAL_VERTICAL_M = 3.0  # at L1: some 20 TEC units
 _IONOSPHERE_ERROR = {"broadcast": (0.5, 0.3), "map": (0.25, 0.1), "none": (0.5, 1.3)}
 
 
+def constellations(rows: Rows) -> Ints:
+    """By satellite: its place in `CONSTELLATIONS`."""
+    table = np.minimum(system_of(np.arange(SATELLITE_IDS)), _BEIDOU_2 - 1).astype(np.int8)
+    table[list(rows.beidou_2)] = _BEIDOU_2
+    return table
+
+
 def orbit_sigma(rows: Rows, index: Ints) -> Floats:
     """The error of each row's orbit and clock."""
-    constellation, stated = CONSTELLATION_OF[rows.satellite[index]], rows.orbit_sigma_m[index]
+    constellation, stated = constellations(rows)[rows.satellite[index]], rows.orbit_sigma_m[index]
     degraded = np.where(
         stated > _ROUTINE_ACCURACY_M[constellation], _ACCURACY_TO_SIGMA * stated, 0.0
     )
@@ -46,20 +55,40 @@ def orbit_sigma(rows: Rows, index: Ints) -> Floats:
 def first_code_sigma(rows: Rows, index: Ints) -> Floats:
     """The constant bias of a satellite's first code, where nothing has corrected it."""
     unknown = np.where(rows.bias_known[index, 0], 0.0, FIRST_CODE_SIGMA_M)
-    return np.where(CONSTELLATION_OF[rows.satellite[index]] == GLONASS, 0.0, unknown)
+    return np.where(constellations(rows)[rows.satellite[index]] == GLONASS, 0.0, unknown)
 
 
-def noise_factor(rows: Rows, index: Ints) -> Floats:
+def noise_factor(rows: Rows, index: Ints, blind: bool = False) -> Floats:
     """The variance of a row's noise and multipath, over that of a strong signal overhead.
 
     Low elevation, low strength and the receiver's own sigma tell of the same trouble, so the
-    worst of them counts and not their product.
+    worst of them counts and not their product. A model that is `blind` to reflections has to
+    suspect one in every weak signal.
     """
     sine = np.sin(np.maximum(rows.elevation_rad[index], 0.03))
     weakness = strength_factor(rows, index)
-    weakness *= np.clip(weakness / _REFLECTED, 1.0, _WORST_REFLECTION)
+    if blind:
+        weakness *= np.clip(weakness / _REFLECTED, 1.0, _WORST_REFLECTION)
     factor = np.fmax(1 / (sine * np.sqrt(sine)), weakness)
     return np.asarray(np.fmax(factor, (rows.reported_sigma_m[index] / CODE_SIGMA_M) ** 2), float)
+
+
+def phase_variance(rows: Rows, index: Ints) -> Floats:
+    """One carrier's noise and multipath."""
+    by_elevation = 1 / np.sin(np.maximum(rows.elevation_rad[index], 0.03)) ** 2
+    factor = np.fmax(by_elevation, strength_factor(rows, index))
+    return np.asarray(PHASE_SIGMA_M**2 * factor, float)
+
+
+def wander(rows: Rows, index: Ints) -> tuple[Floats, Floats]:
+    """The sigma of the part of each row's orbit and clock error that changes within a pass, and
+    the least density (m²/s) of its random walk."""
+    constellation, precise = constellations(rows)[rows.satellite[index]], rows.precise[index]
+    sigma = WANDER_SHARE * orbit_sigma(rows, index)
+    if rows.phases:
+        stated = rows.phases.orbit_sigma_m[index]
+        sigma = np.where(np.isfinite(stated), stated, sigma)
+    return sigma, np.where(precise, 2 * sigma**2 / PRECISE_TAU, WANDER_DENSITY[constellation])
 
 
 def rate_variance(rows: Rows, index: Ints) -> Floats:

@@ -11,7 +11,13 @@ from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.estimation.stacks import by_columns
 from gnsspos.geodesy.single_point import Screening, Snapshots, screen_epochs
 from gnsspos.positioning import weights
-from gnsspos.positioning.measurements import Kind, combination, ionosphere_free, origin_of
+from gnsspos.positioning.measurements import (
+    Kind,
+    code_variance,
+    combination,
+    ionosphere_free,
+    origin_of,
+)
 from gnsspos.tables.rows import Reason, Rows
 
 _MOSTLY_DUAL = (
@@ -19,6 +25,7 @@ _MOSTLY_DUAL = (
 )
 _SAMPLED_EPOCHS = 24
 _CRITICAL = 4.0
+_OBSTRUCTED = 0.02  # a share of outliers that no open site has
 _NOISY = 1.4  # normalised residuals this large show a receiver noisier than the weights allow
 
 
@@ -35,6 +42,8 @@ class WhiteRanges:
     origin_ecef_m: Floats
     reason: Ints
     """For all rows."""
+    widening: float = 1.0
+    """How many times the nominal variances these are."""
     _screenings: dict[float, Screening] = field(default_factory=dict, init=False)
 
     def screened(self, critical: float) -> Screening:
@@ -54,6 +63,14 @@ def white_ranges(rows: Rows, ionosphere: str) -> WhiteRanges:
     return _widened(combine(rows, ionosphere))
 
 
+def is_obstructed(ranges: WhiteRanges) -> bool:
+    """Whether the epochs fit so badly that reflections are worth looking for."""
+    if ranges.widening > 1:
+        return True
+    sample = _sample(ranges.snapshots)
+    return bool(np.sum(~screen_epochs(sample, _CRITICAL).used) > _OBSTRUCTED * len(sample.y))
+
+
 def combine(rows: Rows, ionosphere: str) -> WhiteRanges:
     """The ionosphere-free range where `ionosphere` allows it, or else the first code."""
     usable = rows.reason == Reason.USED
@@ -62,7 +79,8 @@ def combine(rows: Rows, ionosphere: str) -> WhiteRanges:
     lacking = usable & free & ~dual
     index, origin = np.flatnonzero(usable & ~lacking), origin_of(rows)
     free, epoch = free[index], rows.epoch[index].astype(np.intp)
-    ranges = combination(rows, Kind.RANGE, index, ionosphere_free(rows, index, free), origin)
+    codes, noise = ionosphere_free(rows, index, free), code_variance(rows, index, blind=True)
+    ranges = combination(rows, Kind.RANGE, index, codes, noise, origin)
 
     # The errors that `error_blocks` gives states count as noise here.
     variance = ranges.variance + weights.orbit_sigma(rows, index) ** 2
@@ -79,8 +97,7 @@ def combine(rows: Rows, ionosphere: str) -> WhiteRanges:
 def _widened(combined: WhiteRanges) -> WhiteRanges:
     """With all variances raised by powers of two, until a sample of epochs fits them."""
     rows = combined.snapshots
-    able = np.flatnonzero(rows.runs.counts > 4)
-    sample = rows.of_epochs(able[:: 1 + len(able) // _SAMPLED_EPOCHS])
+    sample = _sample(rows)
     for factor in 2.0 ** np.arange(13):
         found = screen_epochs(replace(sample, variance=sample.variance * factor), _CRITICAL)
         w = found.statistic[found.used & ~found.inconsistent[sample.epoch] & (found.statistic != 0)]
@@ -88,20 +105,25 @@ def _widened(combined: WhiteRanges) -> WhiteRanges:
             break
     if factor == 1:
         return combined
-    return replace(combined, snapshots=replace(rows, variance=rows.variance * factor))
+    return replace(
+        combined, snapshots=replace(rows, variance=rows.variance * factor), widening=float(factor)
+    )
+
+
+def _sample(rows: Snapshots) -> Snapshots:
+    able = np.flatnonzero(rows.runs.counts > 4)
+    return rows.of_epochs(able[:: 1 + len(able) // _SAMPLED_EPOCHS])
 
 
 def _goes_free(rows: Rows, usable: Bools, dual: Bools, ionosphere: str) -> Bools:
     if ionosphere != "auto":
         return np.full(len(dual), ionosphere == "free")
-    constellation, constellations = (
-        weights.CONSTELLATION_OF[rows.satellite],
+    constellation, size = (
+        weights.constellations(rows)[rows.satellite],
         len(weights.CONSTELLATIONS),
     )
-    count = np.bincount(constellation[usable], minlength=constellations)
-    mostly = (
-        np.bincount(constellation[usable & dual], minlength=constellations) >= _MOSTLY_DUAL * count
-    )
+    count = np.bincount(constellation[usable], minlength=size)
+    mostly = np.bincount(constellation[usable & dual], minlength=size) >= _MOSTLY_DUAL * count
     return np.asarray(mostly[constellation])
 
 
@@ -111,7 +133,7 @@ def _kinds(rows: Rows, index: Ints, free: Bools) -> Ints:
         [int(band) for band in re.findall(r"C(\d)", name)] or [0] for name in rows.signal_names
     ]
     pairs = np.array([(10 * band[0], 10 * band[0] + band[-1]) for band in bands])
-    constellation = weights.CONSTELLATION_OF[rows.satellite[index]].astype(np.intp)
+    constellation = weights.constellations(rows)[rows.satellite[index]].astype(np.intp)
     key = (2 * constellation + ~rows.precise[index]) * 100
     key += pairs[rows.signals[index], free.astype(np.intp)]
     count = np.bincount(key, minlength=1)

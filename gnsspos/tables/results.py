@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from gnsspos.arrays import Floats, Ints
+from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.options import Options
 from gnsspos.tables.observations import Station
 from gnsspos.tables.reference import Reference as Reference
@@ -72,6 +72,14 @@ class Track:
     """The troposphere's whole delay, where the error model estimates it."""
     sd_zenith_delay_m: Floats | None = None
 
+    def widened(self, factor: Floats) -> Self:
+        """With each epoch's variances of position and clock so many times larger."""
+        covariance, sd_clock = (
+            self.covariance_m2 * factor[:, None, None],
+            self.sd_clock_m * factor**0.5,
+        )
+        return replace(self, covariance_m2=covariance, sd_clock_m=sd_clock)
+
 
 @dataclass(frozen=True)
 class Verdicts:
@@ -100,6 +108,8 @@ class Run:
     verdicts: Verdicts
     clock_restarts: Ints
     """The epochs whose ranges rejected the clock's prediction."""
+    strained: Bools | None = None
+    """For each epoch: whether the noise that was learnt had reached its limit."""
 
 
 @dataclass(frozen=True)

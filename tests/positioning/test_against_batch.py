@@ -59,7 +59,7 @@ def test_the_smoothed_static_filter_has_the_batch_clocks():
 def test_the_closed_form_is_the_recursion(motion, smooth):
     rows, options = made_rows(1), replace(WHITE, bounds=True, smooth=smooth)
     closed = run(rows, options, motion).track
-    errors = WhiteErrors(combine(rows, "auto"))
+    errors = WhiteErrors(rows, combine(rows, "auto"))
     recursive = filtering.Filter(rows, options, motion, errors, None).run().track
     for name in "ecef_m", "covariance_m2", "clock_m", "sd_clock_m", "pdop", "n_used":
         np.testing.assert_allclose(getattr(recursive, name), getattr(closed, name), 0, 1e-6)

@@ -8,6 +8,7 @@ from made_rows import SCALES, made_rows, normalised_squares, with_errors
 from scipy import stats
 
 from gnsspos.options import Options
+from gnsspos.positioning import receiver_biases
 from gnsspos.positioning.error_models import CorrelatedErrors
 from gnsspos.positioning.kalman import filter as filtering
 from gnsspos.positioning.measurements import Kind
@@ -21,11 +22,12 @@ def systems_of(rows, motion, monkeypatch):
     """The model's matrices at their nominal levels."""
     systems, build = {}, filtering.System
     with monkeypatch.context() as patch:
+        patch.setattr(receiver_biases, "BIAS_SIGMA_M", 1.0)  # the rows drawn hold them only in part
         patch.setattr(filtering, "_learnt", lambda levels, *_: levels)
         patch.setattr(
             filtering, "System", lambda s, b: systems.setdefault(s.epochs.start, build(s, b))
         )
-        filtering.Filter(rows, Options(), motion, CorrelatedErrors(rows, "auto"), None).run()
+        filtering.Filter(rows, Options(), motion, CorrelatedErrors(rows, Options()), None).run()
     return list(systems.values())
 
 
@@ -48,7 +50,7 @@ def drawn(rows, systems, rng):
             y[own] = system.design[own] @ x + root @ rng.normal(size=len(root))
             path.append(origin + [known[label] for label in POSITION])
         y += measured.ionosphere * rows.ionosphere_m[measured.row]
-        ranges, splits, rates = (measured.kind == kind for kind in Kind)
+        ranges, splits, rates, _ = (measured.kind == kind for kind in Kind)
         codes[measured.row[ranges]] = y[ranges, None]
         codes[measured.row[splits]] += y[splits, None] * SCALES
         rate[measured.row[rates]] = y[rates]

@@ -20,13 +20,13 @@ from gnsspos.positioning.kalman.recursion import Pass
 from gnsspos.positioning.kalman.smoothing import at_final_position, no_hindsight, smooth
 from gnsspos.positioning.kalman.state import State
 from gnsspos.positioning.kalman.system import System
-from gnsspos.positioning.measurements import Kind, Measurements, rates
-from gnsspos.positioning.receiver_blocks import Clock, Motion, clock_rate
+from gnsspos.positioning.measurements import Kind, Measurements
+from gnsspos.positioning.receiver_blocks import ACCELERATION_DENSITY, Clock, Motion, clock_rate
+from gnsspos.positioning.reflections.mixture import find_reflections
 from gnsspos.positioning.variance_factors import VarianceFactors
-from gnsspos.positioning.weights import CONSTELLATION_OF
-from gnsspos.positioning.white_ranges import WhiteRanges, white_ranges
+from gnsspos.positioning.white_ranges import WhiteRanges, is_obstructed, white_ranges
 from gnsspos.progress import progress
-from gnsspos.tables.results import Run, Track, Verdicts
+from gnsspos.tables.results import PhaseUse, Run, Track, Verdicts
 from gnsspos.tables.rows import Reason, Rows
 from gnsspos.tables.slicing import joined, without
 
@@ -50,15 +50,27 @@ def run_filter(
     rows: Rows, ranges: WhiteRanges, options: Options, motion: str, plan: ClockPlan | None
 ) -> Run:
     """One run from the first epoch to the last."""
-    if motion != "static" or not options.reject:
-        return Filter(rows, options, motion, _errors(rows, options, ranges), plan).run()
-    # What the final position shows to be wild never enters the recursion, where it would linger.
-    wild, statistic, residual = gross_errors(WhiteModel(rows, options, True, ranges))
+    reflections = None
+    wild: tuple[Ints, Floats, Floats] = np.zeros(0, np.intp), np.zeros(0), np.zeros(0)
+    robust = options.errors != "white" and options.reject and len(ranges.index) > 0
+    if robust and (motion == "moving" or is_obstructed(ranges)):
+        reflections = find_reflections(rows, ranges, options, motion)
+    # What a whole path shows to be wild never enters the recursion, where it would linger.
+    if reflections:
+        wild = reflections.wild
+    elif options.reject and motion == "static":
+        wild = gross_errors(WhiteModel(rows, options, True, ranges))
     ranges.forget_fits()
-    kept = without(rows, wild, Reason.OUTLIER)
-    result = Filter(kept, options, motion, _errors(kept, options, None), plan).run()
-    result.verdicts.statistic[wild], result.verdicts.residual_m[wild] = statistic, residual
-    np.add.at(result.track.n_rejected, rows.epoch[wild], 1)
+    index, statistic, residual = wild
+    kept = without(rows, index, Reason.OUTLIER)
+    errors: ErrorModel
+    if options.errors == "white":
+        errors = WhiteErrors(kept, white_ranges(kept, options.ionosphere) if len(index) else ranges)
+    else:
+        errors = CorrelatedErrors(kept, options, reflections)
+    result = Filter(kept, options, motion, errors, plan).run()
+    result.verdicts.statistic[index], result.verdicts.residual_m[index] = statistic, residual
+    np.add.at(result.track.n_rejected, rows.epoch[index], 1)
     return result
 
 
@@ -70,7 +82,13 @@ class Filter:
     ) -> None:
         self._rows, self._options, self._errors, self._plan = rows, options, errors, plan
         self._motion, self._moving = motion, motion == "moving"
-        self._blocks: list[Block] = [Motion(motion, errors.origin_ecef_m), Clock(plan)]
+        acceleration = (
+            errors.reflections.acceleration if errors.reflections else ACCELERATION_DENSITY
+        )
+        self._blocks: list[Block] = [
+            Motion(motion, errors.origin_ecef_m, acceleration, options.position),
+            Clock(plan),
+        ]
         self._blocks += [clock_rate, *errors.blocks] if self._moving else errors.blocks
         self._critical = critical_value(options.false_alarm) if options.reject else np.inf
         self._systematics = Systematics.of(rows, options) if options.bounds else None
@@ -82,6 +100,9 @@ class Filter:
     def run(self) -> Run:
         """Filter forwards, and then backwards if the options ask for it."""
         verdicts = Verdicts.untried(self._errors.reason)
+        if self._options.uses_phase and self._rows.phases:
+            use, residual = np.zeros_like(verdicts.reason), verdicts.residual_m.copy()
+            verdicts = replace(verdicts, phase_use=use, phase_residual_m=residual)
         backwards = self._options.smooth and (self._motion != "static" or self._plan is not None)
         parts, clock_covariance = [], []
         for filtered in self._backwards() if backwards else (one for _, one, _ in self._forwards()):
@@ -92,6 +113,8 @@ class Filter:
         self._mend_pdop(track, verdicts)
         if self._options.smooth and not backwards:
             track = at_final_position(track, np.concatenate(clock_covariance))
+        if self._errors.reflections:
+            track = track.widened(self._errors.reflections.widening)
         return replace(joined(parts), track=track)
 
     def _forwards(self) -> Iterator[tuple[_Checkpoint, Pass, State]]:
@@ -132,23 +155,33 @@ class Filter:
         since = np.searchsorted(rows.time_ns, rows.time_ns[epochs.start] - _LINGER_NS)
         recent = self._errors.index[self._starts[since] : self._starts[epochs.stop]]
         satellites = np.flatnonzero(np.bincount(rows.satellite[recent]))
-        stretch = Stretch(rows, epochs, self._dt[epochs], measured, satellites, start.factors)
+        stretch = Stretch(
+            rows,
+            epochs,
+            slice(since, epochs.stop),
+            self._dt[epochs],
+            measured,
+            satellites,
+            start.factors,
+        )
         system = System(stretch, [block(stretch) for block in self._blocks])
         G: Floats = np.zeros((len(measured.y), 0))
         if self._systematics:
             G = self._systematics.columns(measured.row, measured.geometry, measured.ionosphere)
-        return Pass(system, self._critical, self._fixable[epochs], G)
+        return Pass(system, self._critical, self._fixable[epochs], G, ["zenith"])
 
     def _measure(self, epochs: slice, factors: VarianceFactors) -> Measurements:
         rows, part = self._rows, slice(self._starts[epochs.start], self._starts[epochs.stop])
         parts = self._errors.measure(part, factors)
-        if self._plan is not None:
-            parts[0] = replace(parts[0], y=parts[0].y - self._plan.known_m[self._epoch[part]])
         if self._moving:
-            shifts = rates(rows, self._errors.index[part])
-            constellation = CONSTELLATION_OF[rows.satellite[shifts.row]]
-            parts.append(shifts.scaled(factors.noise[Kind.RATE, constellation]))
-        return Measurements.merged(rows, parts)
+            parts.append(self._errors.rates(part, factors))
+        if self._errors.carrier:
+            parts.append(self._errors.carrier.measure(epochs, factors.noise[Kind.PHASE]))
+        measured = Measurements.merged(rows, parts)
+        if self._plan is None:
+            return measured
+        known_m = self._plan.known_m[rows.epoch[measured.row]] * measured.geometry
+        return replace(measured, y=measured.y - known_m)
 
     def _geometry(self) -> tuple[Floats, Bools]:
         """Each epoch's PDOP, and whether its own ranges determine a position."""
@@ -173,8 +206,29 @@ class Filter:
         verdicts.reason[row[deleted]] = Reason.OUTLIER
         verdicts.reason[row[np.isnan(filtered.x[epoch, 0])]] = Reason.EPOCH_UNSOLVED
         track = self._track(filtered, epoch[~deleted], epoch[deleted])
+        track = self._with_phases(track, filtered, verdicts)
         restarts = stretch.epochs.start + np.flatnonzero(filtered.clock_restarted)
-        return Run(track, verdicts, restarts)
+        return Run(track, verdicts, restarts, np.full(len(stretch.dt), stretch.factors.strained))
+
+    def _with_phases(self, track: Track, filtered: Pass, verdicts: Verdicts) -> Track:
+        """Count them, and enter their verdicts."""
+        if verdicts.phase_use is None or verdicts.phase_residual_m is None:
+            return track
+        system, stretch, carrier = filtered.system, filtered.system.stretch, self._errors.carrier
+        own = np.flatnonzero(stretch.measurements.phase)
+        row, epoch, slipped = (
+            stretch.measurements.row[own],
+            stretch.epoch[own],
+            filtered.deleted[own],
+        )
+        solved = np.isfinite(filtered.x[epoch, 0])
+        if carrier:
+            use = np.where(slipped, PhaseUse.SLIP, carrier.arcs.use[carrier.part(stretch.epochs)])
+            verdicts.phase_use[row] = use * solved
+            fitted = products(system.design[own], filtered.x, epoch)
+            verdicts.phase_residual_m[row] = stretch.measurements.y[own] - fitted
+        count = np.bincount(epoch[solved & ~slipped], minlength=len(stretch.dt))
+        return replace(track, n_phase=count, n_fixed=0 * count)
 
     def _track(self, filtered: Pass, used: Ints, rejected: Ints) -> Track:
         """`used` and `rejected` give the epoch of each such range."""
@@ -186,6 +240,11 @@ class Filter:
         if self._systematics:
             point = self._rows.point_ecef_m[epochs]
             bounds = self._systematics.radii_enu(filtered.sensitivity, point)
+        zenith = sd_zenith = None
+        if "zenith" in filtered.system.place and self._rows.zenith_delay_m is not None:
+            place = 1 + len(filtered.system.motion)
+            zenith = self._rows.zenith_delay_m[epochs] + x[:, place]
+            sd_zenith = np.sqrt(np.maximum(P[:, place, place], 0.0))
         return Track(
             time_ns=self._rows.time_ns[epochs],
             status=epoch_status(solved, n_used, filtered.inconsistent),
@@ -196,9 +255,11 @@ class Filter:
             n_used=n_used * solved,
             n_rejected=np.bincount(rejected, minlength=len(x)),
             pdop=np.where(solved, self._pdop[epochs], np.nan),
-            velocity_mps=x[:, 4:] if self._moving else None,
-            velocity_covariance=symmetric(P[:, 4:, 4:]) if self._moving else None,
+            velocity_mps=x[:, 4:7] if self._moving else None,
+            velocity_covariance=symmetric(P[:, 4:7, 4:7]) if self._moving else None,
             bounds_m=bounds,
+            zenith_delay_m=zenith,
+            sd_zenith_delay_m=sd_zenith,
         )
 
     def _mend_pdop(self, track: Track, verdicts: Verdicts) -> None:
@@ -210,22 +271,26 @@ class Filter:
         track.pdop[lost] = pdop(self._rows.design[index], used, runs)[lost]
 
 
-def _errors(rows: Rows, options: Options, ranges: WhiteRanges | None) -> ErrorModel:
-    if options.errors == "correlated":
-        return CorrelatedErrors(rows, options.ionosphere)
-    return WhiteErrors(ranges or white_ranges(rows, options.ionosphere))
-
-
 def _learnt(factors: VarianceFactors, filtered: Pass, state: State) -> VarianceFactors:
     """The factors after a stretch, which ended in `state`."""
     system, stretch = filtered.system, filtered.system.stretch
-    squares = filtered.own_statistic**2
-    factors = factors.with_residuals(
-        stretch.measurements.kind, CONSTELLATION_OF[stretch.satellite], squares
-    )
+    measured, statistic = stretch.measurements, filtered.own_statistic
+    phase = measured.kind == Kind.PHASE
+    squares = statistic**2 * (measured.typical & ~phase)
+    factors = factors.with_residuals(measured.kind, stretch.constellation, squares)
+    if phase.any():
+        factors = factors.with_phases(stretch.satellite, stretch.constellation, statistic * phase)
+    if local := [label for label, family in system.families.items() if family == "ionosphere"]:
+        own = system.places(local)
+        model = system.decay[:, own].prod(axis=0), system.prior[own]
+        roughness = factors.roughness.after(
+            stretch.dt.sum(), local, *model, state.x[own], state.P.diagonal()[own]
+        )
+        factors = replace(factors, roughness=roughness)
     labels, families = list(system.families), list(system.families.values())
     places = system.places(labels)
-    return factors.with_states(labels, families, state.x[places], state.P.diagonal()[places])
+    x, variance = state.x[places], state.P.diagonal()[places]
+    return factors.with_states(labels, families, system.ceilings, x, variance)
 
 
 def _stretches(time_ns: Ints) -> list[slice]:

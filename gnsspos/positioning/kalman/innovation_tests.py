@@ -50,7 +50,8 @@ class Judge:
 
     def _screened(self, state: State, epoch: Epoch) -> Judgement:
         innovations, observed = _innovations(state, epoch)
-        return Judgement(state, screen(innovations, self.critical, epoch.companion), observed)
+        screened = screen(innovations, self.critical, epoch.companion, epoch.slipping >= 0)
+        return Judgement(state, screened, observed)
 
     def _with_clock_tested(self, found: Judgement, epoch: Epoch) -> Judgement:
         """A clock that is off makes every range look wild, so ask it of the ranges without it."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,13 +34,19 @@ class Pass:
     """The filter on one stretch. `run` fills in its results, which are NaN where unsolved."""
 
     def __init__(
-        self, system: System, critical: float, fixable: Bools, systematics: Floats
+        self,
+        system: System,
+        critical: float,
+        fixable: Bools,
+        systematics: Floats,
+        extra: Sequence[Hashable],
     ) -> None:
         """`fixable` says which epochs' own ranges determine a position. `systematics` is
-        (measurements, systematic errors): how each error would show in each measurement."""
+        (measurements, systematic errors): how each error would show in each measurement. The clock
+        and the motion are reported, and then the `extra` states."""
         self.system, self._judge = system, Judge(system, critical)
         self._fixable, self._systematics = fixable.tolist(), systematics
-        self.reported = np.array([system.clock[0], *system.motion])
+        self.reported = np.array([system.clock[0], *system.motion, *system.places(extra)])
         self._square = self.reported[:, None] * len(system.labels) + self.reported
         epochs, measurements = len(fixable), len(system.design)
         self.x = np.full((epochs, len(system.labels)), np.nan)
@@ -102,6 +109,8 @@ class Pass:
             self.sensitivity[k] = after.sensitivity[self.reported[1:4]]
         if step is not None:
             step.across = after.P[self.reported]
+        slipped = epoch.slipping[self.deleted[epoch.own]]
+        state.unknown.update(slipped[slipped >= 0].tolist())  # the next prediction restarts them
         return state
 
     def _updated(self, found: Judgement, epoch: Epoch, step: Step | None) -> State:

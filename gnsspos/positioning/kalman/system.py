@@ -24,6 +24,7 @@ class Epoch(NamedTuple):
     kind: Ints
     companion: Ints
     """For each range, the place of its row's geometry-free code, or -1."""
+    slipping: Ints
 
 
 class System:
@@ -39,10 +40,13 @@ class System:
             for states in blocks
             for label, family in zip(states.labels, states.families or (), strict=False)
         }
+        self.ceilings = np.array(
+            [states.ceiling for states in blocks for _ in states.families or ()]
+        )
         self._gather(blocks)
         self.motion = self.places(POSITION + VELOCITY)
         self.clock = self.places([clock_label(i) for i in range(1 + self.mixing_noise.shape[1])])
-        self._repeats = [False, *(self._decay[1:] == self._decay[:-1]).all(axis=1).tolist()]
+        self._repeats = [False, *(self.decay[1:] == self.decay[:-1]).all(axis=1).tolist()]
         self._outer = np.zeros(0)
         self._lay_out_noise()
 
@@ -52,7 +56,7 @@ class System:
 
     def transition(self, k: int) -> Transition:
         """The step that arrives at epoch `k`. Ask for the epochs in order."""
-        decay = self._decay[k]
+        decay = self.decay[k]
         if not self._repeats[k]:
             self._outer = decay[:, None] * decay
         if not self._mixing.size:
@@ -64,7 +68,7 @@ class System:
         count = own.stop - own.start
         G = self._noises[self._noise_starts[k] : self._noise_starts[k + 1]].reshape(count, count)
         A, kind = self.design[own], measured.kind[own]
-        return Epoch(k, own, measured.y[own], A, G, kind, self._companion[own])
+        return Epoch(k, own, measured.y[own], A, G, kind, self._companion[own], self.slipping[own])
 
     def geometry_free_noise(self, epoch: Epoch) -> tuple[slice, Floats]:
         """The epoch's geometry-free codes among the stretch's, and where their noise falls."""
@@ -77,13 +81,17 @@ class System:
         self.design = np.zeros((len(self.stretch.epoch), size))
         self.prior, self.private = np.empty(size), np.empty(size, bool)
         self.mean, self.shift, self._noise = np.zeros((3, epochs, size))
-        self.restart, self._decay = np.empty((epochs, size), bool), np.ones((epochs, size))
+        self.restart, self.decay = np.empty((epochs, size), bool), np.ones((epochs, size))
         self._mixing, self.mixing_noise = np.zeros((2, epochs, lead, lead))
+        self.slipping = np.full(len(self.design), -1)
+        """For each measurement: the state that starts again if it fails its test, or -1."""
         own = slice(0, 0)
         for states in blocks:
             own, design = slice(own.stop, own.stop + len(states.labels)), states.design
             if isinstance(design, Own):
                 self.design[design.measurement, own.start + design.state] = design.coefficient
+                if states.slips:
+                    self.slipping[design.measurement] = own.start + design.state
             else:
                 self.design[:, own] = design
             self.prior[own], self.private[own] = states.prior, states.private
@@ -93,13 +101,13 @@ class System:
                 self._mixing[:, own, own] = states.transition
                 self.mixing_noise[:, own, own] = states.noise
             else:
-                self._decay[:, own], self._noise[:, own] = states.transition, states.noise
+                self.decay[:, own], self._noise[:, own] = states.transition, states.noise
 
     def _lay_out_noise(self) -> None:
         """All epochs' covariance matrices, end to end."""
         measured, epoch = self.stretch.measurements, self.stretch.epoch
         order, firsts = epoch * len(Kind) + measured.kind, np.arange(len(self.stretch.dt) + 1)
-        starts, differences, stops = (
+        starts, differences, stops, _ = (
             np.searchsorted(order, firsts * len(Kind) + kind) for kind in Kind
         )
         self.starts: list[int] = starts.tolist()

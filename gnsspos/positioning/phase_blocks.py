@@ -1,0 +1,119 @@
+"""Carrier phase in the filter: its measurements, its ambiguities, and the errors that only it is
+fine enough to see. docs/error-model.md gives the reasons."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from gnsspos.arrays import Floats, Ints
+from gnsspos.positioning import weights
+from gnsspos.positioning.blocks import Block, Own, States, Stretch, markov, numbered, of_satellites
+from gnsspos.positioning.measurements import Kind, Measurements, combination, ionosphere_free
+from gnsspos.positioning.slips import Arcs
+from gnsspos.tables.results import PhaseUse
+from gnsspos.tables.rows import Phases, Rows
+
+HOUR = 3600.0
+GRADIENT_SIGMA_M, GRADIENT_TAU = 0.001, 12 * HOUR
+# East, north and up: a calibration's error, and the offset of an antenna that has none.
+CALIBRATED_M, UNCALIBRATED_M = np.array([0.003, 0.003, 0.008]), np.array([0.01, 0.01, 0.12])
+SHORTEST_WANDER_TAU = HOUR / 2
+INTERPOLATION_TAU, _NEGLIGIBLE_M = 300.0, 0.01
+
+
+def ambiguity_label(satellite: int) -> tuple[str, int]:
+    return ("ambiguity", satellite)
+
+
+@dataclass(frozen=True)
+class Carrier:
+    """One log's phases."""
+
+    rows: Rows
+    phases: Phases
+    arcs: Arcs
+    origin_ecef_m: Floats
+
+    def blocks(self) -> list[Block]:
+        own: list[Block] = [self._ambiguities, self._wander, self._clock, self._antenna, _gradients]
+        coarse = np.nanmax(self.phases.interpolation_sigma_m[self.arcs.index]) > _NEGLIGIBLE_M
+        return [*own, self._interpolation] if coarse else own
+
+    def measure(self, epochs: slice, noise: Floats) -> Measurements:
+        """Ionosphere-free where a row has two phases. `noise` is each constellation's factor."""
+        rows, part = self.rows, self.part(epochs)
+        index = self.arcs.index[part]
+        variance = weights.phase_variance(rows, index)
+        variance *= noise[weights.constellations(rows)[rows.satellite[index]]]
+        signals = ionosphere_free(rows, index, self.arcs.dual[part])
+        phases = self.arcs.phases_m(self.phases, rows.epoch, part)
+        return combination(rows, Kind.PHASE, index, signals, variance, self.origin_ecef_m, phases)
+
+    def part(self, epochs: slice) -> slice:
+        """The places in `arcs` of some epochs' rows."""
+        return slice(self._starts[epochs.start], self._starts[epochs.stop])
+
+    @cached_property
+    def _starts(self) -> Ints:
+        return np.searchsorted(
+            self.rows.epoch[self.arcs.index], np.arange(len(self.rows.time_ns) + 1)
+        )
+
+    def _ambiguities(self, stretch: Stretch) -> States:
+        """Constants with no prior, which start again with each arc."""
+        part, phase = self.part(stretch.epochs), stretch.measurements.phase
+        recent = self.arcs.index[self.part(stretch.recent)]
+        satellites = np.flatnonzero(np.bincount(self.rows.satellite[recent]))
+        design = Own.of(satellites, stretch.satellite, phase)
+        restart = np.zeros((len(stretch.dt), len(satellites)), bool)
+        restart[stretch.epoch[design.measurement], design.state] = (
+            self.arcs.use[part] != PhaseUse.FLOAT
+        )
+        labels, one = list(map(ambiguity_label, satellites.tolist())), np.ones(restart.shape)
+        return States(labels, design, one, 0 * one, np.inf, restart=restart, slips=True)
+
+    def _wander(self, stretch: Stretch) -> States:
+        """The part of a satellite's orbit and clock error that changes within a pass. Its rate is
+        learnt for each, since their clocks differ a hundredfold. A new record is a known step."""
+        rows, measured, satellites = self.rows, stretch.measurements, stretch.satellites
+        design = Own.of(satellites, stretch.satellite, measured.geometry)
+        row = measured.row[design.measurement]
+        sigma, density = np.zeros((2, len(satellites)))
+        sigma[design.state], density[design.state] = weights.wander(rows, row)
+        density *= stretch.factors.wander[satellites]
+        tau = np.maximum(2 * sigma**2 / np.maximum(density, 1e-30), SHORTEST_WANDER_TAU)
+        tau[sigma == 0] = 1e3 * HOUR  # out of sight
+        labels = [("wander", satellite) for satellite in satellites.tolist()]
+        states = markov(stretch, labels, design, tau, np.maximum(density * tau / 2, sigma**2))
+        shift = np.zeros_like(states.noise)
+        shift[stretch.epoch[design.measurement], design.state] = -rows.orbit_step_m[row]
+        return replace(states, shift=shift, private=True)
+
+    def _interpolation(self, stretch: Stretch) -> States:
+        """A satellite's clock between the products' nodes."""
+        measured = stretch.measurements
+        sigma = self.phases.interpolation_sigma_m[measured.row] * measured.geometry
+        return of_satellites(stretch, "interpolation", stretch.satellites, sigma, INTERPOLATION_TAU)
+
+    def _clock(self, stretch: Stretch) -> States:
+        """The phases' clock less the codes'."""
+        noise = self.arcs.jump_variance[stretch.epochs, None]
+        column = stretch.measurements.phase[:, None]
+        return States(["phase clock"], column, np.ones_like(noise), noise, 0.0)
+
+    def _antenna(self, stretch: Stretch) -> States:
+        """No log can tell the phase centre from the position, so it is the sigmas' floor."""
+        sigma = CALIBRATED_M if self.phases.antenna_calibrated else UNCALIBRATED_M
+        design = stretch.sight_enu * stretch.measurements.phase[:, None]
+        return markov(stretch, numbered("phase centre", 3), design, np.inf, sigma**2)
+
+
+def _gradients(stretch: Stretch) -> States:
+    """The troposphere's tilt, east and north, with Chen and Herring's mapping (1997)."""
+    sine, cosine = np.sin(stretch.elevation), np.cos(stretch.elevation)
+    slope = stretch.measurements.geometry / (sine * sine + 0.0032 * cosine)
+    design = stretch.sight_enu[:, :2] * slope[:, None]
+    return markov(stretch, numbered("gradient", 2), design, GRADIENT_TAU, GRADIENT_SIGMA_M**2)

@@ -1,0 +1,1 @@
+"""Reflected signals: which rows have them, judged against a path that they cannot drag away."""

@@ -1,0 +1,221 @@
+"""Each range is either direct or reflected: a mixture, fitted by expectation-maximisation.
+
+A direct range errs to either side. A reflected one is only too long, by tens of metres, and the
+log itself says how often that happens at each signal strength. See docs/error-model.md.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gnsspos.arrays import Bools, Floats, Ints
+from gnsspos.estimation.snooping import critical_value
+from gnsspos.estimation.stacks import sums
+from gnsspos.geodesy.timescales import SECOND_NS
+from gnsspos.options import Options
+from gnsspos.positioning import weights
+from gnsspos.positioning.measurements import FIRST, Kind, code_variance, combination, origin_of
+from gnsspos.positioning.receiver_blocks import ACCELERATION_DENSITY
+from gnsspos.positioning.reflections.rough_path import Fitted, RoughPath
+from gnsspos.positioning.white_ranges import WhiteRanges
+from gnsspos.tables.rows import Reason, Rows
+
+DETOUR_M = 30.0  # a reflection's mean extra path: twice the way to a wall across a street
+SWING = 0.3  # a reflection's Doppler error, as a share of the speed: it comes from elsewhere
+LASTS_S = 10.0  # how long one reflection lasts
+RATE_LASTS_S = 1.0  # and how long the Doppler noise of a direct signal does
+NEAR_M = 3.0  # a reflection this short passes for a direct signal
+FLOOR_M = 1.0  # what the rough path's model leaves out of any range
+# What misjudged ranges add to the position's variance, smoothed and forward, in full once the share
+# of reflections nearby is well past the onset.
+MISJUDGED, ONSET, _NEARBY_S = (3.0, 4.5), 0.06, 30.0
+_RANGE_FREEDOM, _RATE_FREEDOM = 8.0, 3.0  # of Student's t
+_T_PEAK = 0.387  # its density at zero, with eight degrees of freedom
+_NOISE_LIMITS, _RATE_LIMITS = (0.3, 2000.0), (0.02, 1e10)
+_NONSENSE = 1e4  # Doppler shifts this noisy are not spoilt by reflections, but wrong
+_SPARE_RATES = 6  # an epoch needs more than these for its residuals to tell of their noise
+_BLUNDER = 6.0  # a normalised residual that tells nothing of the noise
+_SHARE_LIMITS = (0.002, 0.98)
+# Sigmas start wide and shrink, so that no range is condemned by a path that is still far off.
+_WIDENINGS = (*8.0 ** np.linspace(1, 0.1, 10), *[1.0] * 5)
+_LEAST_WEIGHT = 1e-6
+_HOPELESS, _FAR_TOO_SHORT = 3e-3, -10.0  # a chance of being direct; a normalised residual
+
+
+@dataclass(frozen=True)
+class Reflections:
+    """What the filter is told, for each row."""
+
+    variance_m2: Floats
+    """To add to the first code's: none for a range that is surely direct."""
+    near_m2: Floats
+    """The variance of reflections too short to be told from direct signals."""
+    rate_variance: Floats
+    """The whole variance of the Doppler shift."""
+    acceleration: Floats
+    """The density of the receiver's, east, north and up."""
+    direct: Floats
+    """The chance that the signal came straight."""
+    wild: tuple[Ints, Floats, Floats]
+    """The rows that are surely not direct, with their normalised and plain residuals."""
+    widening: Floats
+    """For each epoch, a factor on the covariance. The filter takes the variances above as known,
+    but where reflections abound some have been misjudged, and alike."""
+
+
+def find_reflections(rows: Rows, ranges: WhiteRanges, options: Options, motion: str) -> Reflections:
+    """Reweigh every range against the path, and repeat. Without `--smooth`, the path is causal."""
+    index, causal = np.flatnonzero(rows.reason == Reason.USED), not options.smooth
+    fixes = ranges.screened(critical_value(options.false_alarm))
+    suspect = np.isin(index, ranges.index[~fixes.used], kind="table")
+    path = RoughPath(rows, index, fixes, motion, causal)
+    mixture = _Mixture(rows, index, path, suspect)
+    acceleration = ACCELERATION_DENSITY
+    for number, widening in enumerate(_WIDENINGS):
+        if motion == "moving" and number == len(_WIDENINGS) - 3:
+            acceleration = path.learn_acceleration(*mixture.observations())
+        mixture.reweigh(path.fit(*mixture.observations()), widening)
+    steps = np.diff(rows.time_ns) / SECOND_NS
+    # Samples of one error say no more than one does, so they share its weight.
+    per_second = 2 / np.median(steps) if len(steps) else 0.0
+    samples, direct = max(1.0, LASTS_S * per_second), mixture.direct
+    rate = mixture.rate_variance * max(1.0, RATE_LASTS_S * per_second)
+    square = _obstruction(rows, index, direct, causal) ** 2
+    z = mixture.residual / np.sqrt(mixture.variance)
+    wild = (direct < _HOPELESS) | (z < _FAR_TOO_SHORT) | (suspect & (direct < 0.5))
+
+    def by_row(values: Floats) -> Floats:
+        table = np.zeros(len(rows.epoch), np.float32)
+        table[index] = values
+        return table
+
+    return Reflections(
+        variance_m2=by_row(
+            mixture.variance * (1 / np.maximum(direct, _LEAST_WEIGHT) - 1) * samples
+        ),
+        near_m2=by_row(NEAR_M**2 * mixture.share * direct),
+        rate_variance=by_row(rate + mixture.swing * (samples - 1)),
+        acceleration=acceleration,
+        direct=by_row(direct),
+        wild=(index[wild], z[wild], mixture.residual[wild]),
+        widening=1 + MISJUDGED[causal] * square / (square + ONSET**2),
+    )
+
+
+def _obstruction(rows: Rows, index: Ints, direct: Floats, causal: bool) -> Floats:
+    """For each epoch: the share of the signals that are reflected, there and nearby."""
+    time_ns, reach = rows.time_ns, round(_NEARBY_S * SECOND_NS)
+    ends = np.searchsorted(time_ns, [time_ns - reach, time_ns + reach * (not causal)], "right")
+    first, stop = np.searchsorted(rows.epoch[index], ends)
+    total = np.append(0.0, np.cumsum(1 - direct))
+    return np.asarray((total[stop] - total[first]) / np.maximum(stop - first, 1))
+
+
+class _Mixture:
+    """The model's parameters, and each row's chance of being `direct`."""
+
+    def __init__(self, rows: Rows, index: Ints, path: RoughPath, suspect: Bools) -> None:
+        """It starts without the `suspect` rows, which their own epochs condemn."""
+        first = np.broadcast_to(FIRST, (len(index), 2))
+        self._path, self._noise = path, code_variance(rows, index)
+        ranges = combination(rows, Kind.RANGE, index, first, self._noise, origin_of(rows))
+        self._y = ranges.y
+        self._lasting = weights.orbit_sigma(rows, index) ** 2 + FLOOR_M**2
+        # Most of the ionosphere model's error is common to the satellites.
+        self._lasting += (0.3 * ranges.ionosphere * weights.ionosphere_sigma(rows, index)) ** 2
+        rate = rows.rate_misclosure_mps[index].astype(float)
+        self._rate, self._has_rate = np.nan_to_num(rate), np.isfinite(rate)
+        self._rate_noise = weights.rate_variance(rows, index)
+        self._noise_factor, self._rate_factor = 4.0, 1.0
+        self._learn_rate_noise(
+            path.rate_misfit(self._rate, self._has_rate / self._rate_noise), self._has_rate
+        )
+        if self._rate_factor < _NONSENSE:
+            self._rate_factor = 1.0
+        self.rate_variance = self._rate_noise * self._rate_factor
+        # Rows whose nominal noise is alike, to about 4 dB, share a chance of being reflected.
+        self._band = np.log(self._noise / self._noise.min()).astype(np.intp)
+        self.share, self.direct = np.full((2, len(index)), [[0.3], [1.0]])
+        self.variance = self._lasting + self._noise * self._noise_factor
+        self._weight = self._first_weight = np.where(suspect, _LEAST_WEIGHT, 1.0) / self.variance
+        self._signal = _signals(rows, index)
+        self._y -= self._first_biases()
+
+    def observations(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """The ranges and their weights, then the Doppler shifts and theirs."""
+        return self._y, self._weight, self._rate, self._has_rate / self.rate_variance
+
+    def reweigh(self, fitted: Fitted, widening: float) -> None:
+        """Two steps, since each moves the clocks that the residuals are taken from."""
+        residual, rate = np.where(fitted.astray, 0.0, fitted.range_m), fitted.rate_mps
+        for _ in range(2):
+            residual = self._reweigh_ranges(residual, widening)
+            rate = self._reweigh_rates(rate, fitted.speed_mps, widening)
+        self._weight = np.where(fitted.astray, self._first_weight, self._weight)
+
+    def _reweigh_ranges(self, residual: Floats, widening: float) -> Floats:
+        self.variance = self._lasting + self._noise * self._noise_factor
+        sigma = np.sqrt(self.variance) * widening
+        z, detour = residual / sigma, DETOUR_M + sigma
+        tail = 1 / (1 + z * z / _RANGE_FREEDOM)
+        direct = (1 - self.share) * _T_PEAK * np.square(tail * tail) * np.sqrt(tail) / sigma
+        # An exponential detour, whose edge at zero the noise blurs. Its tail is kept long, so that
+        # a range kilometres too long does not pass for a direct one.
+        reflected = self.share * (1 + np.tanh(0.85 * z)) / (2 * detour)
+        reflected /= (1 + np.maximum(residual, 0) / (4 * detour)) ** 5
+        self.direct = direct / (direct + reflected + 1e-300)
+        robust = np.maximum(self.direct * tail * (1 + 1 / _RANGE_FREEDOM), _LEAST_WEIGHT)
+        self._weight = robust / self.variance
+
+        total = sums(self._signal, self._weight * residual, 0)
+        bias = (total / sums(self._signal, self._weight, 0))[self._signal]
+        self._y -= bias
+        residual = self._path.centred(residual - bias, self._weight)
+        count = np.bincount(self._band)
+        share = (count - np.bincount(self._band, self.direct) + 0.1) / (count + 2)
+        self.share = share.clip(*_SHARE_LIMITS)[self._band]
+        if widening < 1.5:
+            part = self._noise / self.variance * (np.abs(z) < _BLUNDER)
+            ratio = (self._weight * residual**2) @ part / (self.direct @ part + 1e-300)
+            self._noise_factor = np.clip(self._noise_factor * (1.15 * ratio) ** 2, *_NOISE_LIMITS)
+        self.residual = residual
+        return residual
+
+    def _reweigh_rates(self, residual: Floats, speed: Floats, widening: float) -> Floats:
+        variance = self._rate_noise * self._rate_factor
+        self.swing = (SWING * speed * (1 - self.direct)) ** 2 * (widening < 3)
+        variance += self.swing
+        squares = residual**2 / widening**2
+        self.rate_variance = (_RATE_FREEDOM * variance + squares) / (_RATE_FREEDOM + 1)
+        residual = self._path.centred(residual, self._has_rate / self.rate_variance)
+        if widening < 1.5:
+            self._learn_rate_noise(residual, self._has_rate & (self.direct > 0.8))
+        return residual
+
+    def _learn_rate_noise(self, residual: Floats, clear: Bools) -> None:
+        """From the median square, with an allowance for what the fit has taken up."""
+        clear = clear & (self._path.count(clear) > _SPARE_RATES)
+        if clear.any():
+            typical = np.median(residual[clear] ** 2 / self._rate_noise[clear])
+            self._rate_factor = np.clip(1.3 * typical / 0.455, *_RATE_LIMITS)
+
+    def _first_biases(self) -> Floats:
+        """Each signal's median against the commonest, since a phone's can be kilometres apart."""
+        commonest = self._signal == np.bincount(self._signal).argmax()
+        weight = (commonest + 1e-9) * self._weight
+        residual = self._path.centred(self._path.about_points(self._y), weight)
+        biases = []
+        for signal in range(self._signal.max() + 1):
+            own = self._signal == signal
+            biases.append(np.median(residual[own & (self._noise <= np.median(self._noise[own]))]))
+        return np.array(biases)[self._signal]
+
+
+def _signals(rows: Rows, index: Ints) -> Ints:
+    """A number for each constellation, first code and source of orbits: each has a bias."""
+    first = np.unique([name.split("+")[0] for name in rows.signal_names], return_inverse=True)[1]
+    key = 2 * first[rows.signals[index]] + rows.precise[index]
+    key = key * len(weights.CONSTELLATIONS) + weights.constellations(rows)[rows.satellite[index]]
+    return np.asarray((np.cumsum(np.bincount(key) > 0) - 1)[key])

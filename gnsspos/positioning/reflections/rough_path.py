@@ -1,0 +1,172 @@
+"""A receiver's path from first codes and Doppler shifts, with no state for any satellite.
+
+It is quick enough to be solved again and again with new weights.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gnsspos.arrays import Bools, Floats, Ints
+from gnsspos.estimation.stacks import Normals, Runs, by_columns
+from gnsspos.geodesy.frames import local_axes_at
+from gnsspos.geodesy.single_point import Screening
+from gnsspos.geodesy.timescales import SECOND_NS
+from gnsspos.positioning.measurements import origin_of
+from gnsspos.positioning.receiver_blocks import ACCELERATION_DENSITY, SPEED_SIGMA_MPS
+from gnsspos.tables.rows import Rows
+
+if TYPE_CHECKING:
+    from gnsspos.estimation.paths import Dynamics
+
+_POINT_SIGMA_M = 1000.0  # ties an epoch with too few ranges to its point of linearisation
+_SHORTEST_STEP_S = 0.005
+# The densities that are tried (m²/s³): from a vessel under way to aerobatics.
+_DENSITIES = 10.0 ** np.arange(-3.0, 2.1, 0.5)
+_MARGIN = 2.0  # on the likeliest density, which is an average of turns and straights
+_FEWEST_EPOCHS = 20
+# An epoch whose own ranges agree, so many of them, overrules a path that is this far off.
+_SOUND, _ASTRAY_CHI_SQUARE = 7, 1000.0
+_BREAK = 1e-7  # on the weight of a step that the path may leap across
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """Each row's residuals, against the path and its epoch's clock and clock rate."""
+
+    range_m: Floats
+    rate_mps: Floats
+    speed_mps: Floats
+    astray: Bools
+    """Whether the path is at fault, so that the residual says nothing of the row."""
+
+
+class RoughPath:
+    """For some rows. With `causal`, a moving receiver's estimates use no later epoch."""
+
+    def __init__(
+        self, rows: Rows, index: Ints, fixes: Screening, motion: str, causal: bool
+    ) -> None:
+        """`fixes` are the epochs' own, each from its ranges alone."""
+        self._motion, self._causal, self._fixes = motion, causal, fixes.normals
+        self._own = self._fixes.estimate().x
+        runs = fixes.rows.runs
+        self._sound = (
+            runs.sums(fixes.used * 1.0) >= np.maximum(_SOUND, 0.9 * runs.counts)
+        ) & ~fixes.inconsistent
+        self._broken = np.zeros(len(rows.time_ns) - 1, bool)
+        self._astray = np.zeros(len(rows.time_ns), bool)
+        self._density = ACCELERATION_DENSITY
+        self._design = by_columns(rows.design, index)
+        self._runs = Runs(rows.epoch[index], len(rows.time_ns))
+        self._point = np.where(np.isnan(self._own), rows.point_ecef_m - origin_of(rows), self._own)
+        self._dt = np.maximum(np.diff(rows.time_ns) / SECOND_NS, _SHORTEST_STEP_S)
+        if motion == "moving":
+            self._up = local_axes_at(rows.point_ecef_m[1:])[:, 2]
+            self._dynamics = self._under(self._density)
+
+    def centred(self, values: Floats, weight: Floats) -> Floats:
+        """Less their epoch's weighted mean."""
+        total = np.maximum(self._runs.sums(weight), 1e-300)
+        return values - self._runs.spread(self._runs.sums(values * weight) / total)
+
+    def count(self, chosen: Bools) -> Floats:
+        """For each row: how many of its epoch's are chosen."""
+        return self._runs.spread(self._runs.sums(chosen * 1.0))
+
+    def about_points(self, y: Floats) -> Floats:
+        """Ranges less what the epochs' own positions explain."""
+        return y - self._runs.products(self._design, self._point)
+
+    def fit(self, y: Floats, weight: Floats, rate: Floats, rate_weight: Floats) -> Fitted:
+        """Weighted least squares."""
+        x = self._solved(*self._normals(y, weight, rate, rate_weight))
+        return Fitted(
+            self.centred(y - self._runs.products(self._design, x[:, :3]), weight),
+            self.centred(rate - self._runs.products(self._design, x[:, 3:]), rate_weight),
+            self._runs.spread(np.linalg.norm(x[:, 3:], axis=1)),
+            np.repeat(self._astray, self._runs.counts),
+        )
+
+    def learn_acceleration(
+        self, y: Floats, weight: Floats, rate: Floats, rate_weight: Floats
+    ) -> Floats:
+        """The density, east, north and up, by maximum likelihood. Later fits use it."""
+        from gnsspos.estimation.paths import Path
+
+        density = ACCELERATION_DENSITY.copy()
+        if len(self._dt) < _FEWEST_EPOCHS:
+            return density
+        normals = self._normals(y, weight, rate, rate_weight)
+
+        def likelihood(axes: slice, place: int) -> float:
+            density[axes] = _DENSITIES[place]
+            return Path(self._under(density), *normals).log_likelihood()
+
+        for axes in slice(0, 2), slice(2, 3):
+            place = int(np.abs(_DENSITIES - density[axes][0]).argmin())
+            best = likelihood(axes, place)
+            for step in 1, -1:  # only on clear evidence
+                while 0 <= place + step < len(_DENSITIES):
+                    if (other := likelihood(axes, place + step)) < best + 1:
+                        break
+                    place, best = place + step, other
+            density[axes] = _DENSITIES[place]
+        self._density = _MARGIN * density
+        self._dynamics = self._under(self._density)
+        return np.asarray(self._density)
+
+    def _under(self, density: Floats) -> Dynamics:
+        from gnsspos.estimation.paths import Dynamics  # SciPy, which a still receiver does without
+
+        vertical = self._up[:, :, None] * self._up[:, None]
+        inverse = (np.eye(3) - vertical) / density[0] + vertical / density[2]
+        return Dynamics.of(self._dt, inverse * np.where(self._broken, _BREAK, 1.0)[:, None, None])
+
+    def _normals(
+        self, y: Floats, weight: Floats, rate: Floats, rate_weight: Floats
+    ) -> tuple[Normals, Normals]:
+        return (
+            self._without_clock(y, weight, self._point, _POINT_SIGMA_M),
+            self._without_clock(rate, rate_weight, 0 * self._point, SPEED_SIGMA_MPS),
+        )
+
+    def _without_clock(self, y: Floats, weight: Floats, mean: Floats, sigma: float) -> Normals:
+        a = np.array([self.centred(column, weight) for column in self._design.T]).T
+        own = Normals.of(a, self.centred(y, weight), weight, self._runs)
+        return Normals(own.N + np.eye(3) / sigma**2, own.b + mean / sigma**2)
+
+    def _break_where_astray(self, position: Floats) -> None:
+        """From the next fit on, the path forgets its past where it first goes astray."""
+        offset = position - self._own
+        far = np.einsum("ki,kij,kj->k", offset, self._fixes.N, offset) > _ASTRAY_CHI_SQUARE
+        self._astray = far & self._sound
+        sound = np.flatnonzero(self._sound)
+        first = sound[np.diff(far[sound].astype(int), prepend=0) > 0]
+        if not self._broken[first[first > 0] - 1].all():
+            self._broken[first[first > 0] - 1] = True
+            self._dynamics = self._under(self._density)
+
+    def rate_misfit(self, rate: Floats, weight: Floats) -> Floats:
+        """The Doppler shifts' residuals against their own epoch's velocity."""
+        own = self._without_clock(rate, weight, 0 * self._point, SPEED_SIGMA_MPS)
+        velocity = np.linalg.solve(own.N, own.b[..., None])[..., 0]
+        return self.centred(rate - self._runs.products(self._design, velocity), weight)
+
+    def _solved(self, positions: Normals, velocities: Normals) -> Floats:
+        if self._motion == "moving":
+            from gnsspos.estimation.paths import Path
+
+            path = Path(self._dynamics, positions, velocities)
+            forward = path.filtered()
+            self._break_where_astray(forward[:, :3])
+            return forward if self._causal else path.smoothed()
+        if self._motion == "free":
+            both = (np.linalg.solve(own.N, own.b[..., None]) for own in (positions, velocities))
+            return np.hstack(list(both))[..., 0]
+        x = np.zeros((len(self._point), 6))
+        x[:, :3] = np.linalg.solve(positions.N.sum(axis=0), positions.b.sum(axis=0))
+        return x

@@ -1,0 +1,183 @@
+"""Cut each satellite's phase into arcs, within which its ambiguity is constant.
+
+The receiver's flags and two combinations that hold no geometry find most cycle slips. They are
+tuned to cry wolf seldom, since the filter's own residual test finds what they miss.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gnsspos.arrays import Bools, Floats, Ints
+from gnsspos.estimation.stacks import medians
+from gnsspos.geodesy.constants import MILLISECOND_M
+from gnsspos.geodesy.timescales import SECOND_NS
+from gnsspos.tables.results import PhaseUse
+from gnsspos.tables.rows import PhaseFlag, Phases, Rows
+
+_LONGEST_GAP_S = 310.0
+_MOSTLY_DUAL = 0.75  # a satellite with this share of second phases waits for them to come back
+_NEIGHBOURS = np.array([-5, -4, -3, -2, -1, 1, 2, 3, 4, 5])
+_MAD_TO_SIGMA = 1.4826
+_GEOMETRY_FREE_M, _WIDE_LANE_CYCLES, _SIGMAS = 0.04, 1.5, 7.0
+_JUMP_M, _JUMP_SIGMA_M = 10.0, 30.0
+_DRIFT_LAG = 30  # epochs over which the phases' clock is compared with the codes'
+
+
+@dataclass(frozen=True)
+class Arcs:
+    """The rows whose phase is used, in the order of `Rows`."""
+
+    index: Ints
+    dual: Bools
+    """Whether both of the row's phases are used, or else the first."""
+    use: Ints
+    """`FIRST` or `SLIP` where an arc starts, and else `FLOAT`."""
+    arc: Ints
+    """A number for each arc."""
+    cycles: Floats
+    """(arcs, 2): whole cycles that bring each arc's phases near its codes."""
+    jumps_m: Floats
+    """For each epoch: how far the phases' clock has jumped from the codes' so far."""
+    jump_variance: Floats
+    """For each epoch: that of the change between the two clocks, beyond `jumps_m`."""
+
+    def phases_m(self, phases: Phases, epoch: Ints, part: slice | Ints) -> Floats:
+        """Some of these rows' phases, (n, 2), less the whole cycles and the jumps."""
+        index = self.index[part]
+        whole = self.cycles[self.arc[part]] * phases.wavelength_m[index]
+        return np.asarray(phases.misclosure_m[index] - whole - self.jumps_m[epoch[index], None])
+
+
+def find_arcs(rows: Rows, phases: Phases, index: Ints, ionosphere: str) -> Arcs:
+    """For these rows, with `--ionosphere` saying how many of their phases may be used."""
+    index, dual = _usable(rows, phases, index, ionosphere)
+    order = np.argsort(rows.satellite[index], kind="stable")
+    own, dual = index[order], dual[order]
+    epoch, time_s = rows.epoch[own], (rows.time_ns - rows.time_ns[0])[rows.epoch[own]] / SECOND_NS
+    first = _changed(rows.satellite[own]) | _changed(dual) | _changed(rows.precise[own])
+    first[1:] |= np.diff(time_s) > _LONGEST_GAP_S
+    wavelength = np.where(dual[:, None] | [True, False], phases.wavelength_m[own], 0.0)
+    first |= _changed(wavelength[:, 0]) | _changed(wavelength[:, 1])
+    starts = first | _flagged(rows, phases, own, dual)
+
+    phase, code = phases.misclosure_m[own], rows.misclosure_m[own]
+    jumps, variance = _clock_jumps(rows, epoch, phase[:, 0] - code[:, 0], starts)
+    phase -= jumps[epoch, None]
+    starts |= _geometry_free_steps(np.where(dual, phase[:, 0] - phase[:, 1], 0.0), time_s, starts)
+    with np.errstate(all="ignore"):
+        starts |= _wide_lane_steps(np.where(dual, wide_lane(phase, code, wavelength), 0.0), starts)
+        cycles = np.nan_to_num(np.rint((phase - code)[starts] / phases.wavelength_m[own[starts]]))
+
+    back = np.empty_like(order)
+    back[order] = np.arange(len(order))
+    use = np.select([first, starts], [PhaseUse.FIRST, PhaseUse.SLIP], PhaseUse.FLOAT)
+    arc = np.cumsum(starts, dtype=np.int32) - 1
+    return Arcs(index, dual[back], use.astype(np.int8)[back], arc[back], cycles, jumps, variance)
+
+
+def wide_lane(phase_m: Floats, code_m: Floats, wavelength_m: Floats) -> Floats:
+    """Melbourne and Wübbena's combination, in cycles: the first ambiguity less the second."""
+    first, second = 1 / wavelength_m.T
+    narrow = (first * code_m[:, 0] + second * code_m[:, 1]) / (first + second)
+    return np.asarray(first * (phase_m[:, 0] - narrow) - second * (phase_m[:, 1] - narrow))
+
+
+def _usable(rows: Rows, phases: Phases, index: Ints, ionosphere: str) -> tuple[Ints, Bools]:
+    index = index[np.isfinite(phases.misclosure_m[index, 0])]
+    dual = np.isfinite(phases.misclosure_m[index, 1] + rows.misclosure_m[index, 1])
+    dual &= ionosphere in ("auto", "free")
+    satellite = rows.satellite[index]
+    waits = np.bincount(satellite, dual) >= _MOSTLY_DUAL * np.bincount(satellite)
+    kept = dual | ~(waits[satellite] | (ionosphere == "free"))
+    return index[kept], dual[kept]
+
+
+def _changed(values: Floats | Ints | Bools) -> Bools:
+    return np.append(True, values[1:] != values[:-1])[: len(values)]
+
+
+def _flagged(rows: Rows, phases: Phases, own: Ints, dual: Bools) -> Bools:
+    """A loss of lock counts even if its own row is left out. So does a half cycle's resolution."""
+    order = np.argsort(rows.satellite, kind="stable")
+    found, losses = np.zeros(len(own), bool), np.empty(len(order), np.int32)
+    for flags, counts in zip(phases.flags.T, (dual | True, dual), strict=True):
+        losses[order] = np.cumsum(flags[order] & PhaseFlag.LOST_LOCK.value)
+        halves = flags[own] & (PhaseFlag.HALF_CYCLE | PhaseFlag.INTEGER).value
+        found |= counts & (_changed(losses[own]) | _changed(halves))
+    return found
+
+
+def _clock_jumps(rows: Rows, epoch: Ints, apart_m: Floats, starts: Bools) -> tuple[Floats, Floats]:
+    """Receivers step the codes' clock and not the phases', or the reverse. Some let them drift."""
+    epochs, on = len(rows.time_ns), np.flatnonzero(~starts)
+    on = on[epoch[on] - epoch[on - 1] == 1]
+    change = apart_m[on] - apart_m[on - 1]
+    on, change = (a[np.isin(epoch[on], epoch[on][np.abs(change) > _JUMP_M])] for a in (on, change))
+    step = np.nan_to_num(medians(epoch[on], change, epochs))
+    scatter = np.nan_to_num(medians(epoch[on], np.abs(change - step[epoch[on]]), epochs))
+    jumped = np.abs(step) > np.maximum(_JUMP_M, _SIGMAS * scatter)
+    whole = np.rint(step / MILLISECOND_M) * MILLISECOND_M
+    jumps = np.cumsum(np.where(np.abs(step - whole) < _JUMP_M, whole, step) * jumped)
+    dt = np.diff(rows.time_ns, prepend=rows.time_ns[0]) / SECOND_NS
+    drift = _drift_density(np.cumsum(dt), epoch, apart_m - jumps[epoch], starts)
+    return jumps, jumped * _JUMP_SIGMA_M**2 + drift * dt
+
+
+def _drift_density(time_s: Floats, epoch: Ints, apart_m: Floats, starts: Bools) -> float:
+    """The random walk (m²/s) of phase less code, as far as the satellites agree on one."""
+    arc, lag = np.cumsum(starts), min(_DRIFT_LAG, len(time_s) // 4 + 1)
+    on = np.flatnonzero(epoch % lag == 0)
+    paired = (np.diff(arc[on]) == 0) & (np.diff(epoch[on]) == lag)
+    earlier, later = on[:-1][paired], on[1:][paired]
+    change, at = apart_m[later] - apart_m[earlier], epoch[later]
+    common = medians(at, change, len(time_s))
+    scatter = medians(at, np.abs(change - common[at]), len(time_s))
+    many = np.flatnonzero(np.bincount(at, minlength=len(time_s)) > 3)
+    if not len(many):
+        return 0.0
+    excess = (common**2 - (2 * scatter) ** 2)[many] / (time_s[many] - time_s[many - lag])
+    return max(4 * float(np.median(excess)), 0.0)
+
+
+def _around(at: Ints, values: Floats, arc: Ints) -> Floats:
+    """The neighbours of some places, NaN beyond their arcs."""
+    near = (at[:, None] + _NEIGHBOURS).clip(0, len(arc) - 1)
+    return np.where((arc[near] == arc[at, None]) & (near != at[:, None]), values[near], np.nan)
+
+
+def _middle(values: Floats) -> Floats:
+    """Each line's median, leaving out NaN; zero if it has nothing else."""
+    count = np.isfinite(values).sum(axis=1)
+    ranked, line = np.sort(values, axis=1), np.arange(len(values))
+    return np.asarray(np.nan_to_num(ranked[line, (count - 1) // 2] + ranked[line, count // 2]) / 2)
+
+
+def _geometry_free_steps(values: Floats, time_s: Floats, starts: Bools) -> Bools:
+    """A step that the ionosphere's rate and roughness at the time do not explain."""
+    change = np.where(starts, np.nan, np.diff(values, prepend=0.0))
+    dt = np.where(starts, 1.0, np.diff(time_s, prepend=0.0))
+    at = np.flatnonzero((np.abs(change) > _GEOMETRY_FREE_M / 2) | (dt > 20) & ~starts)
+    rates = _around(at, change / dt, np.cumsum(starts))
+    rate = _middle(rates)
+    scatter = _MAD_TO_SIGMA * _middle(np.abs(rates - rate[:, None])) * dt[at]
+    found = np.zeros(len(values), bool)
+    found[at] = np.abs(change[at] - rate * dt[at]) > np.maximum(_GEOMETRY_FREE_M, _SIGMAS * scatter)
+    return found
+
+
+def _wide_lane_steps(values: Floats, starts: Bools) -> Bools:
+    """A step that lasts, and stands clear of the codes' noise on either side."""
+    change = np.where(starts, 0.0, np.diff(values, prepend=0.0))
+    at = np.flatnonzero(np.abs(change) > _WIDE_LANE_CYCLES)
+    near = _around(at, values, np.cumsum(starts))
+    sides = np.split(near, 2, axis=1)
+    before, after = map(_middle, sides)
+    spread = np.abs(np.hstack([sides[0] - before[:, None], sides[1] - after[:, None]]))
+    step = (after - before) * np.sign(change[at]) * np.isfinite(near).all(axis=1)
+    found = np.zeros(len(values), bool)
+    limit = np.maximum(_WIDE_LANE_CYCLES, _SIGMAS * _MAD_TO_SIGMA * _middle(spread))
+    found[at] = (step > limit) & (np.abs(change[at]) > limit)
+    return found
