@@ -1,4 +1,4 @@
-"""GNSS point positioning from pseudoranges, with error bars that are true.
+"""GNSS point positioning from code and carrier phase, with error bars that are true.
 
 Conventions, for the whole package:
 
@@ -20,7 +20,8 @@ if TYPE_CHECKING:
     from gnsspos.comparison import ClockComparison, compare_clocks
     from gnsspos.output.plots import plot
     from gnsspos.positioning.blocks import ClockDynamics as ClockModel
-    from gnsspos.solution import Solution, load, solve
+    from gnsspos.solution import Solution, load
+    from gnsspos.solution.solving import solve
 
 __all__ = [
     "ClockComparison",
@@ -42,7 +43,7 @@ _HOMES = {
     "compare_clocks": "comparison.compare_clocks",
     "load": "solution.load",
     "plot": "output.plots.plot",
-    "solve": "solution.solve",
+    "solve": "solution.solving.solve",
 }
 
 

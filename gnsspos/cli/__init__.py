@@ -1,16 +1,22 @@
 """The command line. Each command is a thin module, loaded when it is asked for."""
 
+import errno
 import gc
 import os
+import re
+import signal
+import sys
 from importlib import import_module
 from typing import Any
 
 import click
 
+from gnsspos.cli.help import EXAMPLES, examples
 from gnsspos.errors import GnssposError, OptionError
 from gnsspos.version import __version__
 
 _COMMANDS = ("solve", "plot", "clocks", "drop", "restore", "info", "batch", "simulate", "demo")
+_WRITE_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)
 _BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
@@ -22,13 +28,14 @@ class _Commands(click.Group):
         if cmd_name not in _COMMANDS:
             return None
         command: click.Command = import_module(f"gnsspos.cli.{cmd_name}").command
+        command.epilog = examples(*EXAMPLES[cmd_name])
         return command
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
         except OptionError as error:
-            raise click.UsageError(str(error)) from None
+            raise click.UsageError(self._with_flag(ctx, str(error))) from None
         except GnssposError as error:
             raise click.ClickException(str(error)) from None
         except MemoryError:
@@ -36,11 +43,22 @@ class _Commands(click.Group):
                 "out of memory. Solve a part of the log with --start and --end, or fewer --systems."
             ) from None
 
+    def _with_flag(self, ctx: click.Context, message: str) -> str:
+        """A message that starts with a keyword of the library, with the flag that was typed."""
+        command = self.get_command(ctx, ctx.invoked_subcommand or "")
+        options = [each for each in getattr(command, "params", ()) if each.opts[0][0] == "-"]
+        flags = {option.name: max(option.opts, key=len) for option in options}
+        return re.sub(r"^\w+(?= is |: )", lambda name: flags.get(name[0], name[0]), message)
 
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+
+@click.group(
+    cls=_Commands,
+    epilog=examples("demo", EXAMPLES["solve"][0], "solve --help"),
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 @click.version_option(__version__, prog_name="gnsspos")
 def main() -> None:
-    """GNSS point positioning from pseudoranges, with error bars that are true."""
+    """GNSS point positioning from code and carrier phase, with error bars that are true."""
     # The matrices are small: a second thread costs more to wake than it saves.
     for name in _BLAS_THREADS:
         os.environ.setdefault(name, "1")
@@ -51,7 +69,25 @@ def program() -> None:
     # Nearly every object made here is a module's or an array, so searching for cycles often, or
     # at exit, frees nothing and costs a tenth of a short run.
     gc.set_threshold(100_000)
+    # As an exception, so that half-written files are removed and workers are stopped.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         main()
+    except OSError as error:
+        if error.errno not in _WRITE_FAULTS or error.filename:
+            raise
+        cause = str(error.strerror).lower()
+        click.echo(f"Error: cannot write to standard output: {cause}.", err=True)
+        sys.exit(1)
     finally:
+        _drop_unwritten()
         gc.freeze()
+
+
+def _drop_unwritten() -> None:
+    """Python would flush a failed standard output again at exit, and print that failure too."""
+    try:
+        if sys.stdout:
+            sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from gnsspos.batch.workers import LocalWorkers, Workers, cores
+from gnsspos.cli.help import GroupedCommand
 from gnsspos.cli.reporting import print_summary, warn
 from gnsspos.cli.solve_options import solve_options
 from gnsspos.errors import GnssposError, OptionError
@@ -20,7 +21,9 @@ if TYPE_CHECKING:
 _MOST_LISTED = 20
 
 
-@click.command("batch", short_help="Solve many logs, on this machine or on a cluster.")
+@click.command(
+    "batch", cls=GroupedCommand, short_help="Solve many logs, on this machine or on a cluster."
+)
 @click.argument("inputs", nargs=-1, required=True, metavar="DIR_OR_FILE...")
 @click.option("-o", "--output", required=True, metavar="DIR", help="The folder to write in.")
 @click.option(

@@ -5,12 +5,13 @@ from typing import Any
 import click
 
 import gnsspos
-from gnsspos.cli.reporting import deliver, output_options, print_summary
+from gnsspos.cli.help import GroupedCommand
+from gnsspos.cli.reporting import deliver_edit, output_options, print_summary
 from gnsspos.cli.selecting import selection_options
 from gnsspos.progress import progress_shown
 
 
-@click.command("drop")
+@click.command("drop", cls=GroupedCommand)
 @selection_options
 @output_options()
 def command(
@@ -26,7 +27,7 @@ def command(
     with progress_shown(not quiet):
         if any(value not in (None, ()) for value in selectors.values()):
             check_outputs(outputs, [path])
-            deliver(gnsspos.load(path).drop(**selectors), outputs, as_json, quiet)
+            deliver_edit(gnsspos.load(path).drop(**selectors), outputs, as_json, quiet)
         else:
             _list_influence(path, outputs, as_json, quiet)
 

@@ -5,12 +5,13 @@ from typing import Any
 import click
 
 import gnsspos
-from gnsspos.cli.reporting import deliver, output_options
+from gnsspos.cli.help import GroupedCommand
+from gnsspos.cli.reporting import deliver_edit, output_options
 from gnsspos.cli.selecting import selection_options
 from gnsspos.progress import progress_shown
 
 
-@click.command("restore")
+@click.command("restore", cls=GroupedCommand)
 @selection_options
 @output_options()
 def command(
@@ -24,4 +25,4 @@ def command(
 
     check_outputs(outputs, [path])
     with progress_shown(not quiet):
-        deliver(gnsspos.load(path).restore(**selectors), outputs, as_json, quiet)
+        deliver_edit(gnsspos.load(path).restore(**selectors), outputs, as_json, quiet)

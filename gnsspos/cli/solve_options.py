@@ -1,90 +1,112 @@
 """The options that `solve` shares with other commands, under `gnsspos.solve`'s keyword names."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from functools import partial
 from typing import Any
 
 import click
 
+from gnsspos import options
+from gnsspos.cli.help import COMMON, GroupedOption, Words
 from gnsspos.cli.stacking import Decorator, stacked
-from gnsspos.options import (
-    CLOCKS,
-    ERROR_MODELS,
-    FETCHES,
-    IONOSPHERES,
-    MOTIONS,
-    PHASES,
-    READERS,
-    Options,
-)
 
 _Option = tuple[str, Callable[..., Decorator]]
 
 
 def _option(flag: str, name: str, text: str, **settings: Any) -> _Option:
-    default = getattr(Options, name, None)
+    default = getattr(options.Options, name, None)
     settings = {"default": default, "show_default": isinstance(default, str | float)} | settings
-    return flag, partial(click.option, flag, name, help=text, **settings)
+    return flag, partial(click.option, flag, name, help=text, cls=GroupedOption, **settings)
 
 
-_OPTIONS = (
-    _option("--motion", "motion", "How the receiver moves; `free` links no epoch to the last.",
-            type=click.Choice(MOTIONS)),
-    _option("--errors", "errors", "Whether range errors persist in time.",
-            type=click.Choice(ERROR_MODELS)),
-    _option("--fetch", "fetch", "Download what the files lack.", type=click.Choice(FETCHES)),
-    _option("--phase", "phase", "`auto` uses any carrier phase; `float` fixes no integers.",
-            type=click.Choice(PHASES)),
-    _option("--position", "position", "Hold the marker at X,Y,Z or LAT,LON,HEIGHT.",
-            metavar="POINT"),
-    _option("--antenna-height", "antenna_height_m", "Above the marker; replaces the header's.",
-            type=float, metavar="METRES"),
-    _option("--antenna", "antenna", "Its IGS name and radome; replaces the header's.",
-            metavar="TYPE"),
-    _option("--strength-mask", "strength_mask_dbhz", "Leave out weaker signals.", type=float,
-            metavar="DBHZ"),
-    _option("--interval", "interval", "Thin the epochs to one in this time, such as 30s.",
-            metavar="DURATION"),
-    _option("--clock", "clock", "The receiver clock's model.", type=click.Choice(CLOCKS)),
-    _option("--clock-sigma", "clock_sigma_m", "A white or Gauss-Markov clock's sigma.",
-            type=float, metavar="METRES"),
-    _option("--clock-tau", "clock_tau", "A Gauss-Markov clock's correlation time.",
-            metavar="DURATION"),
-    _option("--clock-h0", "clock_h0", "White frequency noise, as Allan's h0.", type=float),
-    _option("--clock-hm2", "clock_hm2", "Random-walk frequency noise, as Allan's h-2.", type=float),
-    _option("--systems", "systems", "GPS, GLONASS (R), Galileo (E), BeiDou (C), QZSS (J).",
-            metavar="LETTERS"),
-    _option("--mask", "mask_deg", "The lowest elevation.", type=float, metavar="DEGREES"),
-    _option("--exclude", "exclude", "Leave out satellites, such as G05 or G05,E11.",
-            multiple=True, metavar="SATELLITE"),
-    _option("--start", "start", "The first time to use: ISO 8601, GPS time.", metavar="TIME"),
-    _option("--end", "end", "The first time not to use.", metavar="TIME"),
-    _option("--ionosphere", "ionosphere", "`auto` does the best that the signals allow.",
-            type=click.Choice(IONOSPHERES)),
-    _option("--reject/--no-reject", "reject", "Delete outliers (the default), or keep them."),
-    _option("--false-alarm", "false_alarm", "The chance of deleting a good observation.",
-            type=float, metavar="RATE"),
-    _option("--restart", "restart", "Start afresh at each whole interval, such as 1h.",
-            metavar="DURATION"),
-    _option("--window", "window", "Use only the latest data, such as 30min.", metavar="DURATION"),
-    _option("--smooth", "smooth", "Add a backward pass.", is_flag=True),
-    _option("--bounds", "bounds", "Add worst-case bounds beside the sigmas.", is_flag=True),
-    _option("--bound-range", "bound_range_m", "The limit on each satellite's range bias.",
-            type=float, metavar="METRES"),
-    _option("--bound-zenith", "bound_zenith_m", "The limit on the zenith delay's error.",
-            type=float, metavar="METRES"),
-    _option("--bound-ionosphere", "bound_ionosphere", "The limit on the ionosphere model's error.",
-            type=float, metavar="SHARE"),
-    _option("--reference", "reference",
-            "A truth to report errors against: X,Y,Z or LAT,LON,HEIGHT, `header`, or a file.",
-            metavar="TRUTH"),
-    _option("--date", "date", "The day of an RTCM 3 log, which has no week number.",
-            metavar="YYYY-MM-DD"),
-    _option("--reader", "reader", "The RINEX reader.", type=click.Choice(READERS),
-            default="native", show_default=True),
-)  # fmt: skip
+def _choice(name: str, choices: Sequence[str], text: str, **settings: Any) -> _Option:
+    return _option(f"--{name}", name, text, type=Words(name, choices), **settings)
+
+
+def _number(flag: str, name: str, unit: str, text: str) -> _Option:
+    return _option(flag, name, text, type=float, metavar=unit)
+
+
+_GROUPS = {
+    COMMON: (
+        _choice("fetch", options.FETCHES, "Download what the files lack: navigation data, or "
+                "precise products too. Nothing else uses the network."),
+        _choice("motion", options.MOTIONS, "static: one position for the whole log. moving (or "
+                "kinematic): a path. free: a new position at each epoch. auto: static or moving."),
+        _option("--smooth", "smooth", "Add a backward pass, so that each epoch uses all the data.",
+                is_flag=True),
+        _option("--reference", "reference", "A known position to report errors against: X,Y,Z, "
+                "LAT,LON,HEIGHT, `header`, or a file.", metavar="TRUTH"),
+        _option("--start", "start", "Begin at this GPS time, such as 2024-05-03T12:00, "
+                "2024/05/03 12:00 or just 12:00.", metavar="TIME"),
+        _option("--end", "end", "Stop just before this GPS time.", metavar="TIME"),
+    ),
+    "Which observations": (
+        _option("--systems", "systems", "Names, such as GPS,GAL, or letters: G (GPS), R (GLONASS), "
+                "E (Galileo), C (BeiDou), J (QZSS).", metavar="LIST"),
+        _number("--mask", "mask_deg", "DEGREES", "Leave out satellites below this elevation."),
+        _number("--strength-mask", "strength_mask_dbhz", "DBHZ", "Leave out weaker signals."),
+        _option("--exclude", "exclude", "Leave out satellites, such as G05 or G05,E11.",
+                multiple=True, metavar="SATELLITE"),
+        _option("--interval", "interval", "Use only one epoch in this time, such as 30s.",
+                metavar="DURATION"),
+        _option("--reject/--no-reject", "reject", "Delete outliers (the default), or keep them."),
+        _number("--false-alarm", "false_alarm", "RATE",
+                "The chance that the outlier test deletes a good observation."),
+    ),
+    "The station": (
+        _number("--antenna-height", "antenna_height_m", "METRES",
+                "The antenna's height above the marker, in place of the header's."),
+        _option("--antenna", "antenna", "The antenna's IGS name, such as 'TRM59800.00 SCIS', in "
+                "place of the header's.", metavar="TYPE"),
+        _option("--position", "position", "Hold the marker at X,Y,Z or LAT,LON,HEIGHT, and "
+                "estimate the clock.", metavar="POINT"),
+    ),
+    "The filter": (
+        _choice("phase", options.PHASES, "auto: use carrier phase, and fix its integers where the "
+                "products allow. float: never fix them. off: use code alone."),
+        _choice("errors", options.ERROR_MODELS, "correlated: range errors last, as real ones do. "
+                "white: the textbook filter, whose sigmas soon become too small."),
+        _choice("ionosphere", options.IONOSPHERES, "free: combine two frequencies. broadcast, "
+                "map: one frequency with that model. auto: all that the signals allow."),
+        _option("--restart", "restart", "Start afresh at each whole interval, such as 1h.",
+                metavar="DURATION"),
+        _option("--window", "window", "Use only the latest data, such as 30min.",
+                metavar="DURATION"),
+    ),
+    "The receiver's clock": (
+        _choice("clock", options.CLOCKS, f"Its model: {', '.join(options.CLOCKS)}. white finds "
+                "it anew at each epoch.", metavar="MODEL"),
+        _number("--clock-sigma", "clock_sigma_m", "METRES",
+                "A white or Gauss-Markov clock's sigma."),
+        _option("--clock-tau", "clock_tau", "A Gauss-Markov clock's correlation time.",
+                metavar="DURATION"),
+        _number("--clock-h0", "clock_h0", "H0", "White frequency noise, as Allan's h0."),
+        _number("--clock-hm2", "clock_hm2", "H-2", "Random-walk frequency noise, as Allan's h-2."),
+    ),
+    "Worst-case bounds": (
+        _option("--bounds", "bounds", "Add bounds beside the sigmas, from the limits below.",
+                is_flag=True),
+        _number("--bound-range", "bound_range_m", "METRES", "On each satellite's range bias."),
+        _number("--bound-zenith", "bound_zenith_m", "METRES", "On the zenith delay's error."),
+        _number("--bound-ionosphere", "bound_ionosphere", "SHARE",
+                "On the ionosphere model's error, as a share of its delay."),
+    ),
+    "Reading": (
+        _option("--date", "date", "The day of an RTCM 3 log, which has no week number.",
+                metavar="YYYY-MM-DD"),
+        _choice("reader", options.READERS, "The RINEX reader.", default="native",
+                show_default=True),
+    ),
+}  # fmt: skip
 
 
 def solve_options(hidden: Collection[str] = ()) -> Decorator:
     """The options. The `hidden` flags are taken too, but the command's help leaves them out."""
-    return stacked(*(option(hidden=flag in hidden) for flag, option in _OPTIONS))
+    return stacked(
+        *(
+            option(heading=heading, hidden=flag in hidden)
+            for heading, group in _GROUPS.items()
+            for flag, option in group
+        )
+    )

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
+from difflib import get_close_matches
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypeVar
 
 from gnsspos.errors import OptionError
 from gnsspos.options.times import dated, has_date, parse_limit
@@ -25,6 +27,8 @@ IONOSPHERES = ("auto", "free", "broadcast", "map")
 PHASES = ("auto", "float", "off")
 READERS = ("native", "georinex")
 FETCHES = ("broadcast", "precise")
+
+_Value = TypeVar("_Value")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -116,8 +120,18 @@ class Options:
         known = [field.name for field in fields(cls)]
         for name in keywords:
             if name not in known:
-                raise OptionError(f"there is no option {name!r}; there are {', '.join(known)}.")
+                near = get_close_matches(name, known, 1)
+                hint = f"Perhaps {near[0]!r}." if near else f"There are {', '.join(known)}."
+                raise OptionError(f"there is no option {name!r}. {hint}")
         return cls(**keywords)
+
+
+def named(name: str, parse: Callable[[Any], _Value], value: object) -> _Value:
+    """Parse an option. An error starts with its name, which the command line spells as a flag."""
+    try:
+        return parse(value)
+    except OptionError as error:
+        raise OptionError(f"{name}: {error}") from None
 
 
 def flag_of(name: str, value: object) -> str:
@@ -131,7 +145,7 @@ def flag_of(name: str, value: object) -> str:
 
 
 def _checked(name: str, value: Any) -> Any:
-    """A value in its one spelling. Errors start with the name, which the command line respells."""
+    """A value in its one spelling."""
     if name in _CHOICES:
         if (word := our_word(name, str(value))) not in _CHOICES[name]:
             raise OptionError(f"{name} is {value!r}; choose from {', '.join(_CHOICES[name])}.")
@@ -141,10 +155,7 @@ def _checked(name: str, value: Any) -> Any:
         if not (isinstance(value, Real) and low <= float(value) <= high):
             raise OptionError(f"{name} is {value!r}; give a number from {low:g} to {high:g}.")
         return int(value) if isinstance(value, Integral) else float(value)
-    try:
-        return _PARSERS[name](value)
-    except OptionError as error:
-        raise OptionError(f"{name}: {error}") from None
+    return named(name, _PARSERS[name], value)
 
 
 _CHOICES = {

@@ -1,27 +1,41 @@
-"""`solve`, `load`, and the `Solution` that they return."""
+"""The `Solution` that `solve` and `load` return."""
 
 from __future__ import annotations
 
 import os
 from collections.abc import Iterable
 from dataclasses import fields
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+
+import numpy as np
 
 from gnsspos import pipeline
-from gnsspos.editing import resuming
+from gnsspos.arrays import Floats
 from gnsspos.errors import GnssposError, OptionError
-from gnsspos.options import CLOCKS, Options, parse_satellites, parse_time
+from gnsspos.geodesy.timescales import iso
+from gnsspos.options import CLOCKS, named, parse_satellites
+from gnsspos.options.times import dated, parse_limit
 from gnsspos.positioning.blocks import ClockDynamics
 from gnsspos.tables.results import Result
 from gnsspos.tables.rows import Reason
 
 if TYPE_CHECKING:
+    import pandas
     import xarray
+    from matplotlib.figure import Figure
 
     from gnsspos.editing.downdates import Selection
     from gnsspos.editing.influence import Influence
 
 PathLike = str | os.PathLike[str]
+
+
+class Position(NamedTuple):
+    """A place, with its height above the ellipsoid. `reference` and `position` take one."""
+
+    lat_deg: float
+    lon_deg: float
+    height_m: float
 
 
 class Solution(Result):
@@ -30,9 +44,31 @@ class Solution(Result):
     It never changes: `drop` and `restore` return a new one.
     """
 
+    @property
+    def position(self) -> Position:
+        """The marker, as in the summary: at the last epoch that was solved."""
+        summary = self.summary()
+        return Position(*(summary[name] for name in Position._fields))
+
+    @property
+    def ecef_m(self) -> Floats:
+        """That position, Earth-fixed."""
+        return np.array(self.summary()["ecef_m"], float)
+
+    @property
+    def sd_enu_m(self) -> Floats:
+        """Its east, north and up sigmas."""
+        return np.array(self.summary()["sd_enu_m"], float)
+
     def __repr__(self) -> str:
-        epochs = len(self.track.time_ns)
-        return f"<Solution: {epochs} epochs, {self.motion}, {self.options.errors} errors>"
+        from gnsspos.solution.display import one_line
+
+        return one_line(self)
+
+    def _repr_html_(self) -> str:
+        from gnsspos.solution.display import html_table
+
+        return html_table(self)
 
     def __str__(self) -> str:
         from gnsspos.output.reports.summary import summary_text
@@ -51,11 +87,28 @@ class Solution(Result):
 
         return to_dataset(self)
 
-    def save(self, *paths: PathLike) -> None:
-        """Write files in the formats that their suffixes name, each whole or not at all."""
+    def to_dataframe(self, table: Literal["epochs", "observations"] = "epochs") -> pandas.DataFrame:
+        """The CSV's table, or else a row for each satellite at each epoch."""
+        from gnsspos.solution import frames
+
+        if table not in ("epochs", "observations"):
+            raise OptionError(f"table is {table!r}; choose from epochs, observations.")
+        return frames.epochs(self) if table == "epochs" else frames.observations(self)
+
+    def plot(self, kind: str | None = None, **options: Any) -> Figure:
+        """A figure, as `gnsspos.plot` draws it."""
+        from gnsspos.output.plots import plot
+
+        return plot(self, kind, **options)
+
+    def save(self, *paths: PathLike, kind: str | None = None) -> None:
+        """Write files in the formats that their suffixes name, each whole or not at all.
+
+        `kind` is that of the plots among them.
+        """
         from gnsspos.output.files import save_all
 
-        save_all(self, paths)
+        save_all(self, paths, kind)
 
     def drop(
         self,
@@ -71,7 +124,7 @@ class Solution(Result):
         `worst` takes so many of them, by their normalised residuals. `clock` is needed only if
         the solution was made with a clock model of your own.
         """
-        return self._edited(_selection(satellite, start, end, worst), Reason.DROPPED, clock)
+        return self._edited(_selection(self, satellite, start, end, worst), Reason.DROPPED, clock)
 
     def restore(
         self,
@@ -83,7 +136,7 @@ class Solution(Result):
         clock: ClockDynamics | None = None,
     ) -> Solution:
         """With dropped observations back in: those that meet the conditions, or else all."""
-        return self._edited(_selection(satellite, start, end, worst), Reason.USED, clock)
+        return self._edited(_selection(self, satellite, start, end, worst), Reason.USED, clock)
 
     def influence(self) -> list[Influence]:
         """What leaving out each satellite would do, the largest move first."""
@@ -115,59 +168,33 @@ class Solution(Result):
             result = pipeline.estimate_again(self, dropped, _own_clock(self, clock))
             how = "by filtering the stored rows again"
         note = f"{verb} {len(changed)} observations {how}."
-        return _solution(result.noting(note))
-
-
-def solve(
-    files: Any,
-    *,
-    clock: str | ClockDynamics = "white",
-    resume: PathLike | Solution | None = None,
-    reference: Any = None,
-    date: str | None = None,
-    reader: str = "native",
-    **options: Any,
-) -> Solution:
-    """Positions from a log, its navigation data and any precise products.
-
-    `files` are paths or georinex Datasets, in any order. The other arguments are the command
-    line's options: see docs/python.md.
-    """
-    own = None if isinstance(clock, str) else clock
-    chosen = Options.from_keywords(clock=getattr(clock, "name", clock), **options)
-    pipeline.check_clock(chosen, own)
-    earlier = resume if resume is None or isinstance(resume, Result) else load(resume)
-    if earlier is not None:
-        resuming.check_options(earlier, chosen)
-    log = pipeline.load_rows(files, chosen, date=date, reader=reader)
-    truth = None
-    if reference is not None:
-        from gnsspos.readers.references.truth import read_reference
-
-        truth = read_reference(reference, log.station)
-    if earlier is None:
-        result = pipeline.estimate(log, chosen, own)
-    else:
-        result = pipeline.resume(earlier, log, chosen, own)
-    return _solution(pipeline.with_reference(result, truth))
+        return as_solution(result.noting(note))
 
 
 def load(path: PathLike) -> Solution:
     """A solution that was saved as `.nc`."""
     from gnsspos.output.netcdf.loading import read
 
-    return _solution(read(path))
+    return as_solution(read(path))
 
 
-def _solution(result: Result) -> Solution:
+def as_solution(result: Result) -> Solution:
+    """A result, with the public methods."""
     return Solution(**{field.name: getattr(result, field.name) for field in fields(Result)})
 
 
-def _selection(satellite: Any, start: object, end: object, worst: int | None) -> Selection:
+def _selection(
+    result: Result, satellite: Any, start: object, end: object, worst: int | None
+) -> Selection:
     from gnsspos.editing.downdates import Selection
 
-    span = (None if moment is None else parse_time(moment) for moment in (start, end))
-    return Selection(parse_satellites(satellite or ()), next(span), next(span), worst)
+    first, last = map(str, iso(result.track.time_ns[[0, -1]]))
+    since, until = (
+        None if limit is None else named(name, parse_limit, limit)
+        for name, limit in (("start", start), ("end", end))
+    )
+    satellites = named("satellite", parse_satellites, satellite or ())
+    return Selection(satellites, *dated(since, until, first, last), worst)
 
 
 def _own_clock(result: Result, clock: ClockDynamics | None) -> ClockDynamics | None:
