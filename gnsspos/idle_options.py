@@ -69,5 +69,5 @@ def _on_rows(result: Result) -> _Idle:
     if options.interval and len(steps_s) and steps_s.min() >= 2 * options.interval:
         yield "--interval", f"the log's epochs are {steps_s.min():.3g} s apart already"
     independent = result.motion == "free" and options.errors == "white" and options.plain_clock
-    if options.smooth and independent and not options.reject:
+    if options.smooth and independent:
         yield "--smooth", "with --motion free and --errors white, no epoch tells of another"

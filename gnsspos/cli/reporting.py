@@ -61,38 +61,6 @@ def print_summary(result: _Summarised, as_json: bool, quiet: bool, aside: bool =
         click.echo(result, err=aside)
 
 
-def warnings(self) -> Sequence[str]: ...
-
-    @property
-    def save(self) -> Callable[..., None]: ...
-
-
-def output_options(formats: str = _FORMATS) -> Decorator:
-    """`-o`, `--json` and `--quiet`."""
-    text = f"A file to write; repeat it for more. Its suffix chooses the format: {formats}."
-    return stacked(
-        click.option("-o", "--output", "outputs", multiple=True, metavar="PATH", help=text),
-        click.option("--json", "as_json", is_flag=True, help="Print the summary as JSON."),
-        click.option("--quiet", "-q", is_flag=True, help="Print no summary, warnings or progress."),
-    )
-
-
-def deliver(result: _Deliverable, outputs: Sequence[str], as_json: bool, quiet: bool) -> None:
-    """Warn, write the files, and print the summary."""
-    for warning in () if quiet else result.warnings:
-        warn(warning)
-    result.save(*outputs)
-    print_summary(result, as_json, quiet)
-
-
-def print_summary(result: _Summarised, as_json: bool, quiet: bool) -> None:
-    """Print a result for a program, or for a person."""
-    if as_json:
-        click.echo(json.dumps(result.summary(), indent=2))
-    elif not quiet:
-        click.echo(result)
-
-
 def warn(text: str) -> None:
     """Print a warning. It may quote a file, whose text must not steer the terminal."""
     from gnsspos.output.text import printable
