@@ -51,7 +51,7 @@ def test_the_observations_have_a_row_each(solution):
     counts = frame.reason.value_counts()
     assert counts[counts > 0].to_dict() == summary["observations"]
     used = frame[frame.reason == "used"]
-    assert sorted(set(used.satellite)) == summary["satellites"]
+    assert set(used.satellite) == set(summary["satellites"])
     assert list(used.groupby("time").size()) == list(solution.to_dataframe().n_used)
     assert not frame.duplicated(["time", "satellite"]).any()
 
