@@ -1,4 +1,4 @@
-"""Sequential least squares, collocation and interval bounds. Nothing here knows of GNSS."""
+"""Sequential and integer least squares, collocation and interval bounds, free of GNSS."""
 
 from gnsspos.estimation.collocation import (
     Collocation,
@@ -6,6 +6,14 @@ from gnsspos.estimation.collocation import (
     adjust_by_conditions,
     collocate,
     collocate_next,
+)
+from gnsspos.estimation.integers import (
+    Candidates,
+    Decorrelation,
+    Fix,
+    decorrelate,
+    fix_integers,
+    search_integers,
 )
 from gnsspos.estimation.intervals import (
     information_radii,
@@ -29,16 +37,21 @@ from gnsspos.estimation.sequential import (
 )
 
 __all__ = [
+    "Candidates",
     "Collocation",
+    "Decorrelation",
     "Estimate",
+    "Fix",
     "NotRedundantError",
     "add",
     "adjust",
     "adjust_by_conditions",
     "collocate",
     "collocate_next",
+    "decorrelate",
     "delete",
     "delete_block",
+    "fix_integers",
     "gain",
     "information_radii",
     "most_useful",
@@ -47,6 +60,7 @@ __all__ = [
     "radii",
     "reduce_rows",
     "redundancy",
+    "search_integers",
     "update",
     "update_information",
     "update_sensitivity",
