@@ -55,9 +55,8 @@ class Dynamics:
         # A step's two independent parts: the change of velocity, and the bend of the path.
         bend = np.diff(x[:, :3], axis=0) - dt * (x[:-1, 3:] + change / 2)
         parts = np.stack([change / np.sqrt(dt), bend * np.sqrt(12 / dt**3)], axis=-1)
-        return float(
-            np.log(np.linalg.det(self.inverse)).sum() - (parts * (self.inverse @ parts)).sum() / 2
-        )
+        squares = (parts * (self.inverse @ parts)).sum()
+        return float(np.log(np.linalg.det(self.inverse)).sum() - squares / 2)
 
 
 class Path:

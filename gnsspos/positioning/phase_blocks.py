@@ -14,7 +14,7 @@ from gnsspos.positioning.blocks import Block, Own, States, Stretch, markov, numb
 from gnsspos.positioning.measurements import Kind, Measurements, combination, ionosphere_free
 from gnsspos.positioning.slips import Arcs
 from gnsspos.tables.results import PhaseUse
-from gnsspos.tables.rows import Phases, Rows
+from gnsspos.tables.rows import Phases, Reason, Rows
 
 HOUR = 3600.0
 GRADIENT_SIGMA_M, GRADIENT_TAU = 0.001, 12 * HOUR
@@ -62,6 +62,17 @@ class Carrier:
             self.rows.epoch[self.arcs.index], np.arange(len(self.rows.time_ns) + 1)
         )
 
+    @cached_property
+    def _steps(self) -> Floats:
+        """`orbit_step_m`, with those of rows that are left out moved on to the next in use."""
+        order = np.argsort(self.rows.satellite, kind="stable")
+        total = np.cumsum(np.nan_to_num(self.rows.orbit_step_m[order]), dtype=float)
+        used = self.rows.reason[order] == Reason.USED
+        steps = np.zeros(len(order), np.float32)
+        same = np.diff(self.rows.satellite[order[used]], prepend=-1) == 0
+        steps[order[used]] = np.diff(total[used], prepend=0.0) * same
+        return steps
+
     def _ambiguities(self, stretch: Stretch) -> States:
         """Constants with no prior, which start again with each arc."""
         part, phase = self.part(stretch.epochs), stretch.measurements.phase
@@ -89,7 +100,7 @@ class Carrier:
         labels = [("wander", satellite) for satellite in satellites.tolist()]
         states = markov(stretch, labels, design, tau, np.maximum(density * tau / 2, sigma**2))
         shift = np.zeros_like(states.noise)
-        shift[stretch.epoch[design.measurement], design.state] = -rows.orbit_step_m[row]
+        shift[stretch.epoch[design.measurement], design.state] = -self._steps[row]
         return replace(states, shift=shift, private=True)
 
     def _interpolation(self, stretch: Stretch) -> States:

@@ -9,6 +9,7 @@ from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.estimation.sequential import symmetric
 from gnsspos.estimation.snooping import critical_value
 from gnsspos.estimation.stacks import Runs, by_columns, products
+from gnsspos.geodesy.constants import EARTH_RADIUS
 from gnsspos.geodesy.single_point import MAX_PDOP, Snapshots, pdop
 from gnsspos.geodesy.timescales import SECOND_NS
 from gnsspos.options import Options
@@ -30,6 +31,7 @@ from gnsspos.tables.results import PhaseUse, Run, Track, Verdicts
 from gnsspos.tables.rows import Reason, Rows
 from gnsspos.tables.slicing import joined, without
 
+_SCALE_HEIGHT_M = 7400.0  # of the zenith delay
 _FIRST_EPOCHS = 20  # these are filtered again until the noise factors fit them
 _REHEARSALS = 4
 _STRETCH_EPOCHS = 40
@@ -243,7 +245,11 @@ class Filter:
         zenith = sd_zenith = None
         if "zenith" in filtered.system.place and self._rows.zenith_delay_m is not None:
             place = 1 + len(filtered.system.motion)
-            zenith = self._rows.zenith_delay_m[epochs] + x[:, place]
+            point = self._rows.point_ecef_m[epochs]
+            rise = np.vecdot(self._errors.origin_ecef_m + x[:, 1:4] - point, point) / EARTH_RADIUS
+            zenith = (
+                self._rows.zenith_delay_m[epochs] * np.exp(-rise / _SCALE_HEIGHT_M) + x[:, place]
+            )
             sd_zenith = np.sqrt(np.maximum(P[:, place, place], 0.0))
         return Track(
             time_ns=self._rows.time_ns[epochs],
