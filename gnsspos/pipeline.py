@@ -5,15 +5,17 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from gnsspos import readers
+from gnsspos import fetch, readers
 from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.clocks.jumps import Steps, find_steps
 from gnsspos.editing.resuming import check_log
 from gnsspos.errors import GnssposError
+from gnsspos.geodesy.timescales import iso
 from gnsspos.options import Options
 from gnsspos.positioning import integrity
 from gnsspos.positioning.blocks import ClockDynamics
@@ -42,20 +44,26 @@ class Log:
     station: Station
     inputs: tuple[InputFile, ...]
     warnings: tuple[str, ...]
+    notes: tuple[str, ...] = ()
 
 
 def load_rows(
     files: Any, options: Options, *, date: str | None = None, reader: str = "native"
 ) -> Log:
     """Read the files, and linearise every range about its own epoch's position."""
-    request = readers.Request(wanted=signals.wanted, date=date, reader=reader)
+    wanted = partial(signals.wanted, phase=options.uses_phase)
+    request = readers.Request(wanted=wanted, date=date, reader=reader)
     inputs = readers.read(_sources(files), request)
+    if inputs.observations is not None and len(time_ns := inputs.observations.time_ns):
+        options = options.for_log(*map(str, iso(time_ns[[0, -1]])))  # dates a bare time of day
+    inputs, notes = fetch.complete(inputs, options, request)
     ranges = prepare(inputs, options)
     station = inputs.observations.station if inputs.observations else Station()
     warnings = inputs.warnings + ranges.warnings
     named = tuple(InputFile(file.name, file.kind, file.checksum) for file in inputs.files)
     del inputs  # the columns that were not chosen are a third of a long log's memory
-    return Log(linearise(ranges, _first_fix(ranges), options), station, named, warnings)
+    rows = linearise(ranges, _first_fix(ranges), options)
+    return Log(rows, station, named, warnings, notes)
 
 
 def estimate(
@@ -86,7 +94,7 @@ def estimate(
         pilot = Pilot(rows, ranges, options, motion.model, white, steps)
         result = with_clock_model(result, pilot, clock)
     require_position(result)
-    return integrity.checked(result, rows, ranges, getattr(white, "strained", None))
+    return integrity.checked(result, rows, ranges, white.strained)
 
 
 def report(log: Log, options: Options, motion: MotionChoice, white: Run, steps: Steps) -> Result:
@@ -102,7 +110,7 @@ def report(log: Log, options: Options, motion: MotionChoice, white: Run, steps: 
         track=white.track,
         verdicts=white.verdicts,
         jumps=steps.jumps,
-        notes=motion.notes,
+        notes=(*log.notes, *motion.notes),
     ).warning(*log.warnings)
 
 
@@ -167,7 +175,7 @@ def resume(earlier: Result, log: Log, options: Options, clock: ClockDynamics | N
     dropped = np.zeros(len(rows.epoch), bool)
     dropped[: len(earlier.rows.epoch)] = earlier.verdicts.reason == Reason.DROPPED
     inputs = tuple(dict.fromkeys(earlier.inputs + log.inputs))
-    whole = Log(rows, log.station, inputs, earlier.warnings + log.warnings)
+    whole = Log(rows, log.station, inputs, earlier.warnings + log.warnings, log.notes)
     result = estimate(whole, replace(options, start=earlier.options.start), clock, dropped)
     note = f"Resumed a solution of {len(earlier.rows.time_ns)} epochs, from its stored rows."
     return result.noting(note)

@@ -14,7 +14,7 @@ from gnsspos.tables.results import Result
 from gnsspos.tables.rows import Rows
 
 # What only selects data or adds to the report may differ from one log to the next.
-_FREE_TO_DIFFER = {"motion", "start", "end", "exclude", "smooth", "bounds"}
+_FREE_TO_DIFFER = {"motion", "start", "end", "exclude", "smooth", "bounds", "fetch"}
 _FIRST_EPOCHS = 5
 _SAME_PLACE_M = 100.0  # the points of linearisation are good to a few tens of metres
 
@@ -26,6 +26,8 @@ def check_options(earlier: Result, options: Options) -> None:
         for field in fields(options)
         if field.name not in _FREE_TO_DIFFER and not field.name.startswith("bound_")
     }
+    if earlier.rows.phases is None and earlier.options.phase != "off":
+        del saved["phase"]  # it had no effect, and format 1 did not have it
     differing = {name: value for name, value in saved.items() if getattr(options, name) != value}
     if options.motion not in (earlier.options.motion, earlier.motion):
         differing["motion"] = earlier.motion
