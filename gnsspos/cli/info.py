@@ -3,7 +3,9 @@
 import json
 import textwrap
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import groupby
+from pathlib import Path
 from typing import Any
 
 import click
@@ -13,6 +15,10 @@ from gnsspos.errors import GnssposError, OptionError
 from gnsspos.options import READERS
 
 _LABEL_WIDTH = 22
+_OF_A_SOLUTION = (
+    "epochs", "solved", "first", "last", "satellites", "marker", "motion", "errors", "clock",
+    "orbits", "frame", "ecef_m",
+)  # fmt: skip
 
 
 @click.command("info", short_help="Say what files hold.")
@@ -28,6 +34,7 @@ def command(files: tuple[str, ...], date: str | None, reader: str, as_json: bool
     """
     from gnsspos.readers import Request
     from gnsspos.readers.inputs import read_each
+    from gnsspos.readers.notes import condensed
     from gnsspos.readers.summary import summarise
 
     refusals: list[str] = []
@@ -37,9 +44,18 @@ def command(files: tuple[str, ...], date: str | None, reader: str, as_json: bool
             raise error
         refusals.append(str(error))
 
-    contents, skipped = read_each(files, Request(date=date, reader=reader), refused)
+    solutions = [file for file in files if _is_saved_solution(file)]
+    others = [file for file in files if file not in solutions]
+    request = Request(date=date, reader=reader, any_week=True)
+    contents, skipped = read_each(others, request, refused)
     described = [summarise(file, parsed) for file, parsed in contents]
-    for warning in [*skipped, *(warning for facts in described for warning in facts["warnings"])]:
+    for file in solutions:
+        try:
+            described.append(_solution_facts(file))
+        except GnssposError as error:
+            refused(error)
+    said = ((facts["name"], warning) for facts in described for warning in facts["warnings"])
+    for warning in [*skipped, *condensed(said)]:
         warn(_printable(warning))
     if described and as_json:
         alone = len(described) == len(files) == 1
@@ -48,6 +64,24 @@ def command(files: tuple[str, ...], date: str | None, reader: str, as_json: bool
         click.echo("\n\n".join("\n".join(_lines(facts)) for facts in described))
     if refusals:
         raise GnssposError("\n".join(refusals))
+
+
+def _is_saved_solution(file: str) -> bool:
+    with suppress(OSError, ValueError):
+        if file != "-" and Path(file).is_file():  # a pipe can be read only once
+            with Path(file).open("rb") as opened:
+                return opened.read(4) == b"\x89HDF"
+    return False
+
+
+def _solution_facts(file: str) -> dict[str, Any]:
+    from gnsspos.output.netcdf.loading import read
+    from gnsspos.output.reports.summary import summarise
+
+    summary = summarise(read(file))
+    facts = {"name": file, "kind": "solution"} | {key: summary[key] for key in _OF_A_SOLUTION}
+    inputs = [each["name"] for each in summary["inputs"]]
+    return facts | {"inputs": inputs, "warnings": summary["warnings"]}
 
 
 def _lines(facts: dict[str, Any]) -> Iterator[str]:
@@ -72,6 +106,8 @@ def _rows(key: str, value: Any) -> list[str]:
         return [f"{system}: {' '.join(name[1:] for name in names)}" for system, names in groups]
     if key == "signals":
         return [f"{system}: {' '.join(codes)}" for system, codes in value.items()]
+    if key == "inputs":
+        return list(value)
     if isinstance(value, dict):
         return [f"{name}: {item}" for name, item in value.items()]
     items = value if isinstance(value, list | tuple) else [value]

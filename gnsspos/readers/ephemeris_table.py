@@ -36,6 +36,11 @@ def of_orbits(ephemerides: Ephemerides, name: str) -> Ints:
     return np.concatenate([table[name] for table in tables])
 
 
+def glonass_channels(ephemerides: Ephemerides) -> dict[int, int]:
+    """Each GLONASS satellite's frequency channel."""
+    return dict(ephemerides.glonass[["satellite", "channel"]].tolist())
+
+
 def header_klobuchar(header: Iterable[Record], middle_ns: int, notes: Notes) -> Records:
     """The header's sets of coefficients, timed by their hour's letter or else by `middle_ns`."""
     alphas: dict[tuple[str, str], list[float]] = {}

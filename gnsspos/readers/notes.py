@@ -1,6 +1,15 @@
 """What a reader skipped or doubted: counted, and reported once for each cause."""
 
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
+
+from gnsspos.errors import GnssposError, OptionError
+
+_MOST_ALIKE = 3
+_MOST_EXPLANATIONS = 8
 
 
 @dataclass
@@ -25,3 +34,33 @@ class Notes:
             return f"{self.name}: {cause}."
         tally = f" (the first of {count})" if count > 1 else ""
         return f"{self.name}, line {line}: {cause}{tally}."
+
+
+def condensed(warnings: Iterable[tuple[str, str]]) -> tuple[str, ...]:
+    """Warnings, each given after its file's name. Of many files' alike, a few stand for all."""
+    alike: dict[str, list[tuple[str, str]]] = defaultdict(list)
+    for name, warning in dict.fromkeys(warnings):
+        alike[re.sub(r"\d+", "", warning.replace(name, ""))].append((name, warning))
+    said = []
+    for group in alike.values():
+        shown = group if len(group) <= _MOST_ALIKE + 1 else group[:_MOST_ALIKE]
+        said += [warning for _, warning in shown]
+        if more := len(group) - len(shown):
+            said[-1] += f" The same goes for {more} more files, the last being {group[-1][0]}."
+    return tuple(dict.fromkeys(said))
+
+
+@contextmanager
+def explained(warnings: Sequence[str]) -> Iterator[None]:
+    """Add the readers' warnings to the message of a failure, since they often hold its cause."""
+    try:
+        yield
+    except GnssposError as error:
+        new = [warning for warning in warnings if warning not in str(error)]
+        if isinstance(error, OptionError) or not new:
+            raise
+        lines = [f"Warning: {warning}" for warning in new[:_MOST_EXPLANATIONS]]
+        if len(new) > len(lines):
+            lines.append(f"`gnsspos info` shows the other {len(new) - len(lines)} warnings.")
+        error.args = (*error.args[:-1], "\n".join([error.args[-1], *lines]))
+        raise

@@ -58,7 +58,11 @@ class Request:
     date: str | None = None
     reader: str = "native"
     near_ns: int | None = None
-    """A time that the navigation files cover, for formats that carry no week number."""
+    """A time that the other files cover, for formats that carry no week number."""
+    any_week: bool = False
+    """Whether a log whose week nothing tells is read all the same, to be described."""
+    known: Ephemerides = field(default_factory=Ephemerides)
+    """The other files' records, for a log that `lacks_orbits`."""
     limits: Limits = field(default_factory=Limits.from_environment)
 
     def codes(self, system: str, declared: tuple[str, ...]) -> tuple[str, ...]:
@@ -82,3 +86,7 @@ class Parsed:
     """Whole sentences that name the file."""
     details: Mapping[str, object] = field(default_factory=dict)
     """Further facts for `info`, such as `version`, as JSON values."""
+    is_dated: bool = True
+    """False if its times are in an arbitrary week: see `Request.any_week`."""
+    lacks_orbits: bool = False
+    """Whether other files' records, as `Request.known`, would complete some measurements."""

@@ -26,12 +26,18 @@ def summarise(file: File, parsed: Parsed) -> dict[str, Any]:
     if parsed.product is not None:
         product: Any = parsed.product
         facts |= product.describe()
+    if not parsed.is_dated:
+        facts |= {"first": None, "last": None, "times_of_day": _times_of_day(facts)}
     return {**facts, **parsed.details, "checksum": file.checksum, "warnings": list(parsed.warnings)}
 
 
 def _times(time_ns: Ints) -> dict[str, Any]:
     first, last = (str(iso(time_ns[at])) for at in (0, -1)) if len(time_ns) else (None, None)
     return {"epochs": len(time_ns), "first": first, "last": last}
+
+
+def _times_of_day(facts: dict[str, Any]) -> list[str]:
+    return [facts[end].partition("T")[2] for end in ("first", "last") if facts[end]]
 
 
 def _names(satellites: Ints) -> list[str]:

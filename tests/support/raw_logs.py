@@ -3,11 +3,13 @@
 import gzip
 import io
 import shutil
+import struct
 import subprocess
 from functools import cache
 
 import numpy as np
 import pyrtcm
+import pysbf2
 import pyubx2
 from shared_data import case, unavailable
 
@@ -29,6 +31,18 @@ def ubx_frame(kind, payload):
 def rtcm3_frame(payload):
     frame = b"\xd3" + len(payload).to_bytes(2, "big") + payload
     return frame + pyrtcm.crc2bytes(frame)
+
+
+def sbf_frame(number, body):
+    body += bytes(-len(body) % 4)
+    content = struct.pack("<HH", number, 8 + len(body)) + body
+    return b"$@" + pysbf2.crc2bytes(content) + content
+
+
+def sbf_blocks(data):
+    """(number, what follows the length) of each block."""
+    frames = pysbf2.SBFReader(io.BytesIO(data), parsing=False, quitonerror=0)
+    return [(int.from_bytes(frame[4:6], "little") & 0x1FFF, frame[8:]) for frame, _ in frames]
 
 
 def rtcm3_payloads(data):
@@ -76,6 +90,19 @@ def largest_gap(ours, theirs):
     """The largest difference from `theirs`, all of whose keys we must have."""
     assert theirs and theirs.keys() <= ours.keys()
     return max(abs(ours[key] - value) for key, value in theirs.items())
+
+
+def assert_measurements_within(theirs, ours, kinds="CLDSF"):
+    """Each value of a conversion by convbin is ours too, to RINEX's three decimals.
+
+    convbin also flags each signal's first phase, which has no earlier one to be parted from.
+    """
+    for code in [code for code in theirs.columns if code[0] in kinds]:
+        expected, found = values(theirs, code), values(ours, code)
+        if code[0] == "F":
+            firsts = {name: (time, name) for time, name in reversed(expected)}.values()
+            expected = {key: flag for key, flag in expected.items() if key not in firsts}
+        assert largest_gap(found, expected) < 0.00051, code
 
 
 def assert_records_within(theirs, ours, ignore=()):

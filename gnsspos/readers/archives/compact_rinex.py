@@ -11,13 +11,16 @@ from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from importlib.util import find_spec
+from itertools import chain
 from pathlib import Path
 from typing import IO
 
 from gnsspos.errors import GnssposError
 from gnsspos.readers.notes import Notes
 from gnsspos.readers.request import CHUNK_BYTES
-from gnsspos.readers.text import HOLE
+from gnsspos.readers.text import HOLE, peek
+
+_COUNT_END = 35  # of an epoch line's count, which follows its flag
 
 
 def expand(blocks: Iterable[bytes], notes: Notes) -> Iterator[bytes]:
@@ -45,8 +48,9 @@ def expand(blocks: Iterable[bytes], notes: Notes) -> Iterator[bytes]:
 
 
 def _feed(blocks: Iterable[bytes], pipe: IO[bytes], notes: Notes) -> None:
-    with suppress(BrokenPipeError), pipe:
-        for whole in blocks:
+    # The program stops at damage. A write then fails with EPIPE, or on Windows with EINVAL.
+    with suppress(OSError), pipe:
+        for whole in _as_version_3(blocks):
             block, hole, _ = whole.partition(HOLE)
             if block and not block.endswith(b"\n"):
                 block = _ended(block, notes)
@@ -54,6 +58,52 @@ def _feed(blocks: Iterable[bytes], pipe: IO[bytes], notes: Notes) -> None:
             if hole:
                 notes.add("its values are differences, so all that follows the NUL bytes is lost")
                 return
+
+
+def _as_version_3(blocks: Iterable[bytes]) -> Iterator[bytes]:
+    """The program does not know version 3.1, which adds picoseconds to each epoch's clock line."""
+    head, blocks = peek(blocks, 20)
+    if not re.match(rb" *3\.1", head):
+        return blocks
+    clock_lines = _ClockLines()
+    first = next(blocks).replace(b"3.1", b"3.0", 1)
+    return map(clock_lines.emptied, chain([first], blocks))
+
+
+class _ClockLines:
+    """Follows the records, to find the line after each epoch's. Nothing that is on it is used."""
+
+    def __init__(self) -> None:
+        self._in_header, self._is_next, self._to_pass = True, False, 0
+        self._epoch = bytearray()
+
+    def emptied(self, block: bytes) -> bytes:
+        block, hole, _ = block.partition(HOLE)
+        lines, at = block.splitlines(keepends=True), 0
+        while at < len(lines):
+            step = 1
+            if self._in_header:
+                self._in_header = b"END OF HEADER" not in lines[at][60:]
+            elif self._is_next:
+                lines[at], self._is_next = b"\n", False
+            elif self._to_pass:
+                step = min(self._to_pass, len(lines) - at)
+                self._to_pass -= step
+            elif not lines[at].startswith(b"&"):  # a comment
+                self._open_record(lines[at].rstrip(b"\n")[:_COUNT_END])
+            at += step
+        return b"".join(lines) + hole
+
+    def _open_record(self, changes: bytes) -> None:
+        """A line that starts with `>` is whole. In others a space is no change, and & a space."""
+        if changes.startswith(b">"):
+            self._epoch = bytearray(changes.ljust(_COUNT_END))
+        for column, letter in enumerate(changes[: len(self._epoch)]):
+            if letter != ord(" "):
+                self._epoch[column] = ord(" ") if letter == ord("&") else letter
+        count = self._epoch[_COUNT_END - 3 :].strip()
+        self._to_pass = int(count) if count.isdigit() else 0
+        self._is_next = bytes(self._epoch[_COUNT_END - 4 : _COUNT_END - 3]) in (b"0", b"1")
 
 
 def _ended(block: bytes, notes: Notes) -> bytes:

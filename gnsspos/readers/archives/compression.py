@@ -1,4 +1,4 @@
-"""gzip, bzip2, xz, .Z and zip as streams.
+"""gzip, bzip2, xz, zstd, .Z and zip as streams.
 
 A stream that is cut off gives all that it holds. One that is damaged is refused, since its
 checksum cannot say which part is wrong.
@@ -9,9 +9,11 @@ import io
 import lzma
 import re
 import struct
+import sys
 import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator
+from importlib import import_module
 from typing import Any
 
 from gnsspos.errors import GnssposError
@@ -21,7 +23,11 @@ from gnsspos.readers.request import CHUNK_BYTES
 _CUT = "the compressed data are cut off, as after a broken download; all that is whole is kept"
 _CODEC_ERRORS = (zlib.error, lzma.LZMAError, OSError, EOFError, ValueError)
 _ZIP_ERRORS = (*_CODEC_ERRORS, zipfile.BadZipFile, NotImplementedError, OverflowError, struct.error)
+_ZSTD = "compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd"
 _LOCAL_HEADER = struct.Struct("<4s2xHH16xHH")  # APPNOTE 4.3.7: flags, method and two lengths
+
+Entry = tuple[Notes, int, Iterator[bytes]]
+"""A file in an archive: its notes, its stated size and its content."""
 
 
 class _Inflater:
@@ -38,10 +44,29 @@ class _Inflater:
         return out
 
 
+class _Zstandard:
+    """Likewise for zstd, which is imported only when it is met, and has an error of its own."""
+
+    def __init__(self) -> None:
+        zstd = import_module(_ZSTD)
+        self._codec, self._error = zstd.ZstdDecompressor(), zstd.ZstdError
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._codec, name)
+
+    def decompress(self, data: bytes, max_length: int) -> bytes:
+        try:
+            return bytes(self._codec.decompress(data, max_length))
+        except self._error as error:
+            raise ValueError(error) from None
+
+
 _CODECS: dict[bytes, Callable[[], Any]] = {
     b"\x1f\x8b": lambda: _Inflater(16 + zlib.MAX_WBITS),
     b"BZ": bz2.BZ2Decompressor,
     b"\xfd7": lambda: lzma.LZMADecompressor(memlimit=1 << 28),
+    b"\x28\xb5": _Zstandard,
+    b"\x50\x2a": _Zstandard,  # a skippable frame, which pzstd puts before each of the others
 }
 
 
@@ -54,10 +79,11 @@ def decompress(
         yield from _uncompress(b"".join(rest), notes.name, check_size)
         return
     codec, pending = _CODECS[magic](), b""
+    magics = [other for other in _CODECS if _CODECS[other] is _CODECS[magic]]
     for chunk in rest:
         pending += chunk
         while pending:
-            if codec.eof and not pending.startswith(magic[: len(pending)]):
+            if codec.eof and not any(pending.startswith(m[: len(pending)]) for m in magics):
                 notes.add("the bytes that follow the compressed data are ignored")
                 return
             codec = _CODECS[magic]() if codec.eof else codec
@@ -67,8 +93,8 @@ def decompress(
         notes.add(_CUT)
 
 
-def zip_members(data: bytes, notes: Notes) -> Iterator[tuple[Notes, int, Iterator[bytes]]]:
-    """For each file in an archive: its notes, its stated size and its content."""
+def zip_members(data: bytes, notes: Notes) -> Iterator[Entry]:
+    """The files in an archive."""
     try:
         archive = zipfile.ZipFile(io.BytesIO(data))
     except _ZIP_ERRORS:
@@ -77,7 +103,7 @@ def zip_members(data: bytes, notes: Notes) -> Iterator[tuple[Notes, int, Iterato
     for entry in archive.infolist():
         if entry.filename.endswith("/") or entry.filename.startswith("__MACOSX/"):
             continue
-        name = _member_name(notes.name, entry.filename)
+        name = member_name(notes.name, entry.filename)
         if entry.flag_bits & 1:
             raise GnssposError(f"{name} is encrypted. Unpack it with its password first.")
         yield Notes(name), entry.file_size, _extract(archive, entry, name)
@@ -95,7 +121,7 @@ def _extract(archive: zipfile.ZipFile, entry: zipfile.ZipInfo, name: str) -> Ite
         raise _damaged(name, error) from None
 
 
-def _salvage(data: bytes, archive: str) -> Iterator[tuple[Notes, int, Iterator[bytes]]]:
+def _salvage(data: bytes, archive: str) -> Iterator[Entry]:
     """The deflated members of an archive that was cut off before its directory."""
     at = 0
     while (at := data.find(b"PK\x03\x04", at)) >= 0 and at + _LOCAL_HEADER.size < len(data):
@@ -104,13 +130,14 @@ def _salvage(data: bytes, archive: str) -> Iterator[tuple[Notes, int, Iterator[b
         at = name_at + name_length + extra_length
         if method == zipfile.ZIP_DEFLATED and not flags & 1:
             name = data[name_at : name_at + name_length].decode("cp437")
-            notes, codec = Notes(_member_name(archive, name)), _Inflater(-zlib.MAX_WBITS)
+            notes, codec = Notes(member_name(archive, name)), _Inflater(-zlib.MAX_WBITS)
             notes.add("its archive is cut off, as after a broken download; what is whole is kept")
             yield notes, 0, _drain(codec, data[at:], notes.name)
             at = len(data) - len(codec.unused_data) if codec.eof else at
 
 
-def _member_name(archive: str, member: str) -> str:
+def member_name(archive: str, member: str) -> str:
+    """What messages call a file in an archive."""
     return archive + ":" + re.sub(r"[\x00-\x1f\x7f-\x9f]", "?", member[:200])
 
 

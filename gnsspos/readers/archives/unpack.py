@@ -9,7 +9,14 @@ from gnsspos.readers.notes import Notes
 from gnsspos.readers.request import FREE_EXPANSION_MB, Limits
 
 HEAD_BYTES = 1 << 16
-_COMPRESSED = (b"\x1f\x8b\x08", b"BZh", b"\xfd7zXZ\0", b"\x1f\x9d")
+_COMPRESSED = (
+    b"\x1f\x8b\x08",
+    b"BZh",
+    b"\xfd7zXZ\0",
+    b"\x1f\x9d",
+    b"\x28\xb5\x2f\xfd",
+    b"\x50\x2a\x4d\x18",
+)
 
 
 @dataclass(frozen=True)
@@ -31,6 +38,8 @@ class Unpacker:
         self._name, self._limits = name, limits
         self._bytes_at_depth: dict[int, int] = {}
         self._members = 0
+        self.archives: list[Notes] = []
+        """The remarks on each archive as a whole."""
 
     def members(self, chunks: Iterable[bytes]) -> Iterator[Member]:
         """The plain files in the input: just itself if it is not packed."""
@@ -56,7 +65,7 @@ class Unpacker:
 
     def _contents(self, member: Member, depth: int) -> Iterable[Member] | None:
         """What one layer of packing holds. Plain text, the usual case, imports no codec."""
-        if member.head.startswith(b"PK\x03\x04"):
+        if member.head.startswith(b"PK\x03\x04") or _is_tar(member.head):
             return self._archived(member)
         if member.head.startswith(_COMPRESSED):
             from gnsspos.readers.archives.compression import decompress
@@ -74,9 +83,14 @@ class Unpacker:
 
     def _archived(self, archive: Member) -> Iterator[Member]:
         from gnsspos.readers.archives.compression import zip_members
+        from gnsspos.readers.archives.tar import tar_members
 
-        data = b"".join(archive.chunks)
-        for notes, size, chunks in zip_members(data, archive.notes):
+        self.archives.append(archive.notes)
+        if _is_tar(archive.head):
+            entries = tar_members(archive.chunks, archive.notes)
+        else:
+            entries = zip_members(b"".join(archive.chunks), archive.notes)
+        for notes, size, chunks in entries:
             self.check_size(size)
             self._members += 1
             if self._members > self._limits.members:
@@ -97,3 +111,9 @@ class Unpacker:
         if depth and size > max(allowed, FREE_EXPANSION_MB * 10**6):
             fault = f"{self._name} unpacks to more than {self._limits.expansion} times its size"
             raise self._limits.exceeded("expansion", fault)
+
+
+def _is_tar(head: bytes) -> bool:
+    """By its first header's checksum, since the oldest kind has no magic word."""
+    stated = re.fullmatch(rb" *([0-7]+)[ \0]+", head[148:156]) if b"\0" in head[:512] else None
+    return stated is not None and int(stated[1], 8) == sum(head[:148] + head[156:512]) + 8 * 32

@@ -1,36 +1,45 @@
-"""Find the UBX and RTCM 3 frames of a byte stream, which may hold both, and NMEA text too."""
+"""Find the UBX, RTCM 3 and SBF frames of a byte stream, whatever else lies between them."""
 
 import re
+from binascii import crc_hqx
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import anycrc
 import numpy as np
 
+from gnsspos.arrays import Ints, Records
+
 CRC24Q = anycrc.CRC(width=24, poly=0x864CFB, init=0, refin=False, refout=False, xorout=0)
 
-_SYNC = re.compile(rb"\xb5\x62|\xd3[\x00-\x03]")
+_SYNC = re.compile(rb"\xb5\x62|\xd3[\x00-\x03]|\$@")
 _NOT_TEXT = re.compile(rb"[^\x20-\x7e\r\n\t]")
+_CHUNK_LINE = re.compile(rb"(?:\A|\r\n)([0-9A-Fa-f]{1,6})\r\n")
+_SHORT_BLOCK = 1024
+
+Spans = list[tuple[int, int]]
 
 
 @dataclass
 class Frames:
     """The frames whose checksums hold, as (start, end) offsets of their content."""
 
-    ubx: list[tuple[int, int]] = field(default_factory=list)
+    data: bytes
+    ubx: Spans = field(default_factory=list)
     """From the class byte to the end of the payload."""
-    rtcm3: list[tuple[int, int]] = field(default_factory=list)
-    damaged: list[tuple[int, int]] = field(default_factory=list)
+    rtcm3: Spans = field(default_factory=list)
+    sbf: Spans = field(default_factory=list)
+    """Whole blocks, since Septentrio counts offsets from their start."""
+    damaged: Spans = field(default_factory=list)
     """The stretches that are neither frames nor text."""
-    size: int = 0
 
     def warnings(self, name: str) -> list[str]:
         """What was skipped, said once."""
-        inner = [span for span in self.damaged if span[1] < self.size]
+        inner = [span for span in self.damaged if span[1] < len(self.data)]
         said = []
         if inner:
             said.append(
-                f"{name}: skipped {sum(end - start for start, end in inner)} bytes of damaged or "
+                f"{name}: skipped {size_of(inner)} bytes of damaged or "
                 f"unknown frames in {len(inner)} place(s), the first at byte {inner[0][0]}."
             )
         if len(inner) < len(self.damaged):
@@ -41,9 +50,28 @@ class Frames:
         return said
 
 
+def size_of(spans: Spans) -> int:
+    """The bytes in some spans."""
+    return sum(end - start for start, end in spans)
+
+
+def records_at(data: bytes, offset: Ints, kind: np.dtype[np.void]) -> Records:
+    """The structure that starts at each offset, all of which must lie within the data."""
+    count = max(len(data) - kind.itemsize + 1, 0)
+    return np.ndarray(count, f"V{kind.itemsize}", data, strides=(1,))[offset].view(kind)
+
+
 def split(data: bytes) -> Frames:
-    """Walk the stream. After a bad frame the search resumes at its second byte, not at its end."""
-    frames, sums = Frames(size=len(data)), _Fletcher(data)
+    """A stream's frames. A capture of NTRIP may have HTTP's chunk lines in the midst of them."""
+    found = _walk(data)
+    if found.damaged and (joined := _without_chunk_lines(data)):
+        return min(found, _walk(joined), key=lambda frames: size_of(frames.damaged))
+    return found
+
+
+def _walk(data: bytes) -> Frames:
+    """After a bad frame the search resumes at its second byte, not at its end."""
+    frames, sums, blocks = Frames(data), _Fletcher(data), _BlockCheck(data)
     at = read_to = 0
     while found := _SYNC.search(data, at):
         start = found.start()
@@ -51,10 +79,14 @@ def split(data: bytes) -> Frames:
             end = start + 8 + int.from_bytes(data[start + 4 : start + 6], "little")
             whole = end <= len(data) and sums.of(start + 2, end - 2) == data[end - 2 : end]
             spans, content = frames.ubx, (start + 2, end - 2)
-        else:
+        elif data[start] == 0xD3:
             end = start + 6 + int.from_bytes(data[start + 1 : start + 3], "big")
             whole = end <= len(data) and CRC24Q.calc(data[start:end]) == 0
             spans, content = frames.rtcm3, (start + 3, end - 3)
+        else:
+            end = start + int.from_bytes(data[start + 6 : start + 8], "little")
+            whole = end <= len(data) and blocks.holds(start, end)
+            spans, content = frames.sbf, (start, end)
         if not whole:
             at = start + 1
             continue
@@ -65,6 +97,17 @@ def split(data: bytes) -> Frames:
     if _NOT_TEXT.search(data, read_to):
         frames.damaged.append((read_to, len(data)))
     return frames
+
+
+def _without_chunk_lines(data: bytes) -> bytes | None:
+    """A chunk's line gives its size, which leads to the next such line (RFC 9112, 7.1)."""
+    pieces, at, expected = [], 0, -1
+    for line in _CHUNK_LINE.finditer(data):
+        end = line.end() + int(line[1], 16)
+        if line.start() == expected or _CHUNK_LINE.match(data, end):
+            pieces.append(data[at : line.start()])
+            at, expected = line.end(), end
+    return b"".join([*pieces, data[at:]]) if pieces else None
 
 
 class _Fletcher:
@@ -84,3 +127,19 @@ class _Fletcher:
         a = first[end - 1] - before
         b = second[end - 1] - second[start - 1] - (end - start) * before
         return bytes((a % 256, b % 256))
+
+
+class _BlockCheck:
+    """SBF's CRC. False lengths may cost so much time, after which only short blocks are tried."""
+
+    def __init__(self, data: bytes) -> None:
+        self._data, self._spare_bytes = memoryview(data), 20 * len(data) + (1 << 20)
+
+    def holds(self, start: int, end: int) -> bool:
+        size = end - start
+        if size < 16 or size % 4 or size > max(self._spare_bytes, _SHORT_BLOCK):
+            return False
+        stated = int.from_bytes(self._data[start + 2 : start + 4], "little")
+        holds = crc_hqx(self._data[start + 4 : end], 0) == stated
+        self._spare_bytes -= 0 if holds else size
+        return holds

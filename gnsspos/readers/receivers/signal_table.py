@@ -8,7 +8,16 @@ from numpy.typing import NDArray
 
 from gnsspos.arrays import Floats, Ints
 from gnsspos.geodesy.constants import SPEED_OF_LIGHT
-from gnsspos.geodesy.satellites import GLONASS, SATELLITE_IDS, SYSTEM_LETTERS, system_of
+from gnsspos.geodesy.satellites import (
+    GLONASS,
+    GPS,
+    NAVIC,
+    SATELLITE_IDS,
+    SBAS,
+    SYSTEM_LETTERS,
+    satellite_name,
+    system_of,
+)
 from gnsspos.geodesy.signals import frequency_hz
 from gnsspos.geodesy.timescales import WEEK_NS
 from gnsspos.readers.request import Request
@@ -16,6 +25,7 @@ from gnsspos.tables.observations import Observations
 
 LAST_WEEK = 9999  # in the year 2171; a later time is damage, and would soon overflow 64 bits
 END_NS = LAST_WEEK * WEEK_NS
+_GOES_WITH = {"U": "C", "V": "L", "F": "L"}
 
 
 @dataclass(frozen=True)
@@ -27,7 +37,7 @@ class Signals:
     code: NDArray[np.bytes_]
     """RINEX 3.04 band and attribute, such as `1C`."""
     values: Mapping[str, Floats]
-    """By the letter that starts their column's name: C, L, D, S or U."""
+    """By the letter that starts their column's name: C, L, D, S, U, V or F."""
 
 
 def tabulate(signals: Signals, request: Request) -> Observations:
@@ -39,8 +49,9 @@ def tabulate(signals: Signals, request: Request) -> Observations:
         filled = _filled_columns(signals, np.flatnonzero(system_of(signals.satellite) == system))
         wanted = request.codes(SYSTEM_LETTERS[system], tuple(filled))
         for name, source in filled.items():
-            if name in wanted or (name[0] == "U" and f"C{name[1:]}" in wanted):
-                column = columns.setdefault(name, np.full(len(keys), np.nan))
+            if name in wanted or f"{_GOES_WITH.get(name[0])}{name[1:]}" in wanted:
+                kind = np.float32 if name[0] in "FV" else np.float64
+                column = columns.setdefault(name, np.full(len(keys), np.nan, kind))
                 rows, first = np.unique(row[source], return_index=True)
                 column[rows] = signals.values[name[0]][source[first]]
     return Observations(
@@ -63,7 +74,17 @@ def wavelengths_m(satellite: Ints, code: NDArray[np.bytes_], channels: Mapping[i
     channel = np.where(system_of(np.arange(SATELLITE_IDS)) == GLONASS, np.nan, 0.0)
     channel[list(channels)] = list(channels.values())
     band = code.astype("S1").view(np.uint8) - ord("0")
-    return SPEED_OF_LIGHT / frequency_hz(system_of(satellite), band, channel[satellite])
+    system = system_of(satellite)
+    system = np.where((system == SBAS) | (system == NAVIC), GPS, system)  # they share L1 and L5
+    return SPEED_OF_LIGHT / frequency_hz(system, band, channel[satellite])
+
+
+def channel_warnings(name: str, satellite: Ints, channels: Mapping[int, int]) -> list[str]:
+    """A warning if some of these satellites are GLONASS's, and have no known wavelength."""
+    untuned = set(np.unique(satellite[system_of(satellite) == GLONASS]).tolist()) - set(channels)
+    names = " ".join(map(satellite_name, sorted(untuned)))
+    fault = f"{name} does not give the channels of {names}, so their phases are left out."
+    return [f"{fault} Add GLONASS's navigation data for them."] if untuned else []
 
 
 def _filled_columns(signals: Signals, among: Ints) -> dict[str, Ints]:
@@ -74,6 +95,8 @@ def _filled_columns(signals: Signals, among: Ints) -> dict[str, Ints]:
         of_code = among[codes == code]
         for letter, values in signals.values.items():
             source = of_code[np.isfinite(values[of_code])]
+            if letter in "FV":
+                source = source[np.isfinite(signals.values["L"][source])]
             if len(source):
                 filled[letter + int(code).to_bytes(2, "big").decode()] = source
     return filled

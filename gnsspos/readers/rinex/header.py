@@ -13,6 +13,7 @@ from gnsspos.readers.text import decode
 
 VERSION = "RINEX VERSION / TYPE"
 END = "END OF HEADER"
+_NAMES = (b"MARKER NAME", b"REC # / TYPE", b"ANT # / TYPE")
 _LABEL_COLUMN = 60
 _LONGEST_HEADER = 100_000
 
@@ -52,6 +53,19 @@ def _label(text: str, labels: Collection[str]) -> tuple[str, int] | None:
     stub = upper[_LABEL_COLUMN:].strip()
     fitting = [label for label in labels if len(stub) >= 6 and label.startswith(stub)]
     return (fitting[0], _LABEL_COLUMN) if len(fitting) == 1 else None
+
+
+def with_decimal_points(block: bytes) -> bytes:
+    """Whole lines with points for the commas that some locales write, but for those in names."""
+    if b"," not in block:
+        return block
+    named = block.rfind(b"\n", 0, max(0, *map(block.rfind, _NAMES))) + 1
+    end = block.find(b"\n", named) + 1 or len(block)
+    lines = (
+        line if any(label in line for label in _NAMES) else line.replace(b",", b".")
+        for line in block[:end].split(b"\n")
+    )
+    return b"\n".join(lines) + block[end:].replace(b",", b".")
 
 
 def split(blocks: Iterator[bytes], name: str) -> tuple[list[bytes], bytes]:

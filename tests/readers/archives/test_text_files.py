@@ -28,7 +28,7 @@ from rinex_text import (
 )
 
 from gnsspos.errors import GnssposError, OptionError
-from gnsspos.readers import Limits, inputs, read
+from gnsspos.readers import Limits, read, sources
 
 NAVIGATION = navigation_header() + orbit()
 VERSIONS = pytest.mark.parametrize("version", [2.11, 3.04, 4.0])
@@ -79,7 +79,7 @@ def test_the_way_text_is_saved_changes_nothing(tmp_path, version, save):
 @pytest.mark.parametrize("size", [1, 7, 64, 333])
 @pytest.mark.parametrize("form", ["crlf twice", "utf-16"])
 def test_where_blocks_end_changes_nothing(tmp_path, monkeypatch, version, size, form):
-    monkeypatch.setattr(inputs, "CHUNK_BYTES", size)
+    monkeypatch.setattr(sources, "CHUNK_BYTES", size)
     monkeypatch.setattr("gnsspos.readers.archives.unpack.HEAD_BYTES", 200)
     text = observations(version) + epochs(version)[0]
     found = load(tmp_path, SAVED_AS[form](text))
@@ -237,7 +237,7 @@ def test_a_refusal_names_the_file_and_the_cause(tmp_path, content, message):
 def test_a_path_that_is_no_file_is_refused(tmp_path):
     with pytest.raises(GnssposError, match="absent does not exist"):
         read([tmp_path / "absent"])
-    with pytest.raises(GnssposError, match="is a folder"):
+    with pytest.raises(GnssposError, match="is a folder with no file"):
         read([tmp_path])
     with pytest.raises(OptionError, match="of type int"):
         read([7])

@@ -10,12 +10,11 @@ from raw_logs import log_of, number_of, rtcm3_frame, rtcm3_payloads, ubx_frame, 
 
 from gnsspos.errors import GnssposError
 from gnsspos.readers import Request
-from gnsspos.readers.receivers import ubx
+from gnsspos.readers.receivers import binary
 from gnsspos.readers.receivers.android import measurements as android
-from gnsspos.readers.receivers.rtcm3 import stream as rtcm3
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
-READERS = {"ubx-walk": ubx, "rtcm3": rtcm3, "android": android}
+READERS = {"ubx-walk": binary, "rtcm3": binary, "sbf": binary, "android": android}
 EDITS = st.lists(
     st.tuples(st.integers(0, 10**6), st.integers(0, 9), st.binary(max_size=9)), max_size=9
 )

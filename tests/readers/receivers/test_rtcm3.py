@@ -1,11 +1,13 @@
 """The RTCM 3 reader, against pyrtcm and against RTKLIB's conversions."""
 
+import math
 import random
 
 import numpy as np
 import pyrtcm
 import pytest
 from raw_logs import (
+    assert_measurements_within,
     assert_records_within,
     convbin,
     largest_gap,
@@ -23,7 +25,7 @@ from gnsspos.errors import GnssposError
 from gnsspos.geodesy.timescales import DAY_NS, SECOND_NS, WEEK_NS, from_datetime64, iso
 from gnsspos.readers import Request
 from gnsspos.readers.inputs import read
-from gnsspos.readers.receivers.rtcm3 import stream as rtcm3
+from gnsspos.readers.receivers import binary
 
 MILLISECOND_M = 299_792.458
 WEEK_2010_NS = 2010 * WEEK_NS  # 2018-07-15
@@ -32,7 +34,7 @@ MSM4 = (1074, 1084, 1094, 1114, 1124)
 
 
 def parse(data, **request):
-    return rtcm3.read(data, "log.rtcm3", Request(**request))
+    return binary.read(data, "log.rtcm3", Request(**request))
 
 
 def span(parsed):
@@ -71,16 +73,19 @@ def parsed():
     return parse(log_of("rtcm3"), date="2018-07-15")
 
 
-def test_measurements_equal_convbin_across_the_end_of_a_week(parsed, converted):
+def test_measurements_equal_convbin_across_the_end_of_a_week(only, converted):
+    """Without message 1230, whose biases convbin leaves in the phases."""
+    parsed = parse(only(*MSM4, 1006, 1020, 1033), date="2018-07-15")
     ours, theirs = parsed.observations, converted.observations
     assert span(parsed) == SPAN
     assert ours.columns.keys() == theirs.columns.keys()
-    for code in theirs.columns:
-        assert largest_gap(values(ours, code), values(theirs, code)) < 0.00051, code
+    assert_measurements_within(theirs, ours)
     assert ours.glonass_channels == theirs.glonass_channels
     assert ours.station.antenna == theirs.station.antenna == "LEIAR25.R3      NONE"
     assert ours.station.receiver == theirs.station.receiver
-    assert ours.station.approximate_ecef_m == pytest.approx(theirs.station.approximate_ecef_m)
+    assert ours.station.antenna_serial == theirs.station.antenna_serial
+    apart_m = math.dist(ours.station.approximate_ecef_m, theirs.station.approximate_ecef_m)
+    assert apart_m == pytest.approx(theirs.antenna_enu_m[0, 2], abs=2e-4)  # it gives the antenna's
     assert np.array_equal(ours.antenna_enu_m, theirs.antenna_enu_m)
 
 
@@ -217,7 +222,7 @@ def test_the_finer_of_two_levels_is_used_and_invalid_ranges_are_not():
 
 def test_what_is_skipped_is_reported_once(tmp_path):
     good = msm(1074, 0) + msm(1074, 1000) + msm(1074, 2000) + ubx_frame(b"\x01\x07", bytes(92))
-    short, older = rtcm3_frame(msm(1074, 3000)[3:-8]), rtcm3_frame(packed((1004, 12), (0, 52)))
+    short, older = rtcm3_frame(msm(1074, 3000)[3:-8]), rtcm3_frame(packed((1073, 12), (0, 52)))
     path = tmp_path / "base"
     path.write_bytes(good + short + msm(1074, 4000, station=7) + older + rtcm3_frame(b""))
     inputs = read([path], Request(date="2018-07-15"))
@@ -225,9 +230,9 @@ def test_what_is_skipped_is_reported_once(tmp_path):
     too_short, stations, types = inputs.warnings
     assert f"1 message(s) too short for their type, the first at byte {len(good)}" in too_short
     assert "Read station 0" in stations
-    assert "types 1004" in types
+    assert "types 1073" in types
 
 
-def test_a_log_of_older_messages_says_so():
-    with pytest.raises(GnssposError, match=r"no usable MSM4 to MSM7 .* types: 1004"):
-        parse(rtcm3_frame(packed((1004, 12), (0, 52))))
+def test_a_log_of_compact_messages_says_so():
+    with pytest.raises(GnssposError, match=r"no usable measurements .* types: 1073"):
+        parse(rtcm3_frame(packed((1073, 12), (0, 52))))

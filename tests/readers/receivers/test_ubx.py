@@ -23,7 +23,7 @@ from gnsspos.geodesy.satellites import GPS, satellite_id
 from gnsspos.geodesy.timescales import SECOND_NS, WEEK_NS
 from gnsspos.readers import Request
 from gnsspos.readers.inputs import read
-from gnsspos.readers.receivers import ubx
+from gnsspos.readers.receivers import binary
 from gnsspos.tables.ephemerides import Message
 
 RAWX, SFRBX = b"\x02\x15", b"\x02\x13"
@@ -49,7 +49,7 @@ def sfrbx(gnss, sv, words, slot=0):
 
 
 def parse(data, **request):
-    return ubx.read(data, "log.ubx", Request(**request))
+    return binary.read(data, "log.ubx", Request(**request))
 
 
 def random_bits(seed, length, fixed):

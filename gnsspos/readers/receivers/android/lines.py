@@ -12,7 +12,8 @@ from gnsspos.arrays import Records
 from gnsspos.errors import GnssposError
 from gnsspos.readers.text import decode
 
-_RAW_LINE = re.compile(rb'(?mi)^[ \t"]*(#[ \t]*)?Raw[ "]*([,;\t])(.*)')
+# The Decimeter Challenge's tables have the same lines, and `MessageType` over their first column.
+_RAW_LINE = re.compile(rb'(?mi)^[ \t"]*(#[ \t]*)?(?:Raw|MessageType)[ "]*([,;\t])(.*)')
 _LARGEST = 1 << 62  # sums of two such counts of nanoseconds still fit in 64 bits
 _CHUNK = 20_000
 
@@ -64,6 +65,7 @@ _COLUMNS: tuple[tuple[str, str, Callable[[bytes], float]], ...] = (
     ("PseudorangeRateMetersPerSecond", "rate_mps", _real),
     ("AccumulatedDeltaRangeState", "phase_state", _whole_or_zero),
     ("AccumulatedDeltaRangeMeters", "phase_m", _real),
+    ("AccumulatedDeltaRangeUncertaintyMeters", "phase_sigma_m", _real),
     ("CarrierFrequencyHz", "carrier_hz", _real),
     ("CodeType", "attribute", _letter),
 )

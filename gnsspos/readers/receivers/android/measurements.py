@@ -19,18 +19,21 @@ from gnsspos.geodesy.timescales import (
     gps_to_utc,
     nearest,
 )
+from gnsspos.readers.ephemeris_table import glonass_channels
+from gnsspos.readers.phase_flags import Slips, mark
 from gnsspos.readers.receivers.android.lines import read_lines
 from gnsspos.readers.receivers.navigation.records import MOSCOW_NS
 from gnsspos.readers.receivers.signal_table import (
     END_NS,
     Signals,
+    channel_warnings,
     epochs_from,
     tabulate,
     wavelengths_m,
 )
 from gnsspos.readers.request import Parsed, Request
 from gnsspos.readers.text import decode
-from gnsspos.tables.observations import Station
+from gnsspos.tables.observations import HALF_CYCLE, Observations, Station
 
 # The bits of GnssMeasurement.getState() and getAccumulatedDeltaRangeState().
 _CODE_LOCK = 1 << 0 | 1 << 10  # the second is Galileo E1's
@@ -39,6 +42,8 @@ _TIME_OF_DAY = 1 << 7 | 1 << 15  # GLONASS, likewise
 _MILLISECOND_AMBIGUOUS = 1 << 4
 _E1C_SECONDARY_CODE = 1 << 11
 _PHASE_VALID = 1 << 0
+_PHASE_BROKEN = 1 << 1 | 1 << 2  # reset, or slipped
+_HALF_CYCLE_RESOLVED, _HALF_CYCLE_REPORTED = 1 << 3, 1 << 4
 
 _E1C_PERIOD_NS = 100_000_000
 _TYPICAL_TRAVEL_NS = 85_000_000
@@ -51,11 +56,13 @@ _CONSTELLATIONS = {
     1: (GPS, range(1, 64), 0),
     2: (SBAS, range(120, 159), 100),
     3: (GLONASS, range(1, 33), 0),  # 93 to 106 give the channel of an unknown satellite
-    4: (QZSS, range(193, 213), 192),
+    4: (QZSS, range(193, 207), 192),
     5: (BEIDOU, range(1, 64), 0),
     6: (GALILEO, range(1, 64), 0),
     7: (NAVIC, range(1, 15), 0),
 }
+# QZSS's satellites that send L1C/B in place of L1 C/A do so under a PRN of their own.
+_L1CB_SATELLITES = {203: 4, 204: 5, 205: 8, 206: 9}
 # Each system's bands and their attributes. The first of each stands in where the log is silent.
 _BANDS = {
     GPS: {1: "CSLXPWYM", 2: "LSXCPWYM", 5: "QIX"},
@@ -98,16 +105,28 @@ def read(data: bytes, name: str, request: Request) -> Parsed:
     if why:
         warnings.append(f"{name}: of {len(lines)} measurements, {why}. They were left out.")
     channels = _glonass_channels(raw[keep], satellite[keep], code[keep])
+    channels = glonass_channels(request.known) | channels
+    untuned = channel_warnings(name, satellite[keep & _has_phase(raw)], channels)
     wavelength_m = wavelengths_m(satellite[keep], code[keep], channels)
     values = {"C": range_m[keep]} | _other_values(raw[keep], wavelength_m)
     table = tabulate(Signals(time_ns[keep], satellite[keep], code[keep], values), request)
-    observations = replace(
+    _mark_slips(table, raw, Signals(time_ns, satellite, code, {}))
+    table = replace(
         table,
         station=Station(receiver=_phone(data)),
         glonass_channels=channels,
         clock_resets_ns=epochs_from(table, time_ns[is_reset]),
     )
-    return Parsed("android", observations, warnings=tuple(warnings))
+    return Parsed("android", table, warnings=(*warnings, *untuned), lacks_orbits=bool(untuned))
+
+
+def _mark_slips(table: Observations, raw: Records, lines: Signals) -> None:
+    """A line that gives no range still tells of a slip. So does a break in the hardware clock."""
+    broken = ~_has_phase(raw) | (raw["phase_state"] & _PHASE_BROKEN > 0)
+    broken |= np.isin(raw["clock_ns"], raw["clock_ns"][1:][np.diff(raw["discontinuities"]) != 0])
+    for code in np.unique(lines.code):
+        own = broken & (lines.code == code)
+        mark(table, Slips(f"F{code.decode()}", lines.satellite[own], lines.time_ns[own]))
 
 
 def _bias_ns(raw: Records) -> Ints:
@@ -156,13 +175,17 @@ def _identify(raw: Records) -> tuple[Ints, NDArray[np.bytes_]]:
             code[in_band] = f"{band}{attributes[0]}"
             for attribute in attributes[1:]:
                 code[in_band & (raw["attribute"] == ord(attribute))] = f"{band}{attribute}"
+    for svid, prn in _L1CB_SATELLITES.items():
+        ours = (system_of(satellite) == QZSS) & (raw["svid"] == svid)
+        satellite[ours], code[ours & (code == b"1C")] = 100 * QZSS + prn, b"1E"
     return satellite, code
 
 
 def _ranges_m(raw: Records, time_ns: Ints, system: Ints, code: NDArray[np.bytes_]) -> Floats:
     """Pseudoranges at the time tags; NaN where the transmit time is ambiguous."""
     state, glonass = raw["state"], system == GLONASS
-    resolved = state & np.where(glonass, _TIME_OF_DAY, _TIME_OF_WEEK) > 0
+    # Some phones mark GLONASS's time of day as they do the others' time of week.
+    resolved = state & np.where(glonass, _TIME_OF_DAY | _TIME_OF_WEEK, _TIME_OF_WEEK) > 0
     # E1's 100 ms secondary code is enough, if the phone's clock is right to a few milliseconds.
     secondary = (system == GALILEO) & (code.astype("S1") == b"1") & ~resolved
     secondary &= (state & _E1C_SECONDARY_CODE > 0) & ~(raw["bias_sigma_ns"] > _MAX_CLOCK_NS)
@@ -186,11 +209,17 @@ def _ranges_m(raw: Records, time_ns: Ints, system: Ints, code: NDArray[np.bytes_
     return np.where(usable, range_m - np.nan_to_num(raw["rate_mps"]) * offset_s, np.nan)
 
 
+def _has_phase(raw: Records) -> Bools:
+    return np.asarray((raw["phase_state"] & _PHASE_VALID > 0) & (np.abs(raw["phase_m"]) > 0))
+
+
 def _other_values(raw: Records, wavelength_m: Floats) -> dict[str, Floats]:
-    has_phase = (raw["phase_state"] & _PHASE_VALID > 0) & (raw["phase_m"] != 0)
+    half_cycle = raw["phase_state"] & (_HALF_CYCLE_REPORTED | _HALF_CYCLE_RESOLVED)
     moved_m = np.nan_to_num(raw["rate_mps"]) * np.nan_to_num(raw["offset_ns"]) / SECOND_NS
     return {
-        "L": np.where(has_phase, (raw["phase_m"] - moved_m) / wavelength_m, np.nan),
+        "L": np.where(_has_phase(raw), (raw["phase_m"] - moved_m) / wavelength_m, np.nan),
+        "F": np.where(half_cycle == _HALF_CYCLE_REPORTED, HALF_CYCLE, 0.0),
+        "V": np.where(raw["phase_sigma_m"] > 0, raw["phase_sigma_m"], np.nan),
         "D": -raw["rate_mps"] / wavelength_m,
         "S": raw["cn0_dbhz"],
         "U": np.where(raw["sigma_ns"] > 0, raw["sigma_ns"] / SECOND_NS * SPEED_OF_LIGHT, np.nan),

@@ -117,7 +117,7 @@ class RecordBook:
 
 def _ura_m(index: int) -> float:
     """The nominal user range accuracy (IS-GPS-200, 20.3.3.3.1.3), which BeiDou shares."""
-    return round(2.0 ** (1 + index / 2), 1) if index <= 6 else 2.0 ** (index - 2)
+    return round(2.0 ** (1 + index / 2), 1) if index <= 6 else 2.0 ** (min(index, 15) - 2)
 
 
 def _sisa_m(index: int) -> float:

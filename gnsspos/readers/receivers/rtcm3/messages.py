@@ -4,15 +4,18 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from pyrtcm import RTCMMessage, RTCMMessageError, RTCMTypeError
 
+from gnsspos.geodesy.constants import EARTH_RADIUS
+from gnsspos.geodesy.frames import local_axes_at
 from gnsspos.geodesy.satellites import BEIDOU, GALILEO, GLONASS, GPS, QZSS
 from gnsspos.geodesy.timescales import DAY_NS, SECOND_NS
 from gnsspos.readers.receivers.navigation.records import RecordBook
 from gnsspos.tables.ephemerides import Message
 from gnsspos.tables.observations import Station
 
-GLONASS_EPHEMERIS, DATE = 1020, 1013
+GLONASS_EPHEMERIS, GLONASS_BIASES, DATE = 1020, 1230, 1013
 STATION_NUMBERS = (1005, 1006, 1007, 1008, 1033)
 _MJD_OF_GPS_ORIGIN = 44_244
 
@@ -103,13 +106,18 @@ def station(messages: Iterable[Any]) -> tuple[Station, float]:
     said: dict[str, Any] = {}
     for message in messages:
         said = vars(message) | said
-    position = tuple(said.get(field, 0.0) for field in ("DF025", "DF026", "DF027"))
+    height_m, marker = said.get("DF028", 0.0), None
+    antenna = np.array([said.get(field, 0.0) for field in ("DF025", "DF026", "DF027")])
+    if np.linalg.norm(antenna) > EARTH_RADIUS / 2:
+        x, y, z = (antenna - height_m * local_axes_at(antenna)[2]).tolist()
+        marker = x, y, z
     described = Station(
         receiver=_text(said, "DF228"),
         antenna=_text(said, "DF030"),
-        approximate_ecef_m=(position[0], position[1], position[2]) if any(position) else None,
+        approximate_ecef_m=marker,
+        antenna_serial=_text(said, "DF033"),
     )
-    return described, said.get("DF028", 0.0)
+    return described, height_m
 
 
 def _text(said: dict[str, Any], field: str) -> str:

@@ -3,15 +3,13 @@
 pyrtcm takes about 4 s for a megabyte of these. Tests compare the two decoders.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
-from numpy.typing import NDArray
 from pyrtcm import rtcmtables
 
-from gnsspos.arrays import Bools, Floats, Ints
+from gnsspos.arrays import Bools, Ints, Records
 from gnsspos.geodesy.constants import MILLISECOND_M
 from gnsspos.geodesy.satellites import BEIDOU, GALILEO, GLONASS, GPS, NAVIC, QZSS, SBAS
+from gnsspos.readers.receivers.rtcm3.cells import CELL, NO_CHANNEL, BitReader, set_locks, signed
 
 # By the message number's first three digits: the system, its first PRN, and its signals.
 SYSTEMS = {
@@ -33,47 +31,13 @@ _SATELLITE_FIELDS = {"whole_ms": 8, "info": 4, "part_ms": 10, "rough_rate": 14}
 _COARSE_FIELDS = {"range": 15, "phase": 22, "lock": 4, "half": 1, "cn0": 6, "fine_rate": 15}
 _FINE_FIELDS = {"range": 20, "phase": 24, "lock": 10, "half": 1, "cn0": 10, "fine_rate": 15}
 _ODD_LEVELS_ONLY = ("info", "rough_rate", "fine_rate")
+# The least lock time for each indicator: DF402 doubles at each step, and DF407 at every 32nd.
+_COARSE_LOCKS_S = [0.0, *(2 ** (n + 4) / 1000 for n in range(1, 16))]
+_FINE_LOCKS_S = [(n if n < 64 else (n % 32 + 32) << (n // 32 - 1)) / 1000 for n in range(705)]
 
 
-class BitReader:
-    """Fields of up to 56 bits, at any bit offsets of one buffer."""
-
-    def __init__(self, data: bytes) -> None:
-        padded = data + bytes(64)
-        self._words = np.ndarray((len(padded) - 7,), ">u8", padded, strides=(1,))
-
-    def unsigned(self, offset: Ints, width: int) -> Ints:
-        """The field that starts at each offset."""
-        aligned = self._words[offset >> 3] << (offset & 7).astype(np.uint64)
-        return np.asarray(aligned >> np.uint64(64 - width)).astype(np.int64)
-
-    def mask(self, offset: Ints, width: int) -> Bools:
-        """A row of `width` flags for each offset; `width` is a multiple of 8."""
-        octets = self.unsigned(offset[:, None] + np.arange(0, width, 8), 8).astype(np.uint8)
-        return np.unpackbits(octets, axis=1).astype(bool)
-
-
-@dataclass(frozen=True)
-class Cells:
-    """A row for each signal of each message. Missing values are NaN."""
-
-    message: Ints
-    """The place among the messages given."""
-    satellite: Ints
-    code: NDArray[np.bytes_]
-    """Empty for a signal that the standard has not assigned."""
-    range_m: Floats
-    phase_m: Floats
-    rate_mps: Floats
-    cn0_dbhz: Floats
-    info: Ints
-    """For GLONASS, the frequency channel plus 7; 15 if it is not given."""
-    malformed: Ints
-    """The places of the messages that are shorter than their masks say."""
-
-
-def decode(bits: BitReader, number: int, start: Ints, end: Ints) -> Cells:
-    """The cells of the messages of one type that lie between these byte offsets."""
+def decode(bits: BitReader, number: int, start: Ints, end: Ints) -> tuple[Records, Ints]:
+    """The cells of the messages of one type, and the offsets of those that are too short."""
     system, first_prn, signal_names = SYSTEMS[number // 10]
     fine = number % 10 >= 6
     satellite_widths = _present(_SATELLITE_FIELDS, number)
@@ -97,24 +61,28 @@ def decode(bits: BitReader, number: int, start: Ints, end: Ints) -> Cells:
     )
     raw |= _fields(bits, cell_widths, cell_data[message], n_cells[message], nth_cell)
 
-    rough_ms = np.where(raw["whole_ms"] == 255, np.nan, raw["whole_ms"] + raw["part_ms"] / 1024)
-    range_ms = _signed(raw["range"], cell_widths["range"]) * 2.0 ** (-29 if fine else -24)
-    phase_ms = _signed(raw["phase"], cell_widths["phase"]) * 2.0 ** (-31 if fine else -29)
-    rate_mps = np.full(len(message), np.nan)
-    if "fine_rate" in raw:
-        rate_mps = _signed(raw["rough_rate"], 14) + _signed(raw["fine_rate"], 15) * 1e-4
+    found = _measured(raw, cell_widths)
     codes = np.array([signal_names.get(n, ("", ""))[1] for n in range(1, 33)], "S2")
-    return Cells(
-        message=message,
-        satellite=100 * system + first_prn + _nth_set(satellites, message, nth_satellite),
-        code=codes[_nth_set(signals, message, nth_signal)],
-        range_m=(rough_ms + range_ms) * MILLISECOND_M,
-        phase_m=(rough_ms + phase_ms) * MILLISECOND_M,
-        rate_mps=rate_mps,
-        cn0_dbhz=np.where(raw["cn0"] > 0, raw["cn0"] / (16 if fine else 1), np.nan),
-        info=raw.get("info", np.full(len(message), 15)),
-        malformed=np.flatnonzero(~whole),
-    )
+    found["offset"], found["code"] = start[message], codes[_nth_set(signals, message, nth_signal)]
+    found["satellite"] = 100 * system + first_prn + _nth_set(satellites, message, nth_satellite)
+    return found, start[~whole]
+
+
+def _measured(raw: dict[str, Ints], widths: dict[str, int]) -> Records:
+    cells, fine = np.zeros(len(raw["range"]), CELL), widths["range"] == _FINE_FIELDS["range"]
+    rough_ms = np.where(raw["whole_ms"] == 255, np.nan, raw["whole_ms"] + raw["part_ms"] / 1024)
+    range_ms = signed(raw["range"], widths["range"]) * 2.0 ** (-29 if fine else -24)
+    phase_ms = signed(raw["phase"], widths["phase"]) * 2.0 ** (-31 if fine else -29)
+    cells["range_m"] = (rough_ms + range_ms) * MILLISECOND_M
+    cells["phase_m"] = (rough_ms + phase_ms) * MILLISECOND_M
+    cells["rate_mps"], cells["channel"] = np.nan, NO_CHANNEL
+    if "info" in raw:
+        cells["rate_mps"] = signed(raw["rough_rate"], 14) + signed(raw["fine_rate"], 15) * 1e-4
+        cells["channel"] = np.where(raw["info"] <= 13, raw["info"] - 7, NO_CHANNEL)
+    cells["cn0_dbhz"] = np.where(raw["cn0"] > 0, raw["cn0"] / (16 if fine else 1), np.nan)
+    cells["half_cycle"] = raw["half"]
+    set_locks(cells, raw["lock"], _FINE_LOCKS_S if fine else _COARSE_LOCKS_S)
+    return cells
 
 
 def _present(widths: dict[str, int], number: int) -> dict[str, int]:
@@ -130,12 +98,6 @@ def _fields(
         values[name] = bits.unsigned(start + nth * width, width)
         start = start + count * width
     return values
-
-
-def _signed(raw: Ints, width: int) -> Floats:
-    """Two's complement, in which the most negative number means no value."""
-    sign = 1 << (width - 1)
-    return np.where(raw == sign, np.nan, (raw ^ sign) - sign)
 
 
 def _nth_set(masks: Bools, row: Ints, nth: Ints) -> Ints:

@@ -1,4 +1,4 @@
-"""RTCM 3 logs: measurements from MSM4 to MSM7, and the ephemerides of five systems."""
+"""RTCM 3 logs: measurements from MSM4 to MSM7 and 1001 to 1012, and five systems' ephemerides."""
 
 from collections import Counter
 from dataclasses import replace
@@ -7,42 +7,49 @@ from typing import Any
 
 import numpy as np
 
-from gnsspos.arrays import Bools, Ints
+from gnsspos.arrays import Bools, Ints, Records
 from gnsspos.errors import GnssposError
-from gnsspos.geodesy.satellites import GLONASS, system_of
-from gnsspos.readers.receivers import frames
+from gnsspos.readers.ephemeris_table import glonass_channels, merge
+from gnsspos.readers.receivers.dating import Clock, date_warnings, set_clock
+from gnsspos.readers.receivers.frames import Frames
 from gnsspos.readers.receivers.navigation.records import RecordBook
+from gnsspos.readers.receivers.rtcm3 import legacy, measurements, msm
 from gnsspos.readers.receivers.rtcm3 import messages as rtcm3_messages
-from gnsspos.readers.receivers.rtcm3 import msm
-from gnsspos.readers.receivers.rtcm3.dating import Clock, Tags, date_warnings, set_clock
-from gnsspos.readers.receivers.signal_table import Signals, tabulate, wavelengths_m
+from gnsspos.readers.receivers.rtcm3.cells import CELL, BitReader
+from gnsspos.readers.receivers.rtcm3.messages import DATE, GLONASS_BIASES, STATION_NUMBERS
+from gnsspos.readers.receivers.rtcm3.tags import Tags, stated_times
+from gnsspos.readers.receivers.signal_table import channel_warnings, tabulate
 from gnsspos.readers.request import Parsed, Request
 from gnsspos.tables.ephemerides import Ephemerides
-from gnsspos.tables.observations import Observations
 
 _EPHEMERIDES = (*rtcm3_messages.KEPLER, rtcm3_messages.GLONASS_EPHEMERIS)
-_PARSED = (*_EPHEMERIDES, *rtcm3_messages.STATION_NUMBERS, rtcm3_messages.DATE)
-_OLDER_MEASUREMENTS = (*range(1001, 1005), *range(1009, 1013))
-_OLDER_MEASUREMENTS += tuple(10 * prefix + level for prefix in msm.SYSTEMS for level in (1, 2, 3))
+_OF_A_STATION = (*STATION_NUMBERS, GLONASS_BIASES)
+_MEASUREMENTS = (*msm.NUMBERS, *legacy.NUMBERS)
+_COMPACT_MSM = tuple(10 * prefix + level for prefix in msm.SYSTEMS for level in (1, 2, 3))
 
 
 class _Stream:
     """The frames of a log, and the fields that lead each one."""
 
-    def __init__(self, data: bytes, spans: list[tuple[int, int]]) -> None:
-        self.data, self.bits = data, msm.BitReader(data)
-        spans = [(start, end) for start, end in spans if end - start >= 3]  # not keep-alives
+    def __init__(self, found: Frames) -> None:
+        self.data, self.bits = found.data, BitReader(found.data)
+        spans = [(start, end) for start, end in found.rtcm3 if end - start >= 3]  # no keep-alives
         self.start, self.end = np.array(spans, np.int64).reshape(-1, 2).T
         self.number = self.bits.unsigned(8 * self.start, 12)
-        self.station = self.bits.unsigned(8 * self.start + 12, 12)
+        station = self.bits.unsigned(8 * self.start + 12, 12)
+        self.measured = np.isin(self.number, _MEASUREMENTS)
+        self.station_id = int(np.bincount(station[self.measured], minlength=1).argmax())
+        self.ours = station == self.station_id
         self.malformed: list[int] = []
 
     def tags(self, chosen: Bools) -> Tags:
         start = self.start[chosen]
         return Tags(start, self.number[chosen], self.bits.unsigned(8 * start + 24, 30))
 
-    def parse(self, chosen: Bools) -> dict[int, Any]:
+    def messages(self) -> dict[int, Any]:
         """pyrtcm's messages by their offsets. Streams repeat them, so each is parsed once."""
+        chosen = np.isin(self.number, (*_EPHEMERIDES, DATE))
+        chosen |= np.isin(self.number, _OF_A_STATION) & self.ours
         parse, messages = cache(rtcm3_messages.parse), {}
         for start, end in zip(self.start[chosen].tolist(), self.end[chosen].tolist(), strict=True):
             if (message := parse(self.data[start:end])) is None:
@@ -51,40 +58,48 @@ class _Stream:
                 messages[start] = message
         return messages
 
+    def cells(self, clock: Clock) -> Records:
+        """The station's measurements, those of the finer messages first."""
+        parts = [np.zeros(0, CELL)]
+        for number in _MEASUREMENTS:
+            if (these := self.ours & (self.number == number)).any():
+                decode = legacy.decode if number in legacy.NUMBERS else msm.decode
+                cells, malformed = decode(self.bits, number, self.start[these], self.end[these])
+                message = np.searchsorted(self.start[these], cells["offset"])
+                cells["time_ns"] = self.tags(these).exact(clock)[message]
+                self.malformed += malformed.tolist()
+                parts.append(cells)
+        return measurements.without_repeats(np.concatenate(parts))
 
-def read(data: bytes, name: str, request: Request) -> Parsed:
+
+def read(found: Frames, name: str, request: Request) -> Parsed:
     """The observations and ephemerides of a log, either of which may be absent."""
-    found = frames.split(data)
-    stream = _Stream(data, found.rtcm3)
-    measured = np.isin(stream.number, msm.NUMBERS)
-    if not measured.any() and not np.isin(stream.number, _EPHEMERIDES).any():
+    stream = _Stream(found)
+    if not stream.measured.any() and not np.isin(stream.number, _EPHEMERIDES).any():
         raise _nothing_to_read(name, stream.number)
-    station_id = int(np.bincount(stream.station[measured], minlength=1).argmax())
-    ours = stream.station == station_id
-    described = np.isin(stream.number, rtcm3_messages.STATION_NUMBERS)
-    messages = stream.parse(np.isin(stream.number, _PARSED) & (ours | ~described))
-    clock = set_clock(stream.tags(measured & ours), messages, name, request)
+    messages = stream.messages()
+    stated = stated_times(stream.tags(stream.measured & stream.ours), messages)
+    clock = set_clock(stated, name, "an RTCM 3 log", request)
     book = _records(messages, clock)
     ephemerides = book.ephemerides()
-    signals, channels, unknown = _signals(stream, measured & ours, clock, ephemerides)
-    if signals is None and ephemerides is None:
+    known = merge([request.known, ephemerides or Ephemerides()])
+    parsed = _observations(stream.cells(clock), messages, name, replace(request, known=known))
+    if parsed.observations is None and ephemerides is None and not parsed.lacks_orbits:
         raise _nothing_to_read(name, stream.number)
-    observations = _described(tabulate(signals, request), messages, channels) if signals else None
     warnings = found.warnings(name) + date_warnings(clock, name, request) + book.warnings(name)
-    warnings += _skipped(name, stream, measured & ~ours, station_id)
-    if unknown:
-        warnings.append(f"{name}: skipped {unknown} measurement(s) of unidentified signals.")
-    counts = dict(Counter(str(number) for number in np.sort(stream.number).tolist()))
-    return Parsed(
-        "rtcm3", observations, ephemerides, warnings=tuple(warnings), details={"messages": counts}
+    return replace(
+        parsed,
+        ephemerides=ephemerides,
+        warnings=(*warnings, *_skipped(name, stream), *parsed.warnings),
+        details={"messages": dict(Counter(map(str, np.sort(stream.number).tolist())))},
     )
 
 
 def _nothing_to_read(name: str, numbers: Ints) -> GnssposError:
     kinds = ", ".join(map(str, np.unique(numbers)[:20])) or "none"
     return GnssposError(
-        f"{name} is an RTCM 3 log with no usable MSM4 to MSM7 measurements or ephemerides "
-        f"(its message types: {kinds}). Log a stream that has them, or convert this one to RINEX."
+        f"{name} is an RTCM 3 log with no usable measurements or ephemerides (its message types: "
+        f"{kinds}). Log a stream that has MSM4 to MSM7, or 1004 and 1012."
     )
 
 
@@ -97,62 +112,48 @@ def _records(messages: dict[int, Any], clock: Clock) -> RecordBook:
     return book
 
 
-def _signals(
-    stream: _Stream, chosen: Bools, clock: Clock, ephemerides: Ephemerides | None
-) -> tuple[Signals | None, dict[int, int], int]:
-    """The measurements, the GLONASS channels, and the number of cells of unknown signals."""
-    records = (ephemerides or Ephemerides()).glonass
-    channels = dict(zip(records["satellite"].tolist(), records["channel"].tolist(), strict=True))
-    parts, unknown = [], 0
-    for number in msm.NUMBERS:
-        if not (these := chosen & (stream.number == number)).any():
-            continue
-        cells = msm.decode(stream.bits, number, stream.start[these], stream.end[these])
-        stream.malformed += stream.start[these][cells.malformed].tolist()
-        told = (system_of(cells.satellite) == GLONASS) & (cells.info <= 13)
-        channels |= zip(
-            cells.satellite[told].tolist(), (cells.info[told] - 7).tolist(), strict=True
-        )
-        unknown += int(np.sum(cells.code == b""))
-        keep = (cells.code != b"") & np.isfinite(cells.range_m)
-        time_ns = clock.exact(stream.tags(these))[cells.message]
-        values = (cells.range_m, cells.phase_m, cells.rate_mps, cells.cn0_dbhz)
-        parts.append([column[keep] for column in (time_ns, cells.satellite, cells.code, *values)])
-    if not any(len(part[0]) for part in parts):
-        return None, channels, unknown
-    time_ns, satellite, code, range_m, phase_m, rate_mps, cn0_dbhz = map(
-        np.concatenate, zip(*parts, strict=True)
-    )
-    wavelength_m = wavelengths_m(satellite, code, channels)
-    by_letter = {"C": range_m, "L": phase_m / wavelength_m, "D": -rate_mps / wavelength_m}
-    return Signals(time_ns, satellite, code, by_letter | {"S": cn0_dbhz}), channels, unknown
-
-
-def _described(
-    table: Observations, messages: dict[int, Any], channels: dict[int, int]
-) -> Observations:
-    distinct = {id(m): m for m in messages.values() if m.DF002 in rtcm3_messages.STATION_NUMBERS}
+def _observations(cells: Records, messages: dict[int, Any], name: str, request: Request) -> Parsed:
+    distinct = {id(m): m for m in messages.values() if m.DF002 in STATION_NUMBERS}
     station, height_m = rtcm3_messages.station(distinct.values())
+    warnings = []
+    if unknown := np.sum(cells["code"] == b""):
+        warnings.append(f"{name}: skipped {unknown} measurement(s) of unidentified signals.")
+    cells = cells[(cells["code"] != b"") & np.isfinite(cells["range_m"])]
+    legacy.complete_ranges(cells, request.known, station.approximate_ecef_m)
+    if incomplete := int(np.isnan(cells["range_m"]).sum()):
+        cells = cells[np.isfinite(cells["range_m"])]
+        warnings.append(
+            f"{name}: skipped {incomplete} range(s) of messages 1001, 1003, 1009 or 1011, whose "
+            "whole milliseconds take a message 1005 or 1006 and the satellite's ephemeris."
+        )
+    if not len(cells):
+        return Parsed("rtcm3", warnings=tuple(warnings), lacks_orbits=incomplete > 0)
+    channels = glonass_channels(request.known) | measurements.channels_of(cells)
+    biases = {at: m for at, m in messages.items() if m.DF002 == GLONASS_BIASES}
+    table = tabulate(measurements.signals_of(cells, channels, biases), request)
     antenna_enu_m = np.tile([0.0, 0.0, height_m], (len(table.time_ns), 1))
-    return replace(table, station=station, antenna_enu_m=antenna_enu_m, glonass_channels=channels)
+    table = replace(table, station=station, antenna_enu_m=antenna_enu_m, glonass_channels=channels)
+    untuned = channel_warnings(name, cells["satellite"], channels)
+    lacks_orbits = bool(incomplete or untuned)
+    return Parsed("rtcm3", table, warnings=(*warnings, *untuned), lacks_orbits=lacks_orbits)
 
 
-def _skipped(name: str, stream: _Stream, foreign: Bools, station_id: int) -> list[str]:
+def _skipped(name: str, stream: _Stream) -> list[str]:
     warnings = []
     if stream.malformed:
         warnings.append(
             f"{name}: skipped {len(stream.malformed)} message(s) too short for their type, "
             f"the first at byte {min(stream.malformed) - 3}."
         )
-    if foreign.any():
+    if len(foreign := stream.start[stream.measured & ~stream.ours]):
         warnings.append(
-            f"{name} mixes stations. Read station {station_id}, which has the most messages, and "
-            f"skipped {foreign.sum()} of others, the first at byte {stream.start[foreign][0] - 3}."
+            f"{name} mixes stations. Read station {stream.station_id}, which has the most "
+            f"messages, and skipped {len(foreign)} of others, the first at byte {foreign[0] - 3}."
         )
-    if (older := np.isin(stream.number, _OLDER_MEASUREMENTS)).any():
-        kinds = ", ".join(map(str, np.unique(stream.number[older])))
+    if (compact := np.isin(stream.number, _COMPACT_MSM)).any():
+        kinds = ", ".join(map(str, np.unique(stream.number[compact])))
         warnings.append(
-            f"{name}: skipped {older.sum()} measurement message(s) of types {kinds}. "
-            "Only MSM4 to MSM7 are read."
+            f"{name}: skipped {compact.sum()} measurement message(s) of types {kinds}. "
+            "MSM1 to MSM3 are not read."
         )
     return warnings

@@ -1,0 +1,1 @@
+"""Septentrio SBF logs."""

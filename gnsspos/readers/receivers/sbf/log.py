@@ -1,0 +1,79 @@
+"""Septentrio SBF logs: their measurements, ephemerides and station."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gnsspos.errors import GnssposError
+from gnsspos.readers.receivers.frames import Frames
+from gnsspos.readers.receivers.sbf import measurements, navigation
+from gnsspos.readers.receivers.sbf.blocks import Blocks
+from gnsspos.readers.receivers.sbf.measurements import Measured
+from gnsspos.readers.receivers.signal_table import tabulate
+from gnsspos.readers.request import Parsed, Request
+from gnsspos.readers.text import decode
+from gnsspos.tables.observations import Observations, Station
+
+_MEAS3_RANGES, _RECEIVER_SETUP = 4109, 5902
+_SETUP = (
+    "_:2 marker:S60 _:100 receiver:S20 _:20 antenna_serial:S20 antenna:S20 up:f4 east:f4 north:f4"
+)
+_CONVERT = "Convert the log to RINEX with Septentrio's sbf2rin, or log MeasEpoch"
+
+
+def read(found: Frames, name: str, request: Request) -> Parsed:
+    """The observations and ephemerides of a log, either of which may be absent."""
+    blocks = Blocks(found)
+    measured, book = measurements.decode(blocks), navigation.records(blocks)
+    table = None
+    if len(measured.signals.time_ns):
+        table = replace(tabulate(measured.signals, request), glonass_channels=measured.channels)
+        table = _described(table, blocks)
+    warnings = found.warnings(name) + _skipped(name, blocks, measured) + book.warnings(name)
+    if table is None and book.ephemerides() is None:
+        fault = (
+            f"{name} is a Septentrio log with no usable measurements or ephemerides in its "
+            f"{len(found.sbf)} blocks. Log MeasEpoch and the navigation blocks."
+        )
+        raise GnssposError(" ".join([fault, *warnings]))
+    return Parsed("sbf", table, book.ephemerides(), warnings=tuple(warnings))
+
+
+def _described(table: Observations, blocks: Blocks) -> Observations:
+    """With what the first ReceiverSetup says. It has `Unknown` for a name that was never set."""
+    setups, _ = blocks.take(_RECEIVER_SETUP, _SETUP, timed=False)
+    if not len(setups):
+        return replace(table, station=Station(receiver="Septentrio"))
+    marker, receiver, antenna, serial = (
+        decode(setups[0][name].split(b"\0")[0]).rstrip().removeprefix("Unknown")
+        for name in ("marker", "receiver", "antenna", "antenna_serial")
+    )
+    offset_m = [x if abs(x) < 1e4 else 0.0 for x in setups[["east", "north", "up"]].tolist()[0]]
+    return replace(
+        table,
+        station=Station(marker, receiver, antenna, antenna_serial=serial),
+        antenna_enu_m=np.tile(np.round(offset_m, 4), (len(table.time_ns), 1)),
+    )
+
+
+def _skipped(name: str, blocks: Blocks, measured: Measured) -> list[str]:
+    warnings = []
+    if blocks.malformed:
+        warnings.append(
+            f"{name}: skipped {len(blocks.malformed)} block(s) too short for their content, "
+            f"the first at byte {min(blocks.malformed)}."
+        )
+    if measured.unknown:
+        warnings.append(
+            f"{name}: skipped {measured.unknown} measurement(s) of unidentified signals."
+        )
+    if measured.scrambled:
+        warnings.append(
+            f"{name}: skipped {measured.scrambled} epoch(s) that the receiver scrambled, as it "
+            "does without the permission to give raw measurements."
+        )
+    if _MEAS3_RANGES in blocks.number and measurements.MEAS_EPOCH not in blocks.number:
+        warnings.append(
+            f"{name} has its measurements in Meas3 blocks, which are not read. {_CONVERT}."
+        )
+    return warnings
