@@ -8,13 +8,21 @@ from gnsspos.errors import GnssposError, OptionError
 from gnsspos.output.kinds import KINDS, THRESHOLD_M
 from gnsspos.progress import progress_shown
 
+_EXAMPLES = """\b
+Examples:
+  gnsspos plot site.nc -o site.html
+  gnsspos plot site.nc --kind residuals --satellite G05 -o residuals.png
+  gnsspos plot drive.nc rtklib.pos -o both.png
+"""
 
-@click.command("plot")
-@click.argument("solutions", metavar="SOLUTION.nc...", nargs=-1, required=True)
+
+@click.command("plot", epilog=_EXAMPLES)
+@click.argument("solutions", metavar="SOLUTION.nc [FILE]...", nargs=-1, required=True)
 @click.option(
     "--kind",
     type=click.Choice(KINDS, case_sensitive=False),
-    help="What to draw.  [default: convergence]",
+    metavar="KIND",
+    help=f"What to draw: {', '.join(KINDS)}.  [default: track if it moves, else convergence]",
 )
 @click.option(
     "-o",
@@ -27,7 +35,7 @@ from gnsspos.progress import progress_shown
 @click.option(
     "--reference",
     metavar="TRUTH",
-    help="X,Y,Z or LAT,LON,HEIGHT or header, or a CSV or .pos trajectory.",
+    help="X,Y,Z or LAT,LON,HEIGHT or header, or a CSV, .pos or NMEA trajectory.",
 )
 @click.option(
     "--threshold",
@@ -46,6 +54,13 @@ from gnsspos.progress import progress_shown
     multiple=True,
     help="A name for each solution, in order.  [default: how their options differ]",
 )
+@click.option(
+    "--satellite",
+    "satellites",
+    metavar="G05,E11",
+    multiple=True,
+    help="Pick these out in the residuals, phase and strength plots.",
+)
 @click.option("--show", is_flag=True, help="Open the figure in a window.")
 def command(
     solutions: tuple[str, ...],
@@ -55,11 +70,14 @@ def command(
     show: bool,
     **options: Any,
 ) -> None:
-    """Plot saved solutions. Several are overlaid, or set side by side."""
+    """Plot saved solutions. Several are overlaid, or set side by side.
+
+    Another program's .pos, NMEA or CSV file is laid beside them.
+    """
     from gnsspos.output import files, plots
-    from gnsspos.output.netcdf import dataset as netcdf
     from gnsspos.output.plots import style
-    from gnsspos.output.plots.scene import differences, with_references
+    from gnsspos.output.plots.labels import differences
+    from gnsspos.output.plots.scene import gather
     from gnsspos.output.reports import solution as report
 
     if not outputs and not show:
@@ -67,12 +85,16 @@ def command(
     suffixes = (*files.FIGURE_SUFFIXES, ".html")
     files.check_outputs(outputs, [*solutions, *([reference] if reference else [])], suffixes)
     window = _window() if show else None
-    results = with_references([netcdf.read(path) for path in solutions], reference)
-    files.check_outputs(outputs, [n for r in results for n in files.input_names(r)], suffixes)
+    loaded = _load(solutions)
+    logs = [
+        name for each in loaded if not isinstance(each, str) for name in files.input_names(each)
+    ]
+    files.check_outputs(outputs, logs, suffixes)
+    results = gather(loaded, reference)
 
     options["labels"] = options["labels"] or differences(results, solutions)
     with progress_shown(True):  # the influence plot may filter again for each satellite
-        figure = plots.plot(results, kind or KINDS[0], axes=window, **options)
+        figure = plots.plot(results, kind, axes=window, **options)
         for path in outputs:
             if files.suffix_of(path) == ".html":
                 report.write_report(results, path, kind, **options)
@@ -83,6 +105,14 @@ def command(
 
         with style.styled():
             pyplot.show()
+
+
+def _load(paths: tuple[str, ...]) -> list[Any]:
+    """The solutions, and the paths of the other files. With no solution, loading says why."""
+    from gnsspos.output.netcdf.loading import is_solution, read
+
+    ours = [is_solution(path) for path in paths]
+    return [read(p) if own or not any(ours) else p for p, own in zip(paths, ours, strict=True)]
 
 
 def _window() -> Any:

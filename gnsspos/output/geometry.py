@@ -3,8 +3,21 @@
 import numpy as np
 
 from gnsspos.arrays import Floats
+from gnsspos.output.quality import solved
 from gnsspos.tables.results import Result
 from gnsspos.tables.rows import Reason
+
+_TRAVEL_SIGMAS = 20  # no error of a receiver at rest spreads this far
+
+
+def travels(result: Result) -> bool:
+    """Whether the receiver moves: by its model, or by far more than a free position's errors."""
+    track, known = result.track, solved(result.track)
+    if result.motion != "free" or not known.any():
+        return result.motion == "moving"
+    low, high = np.percentile(track.ecef_m[known], [5, 95], axis=0)
+    sigma = np.sqrt(np.median(np.trace(track.covariance_m2[known], axis1=1, axis2=2)))
+    return bool(np.linalg.norm(high - low) > _TRAVEL_SIGMAS * sigma)
 
 
 def horizontal_dop(result: Result) -> Floats:

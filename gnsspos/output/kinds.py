@@ -2,7 +2,17 @@
 
 from gnsspos.errors import OptionError
 
-KINDS = ("convergence", "scatter", "track", "residuals", "sky", "satellites", "clock", "influence")
+# Each kind's module in `plots`.
+MODULES = {
+    kind: f"{folder}.{kind}"
+    for folder, kinds in {
+        "estimates": ("convergence", "scatter", "track", "speed", "clock", "zenith", "influence"),
+        "observations": ("residuals", "phase", "arcs", "strength", "sky", "satellites"),
+    }.items()
+    for kind in kinds
+}
+KINDS = tuple(MODULES)
+TAKE_TRAJECTORIES = ("convergence", "scatter", "track", "speed")
 THRESHOLD_M = 1.0
 
 

@@ -50,6 +50,15 @@ def read(path: PathLike) -> Result:
     return result
 
 
+def is_solution(path: PathLike) -> bool:
+    """Whether a file is meant as one, by its name or its first bytes."""
+    try:
+        with Path(path).open("rb") as file:
+            return Path(path).suffix.lower() == ".nc" or file.read(len(SIGNATURE)) == SIGNATURE
+    except (OSError, ValueError):
+        return True  # reading it says what is wrong
+
+
 def _check_bytes(name: str) -> None:
     try:
         with Path(name).open("rb") as file:

@@ -1,7 +1,7 @@
 """Plots of one result or several. Each kind's module lays out its axes and draws on them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from importlib import import_module
 from typing import Any
 
@@ -10,9 +10,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 
 from gnsspos.errors import OptionError
+from gnsspos.options import parse_satellites
 from gnsspos.output.atomic import PathLike
-from gnsspos.output.kinds import THRESHOLD_M, check_kind
-from gnsspos.output.plots.scene import Caption, Kind, Scene, make_scene
+from gnsspos.output.geometry import travels
+from gnsspos.output.kinds import MODULES, TAKE_TRAJECTORIES, THRESHOLD_M, check_kind
+from gnsspos.output.plots.fonts import add_fallbacks
+from gnsspos.output.plots.scene import Caption, Kind, Scene, Source, gather, make_runs
 from gnsspos.output.plots.style import WIDTH_IN, literal, new_figure, save_figure, styled
 from gnsspos.tables.results import Result
 
@@ -23,7 +26,7 @@ _HANDLE_LETTERS = 9
 
 
 def plot(
-    results: Result | Sequence[Result],
+    results: Result | Sequence[Source | PathLike],
     kind: str | None = "convergence",
     *,
     axes: Any = None,
@@ -31,31 +34,48 @@ def plot(
     threshold_m: float = THRESHOLD_M,
     log_time: bool = False,
     labels: Sequence[str] | None = None,
+    satellites: str | Iterable[str] = (),
 ) -> Figure:
     """Draw one solution or several, and return the figure. No display is needed.
 
-    `kind` is convergence, scatter, track, residuals, sky, satellites, clock or influence.
-    `axes` are the Axes to draw on, or an empty Figure to fill. `reference` is what `solve` takes,
-    and replaces the solutions' own. The convergence plot marks when the 3D error stays under
-    `threshold_m`, and `log_time` stretches its first minutes. `labels` name the solutions; without
-    them, each is named by how its options differ.
+    Paths of `.pos`, NMEA or CSV files in the list are laid beside the solutions. docs/plots.md has
+    the kinds; None is the track of a log that travels, and else the convergence. `axes` are the
+    Axes to draw on, or an empty Figure to fill. `reference` is what `solve` takes, and replaces the
+    solutions' own. The convergence plot marks when the 3D error stays under `threshold_m`, and
+    `log_time` stretches its first minutes. `labels` name the solutions; without them, each is named
+    by how its options differ. `satellites` are picked out among residuals and strengths.
     """
     check_kind(kind)
-    kind = kind or "convergence"
     if not (isinstance(threshold_m, int | float) and 0 < threshold_m < math.inf):
         raise OptionError(f"the threshold is {threshold_m!r}; give a distance in metres above 0.")
-    drawer: Kind = import_module(f"gnsspos.output.plots.{kind}").KIND
-    scene = make_scene(results, reference, labels, threshold_m, log_time)
-    scenes = [scene] if drawer.overlays else scene.apart()
-    with styled():
-        if axes is None or isinstance(axes, Figure):
-            return _fill(axes or new_figure(1), drawer, scenes)
-        return _draw_on(list(np.ravel(axes, order="F")), drawer, scenes, kind)
+    runs = make_runs(gather(results, reference), labels)
+    if kind is None:
+        converging = log_time or threshold_m != THRESHOLD_M
+        kind = "track" if any(travels(r.result) for r in runs) and not converging else "convergence"
+    if kind not in TAKE_TRAJECTORIES and (others := [run.label for run in runs if run.foreign]):
+        raise OptionError(
+            f"{others[0]} has positions only, so it has no {kind} plot. "
+            f"Choose from {', '.join(TAKE_TRAJECTORIES)}."
+        )
+    scene = Scene(runs, threshold_m, log_time, parse_satellites(satellites or ()))
+    return _figure(kind, scene, axes)
 
 
 def write(result: Result, path: PathLike, kind: str | None = None) -> None:
-    """Save a solution's main plot."""
+    """Save a plot of a solution: without a `kind`, its main one."""
     save_figure(plot(result, kind), path)
+
+
+def _figure(kind: str, scene: Scene, axes: Any) -> Figure:
+    drawer: Kind = import_module(f"gnsspos.output.plots.{MODULES[kind]}").KIND
+    scenes = [scene] if drawer.overlays else scene.apart()
+    with styled():
+        if axes is None or isinstance(axes, Figure):
+            figure = _fill(axes or new_figure(1), drawer, scenes)
+        else:
+            figure = _draw_on(list(np.ravel(axes, order="F")), drawer, scenes, kind)
+        add_fallbacks(figure)
+    return figure
 
 
 def _fill(figure: Figure, drawer: Kind, scenes: list[Scene]) -> Figure:

@@ -1,10 +1,13 @@
 """Lines, bands and dots that stay quick on a day at 1 Hz and keep every spike."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colorbar import Colorbar
+from matplotlib.colors import Normalize
 from matplotlib.dates import date2num
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -12,10 +15,10 @@ from numpy.typing import NDArray
 
 from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.geodesy.satellites import SYSTEM_NAMES, system_of
-from gnsspos.geodesy.timescales import to_datetime64
+from gnsspos.geodesy.timescales import SECOND_NS, to_datetime64
 from gnsspos.output.plots.scene import Key
 from gnsspos.output.plots.style import INK, SYSTEM_COLOURS, extremes
-from gnsspos.output.reference_errors import gap_ns
+from gnsspos.output.reference_errors import gap_ns, usual_step_ns
 
 Z_95 = 1.959964
 BAND_ALPHA = 0.22
@@ -36,6 +39,28 @@ def broken(time_ns: Ints, *series: Floats) -> list[Floats]:
     return [np.insert(values.astype(float), gaps, np.nan, axis=0) for values in series]
 
 
+def percentiles(group: Ints, values: Floats, share: float) -> Floats:
+    """`np.percentile` of each column within each group, for thousands of groups at once."""
+    _, sizes = np.unique(group, return_counts=True)
+    ordered = np.column_stack([column[np.lexsort((column, group))] for column in values.T])
+    place = np.cumsum(sizes) - sizes + (sizes - 1) * share / 100
+    below, above = ordered[np.floor(place).astype(int)], ordered[np.ceil(place).astype(int)]
+    return np.asarray(below + (place % 1)[:, None] * (above - below))
+
+
+def spans(
+    time_ns: Ints, epochs_ns: Ints, x_of: Callable[[Ints], Floats] = days
+) -> list[tuple[float, float]]:
+    """The start and length along x of each unbroken stretch of some of the epochs' times."""
+    if not len(time_ns):
+        return []
+    half_ns = round(usual_step_ns(epochs_ns) / 2) or SECOND_NS // 2
+    gap = np.diff(time_ns) > gap_ns(epochs_ns)
+    starts = x_of(time_ns[np.append(True, gap)] - half_ns)
+    ends = x_of(time_ns[np.append(gap, True)] + half_ns)
+    return list(zip(starts.tolist(), (ends - starts).tolist(), strict=True))
+
+
 def line(axes: Axes, x: Floats, y: Floats, **style: Any) -> None:
     """A series, with a dot for any sample that has no neighbour to be joined to."""
     keep = _thinned(y)
@@ -52,18 +77,45 @@ def band(axes: Axes, x: Floats, centre: Floats, radius: Floats, **style: Any) ->
     axes.fill_between(x[keep], low[keep], high[keep], alpha=BAND_ALPHA, linewidth=0, **style)
 
 
+def fitted_band(axes: Axes, x: Floats, centre: Floats, radius: Floats, **style: Any) -> None:
+    """A band whose widest tenth may leave the scale."""
+    known = np.isfinite(centre + radius)
+    if known.any():
+        before = axes.dataLim.frozen()
+        band(axes, x, centre, radius, **style)
+        axes.dataLim.set(before)
+        usual = np.minimum(radius, np.percentile(radius[known], 90))
+        for edge in centre - usual, centre + usual:
+            axes.update_datalim(np.column_stack([x, edge])[known])
+
+
 def dots(axes: Axes, x: Floats, y: Floats, **style: Any) -> None:
     """A cloud of points, less those that another would hide."""
     known = np.isfinite(x) & np.isfinite(y)
     x, y = x[known], y[known]
-    if len(x) > _EARLY:
-        holder = np.full((_CELLS + 1, _CELLS + 1), -1)
-        holder[_cells(x), _cells(y)] = np.arange(len(x))
-        keep = np.union1d(holder[holder >= 0], [y.argmin(), y.argmax()])
-        x, y = x[keep], y[keep]
+    keep = _unhidden(x, y)
+    x, y = x[keep], y[keep]
     size = 1.5 if len(x) > 1000 else 3
     style = {"marker": "o", "markersize": size, "markeredgewidth": 0} | style
     axes.plot(x, y, linestyle="none", rasterized=len(x) > 1000, **style)
+
+
+def coloured_dots(
+    axes: Axes, x: Floats, y: Floats, values: Floats, label: str, scale: Normalize, area: float
+) -> Colorbar:
+    """Points in the colours of their values, and the bar that explains them."""
+    keep = _unhidden(x, y)
+    cloud = axes.scatter(
+        x[keep], y[keep], area, values[keep], norm=scale, cmap="viridis", linewidths=0, zorder=2.2
+    )
+    cloud.set(rasterized=len(keep) > 1000, gid="coloured")
+    return axes.figure.colorbar(cloud, ax=axes, label=label, shrink=0.8, aspect=28, pad=0.03)
+
+
+def second_scale(axes: Axes, label: str, unit: float) -> None:
+    """The right edge, in a unit of this many of the left's."""
+    functions: Any = partial(np.multiply, 1 / unit), partial(np.multiply, unit)
+    axes.secondary_yaxis("right", functions=functions).set_ylabel(label)
 
 
 def crosses(chosen: Bools) -> dict[str, Any]:
@@ -88,6 +140,22 @@ def key(name: str, **style: Any) -> Key:
     return name, Line2D([], [], **style)
 
 
+def remark(words: str) -> Key:
+    """A legend entry for something that is not drawn."""
+    return words, Line2D([], [], linestyle="none")
+
+
+def corner_legend(axes: Axes, keys: Sequence[Key]) -> None:
+    """A line of keys just above a panel's right end."""
+    if keys:
+        names, handles = zip(*keys, strict=True)
+        tight: dict[str, Any] = {"borderpad": 0, "borderaxespad": 0.3, "handletextpad": 0}
+        axes.legend(
+            handles, names, loc="lower right", bbox_to_anchor=(1, 1), ncols=min(len(keys), 4),
+            fontsize=8, columnspacing=0.6, **tight,
+        ).set_in_layout(False)  # fmt: skip
+
+
 def band_key(name: str, colour: str) -> Key:
     """A legend entry for a band."""
     return name, Patch(color=colour, alpha=BAND_ALPHA, linewidth=0)
@@ -95,6 +163,14 @@ def band_key(name: str, colour: str) -> Key:
 
 def _thinned(values: Floats) -> NDArray[np.intp]:
     return np.union1d(np.arange(min(len(values), _EARLY)), extremes(values))
+
+
+def _unhidden(x: Floats, y: Floats) -> NDArray[np.intp]:
+    if len(x) <= _EARLY:
+        return np.arange(len(x))
+    holder = np.full((_CELLS + 1, _CELLS + 1), -1)
+    holder[_cells(x), _cells(y)] = np.arange(len(x))
+    return np.union1d(holder[holder >= 0], [y.argmin(), y.argmax()])
 
 
 def _cells(values: Floats) -> NDArray[np.intp]:

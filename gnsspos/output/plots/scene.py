@@ -1,7 +1,8 @@
 """What a kind of plot is given, and what it gives back."""
 
+import os
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from pathlib import PurePath
 from typing import Any
 
@@ -10,34 +11,48 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 
-from gnsspos.arrays import Floats
+from gnsspos.arrays import Floats, Ints
 from gnsspos.errors import GnssposError, OptionError
+from gnsspos.geodesy.satellites import satellite_id, satellite_name
 from gnsspos.geodesy.timescales import iso
+from gnsspos.output.plots.labels import differences
 from gnsspos.output.plots.style import series_colour
 from gnsspos.output.quality import solved
 from gnsspos.output.reference_errors import errors_enu
-from gnsspos.output.reports.command_line import flag
 from gnsspos.output.text import site_name
-from gnsspos.readers.references.truth import HEADER_LABEL, read_reference
-from gnsspos.tables.results import Reference, Result
-from gnsspos.tables.rows import Reason
+from gnsspos.readers.references.truth import read_reference, read_trajectory
+from gnsspos.tables.results import Reference, Result, Status, Track
 
 Key = tuple[str, Artist]
+Source = Result | Reference
+"""A solution, or another program's trajectory to lay beside it."""
 
 _SAME_SITE_M = 1000.0
 
 
 @dataclass(frozen=True)
 class Run:
-    """One solution, as a plot shows it. A lone one has no label."""
+    """One solution or trajectory, as a plot shows it. A lone one has no label."""
 
+    track: Track
     result: Result
+    """The solution; for another program's trajectory, the one that it is laid beside."""
     label: str
     colour: str
 
     @property
+    def foreign(self) -> bool:
+        """Whether it is another program's, and so has positions and nothing else."""
+        return self.track is not self.result.track
+
+    @property
+    def static(self) -> bool:
+        """Whether its epochs are one estimate on its way, and not a sample."""
+        return self.result.motion == "static" and not self.foreign
+
+    @property
     def final_ecef_m(self) -> Floats:
-        """The last solved position."""
+        """The solution's last position."""
         track = self.result.track
         if not solved(track).any():
             raise GnssposError(
@@ -48,12 +63,13 @@ class Run:
 
     def errors(self, reference: Reference) -> Floats:
         """East, north and up from a reference that covers some of the run."""
-        errors = errors_enu(self.result.track, reference)
+        errors = errors_enu(self.track, reference)
         if reference.time_ns is not None and np.isnan(errors).all():
-            ours, theirs = iso(self.result.track.time_ns[[0, -1]]), iso(reference.time_ns[[0, -1]])
+            ours, theirs = iso(self.track.time_ns[[0, -1]]), iso(reference.time_ns[[0, -1]])
+            whose = f"{self.label}, " if self.label else ""
             raise GnssposError(
                 f"{reference.label} covers {' to '.join(theirs)}, and meets no solved epoch of "
-                f"{' to '.join(ours)}. Give that log's trajectory, in GPS time."
+                f"{whose}{' to '.join(ours)}. Give that log's trajectory, in GPS time."
             )
         return errors
 
@@ -69,6 +85,8 @@ class Scene:
     runs: Sequence[Run]
     threshold_m: float
     log_time: bool
+    satellites: tuple[str, ...]
+    """Those to pick out."""
 
     @property
     def subject(self) -> str:
@@ -83,6 +101,15 @@ class Scene:
         """Each run's reference, if every run has one."""
         known = [run.result.reference for run in self.runs if run.result.reference]
         return known if len(known) == len(self.runs) else None
+
+    def picked(self, satellite: Ints, what: str) -> list[int]:
+        """The numbers of the satellites to pick out, which must be among these."""
+        present = list(map(satellite_name, np.flatnonzero(np.bincount(satellite)).tolist()))
+        if absent := [name for name in self.satellites if name not in present]:
+            raise OptionError(
+                f"there are no {what} of {', '.join(absent)}. Choose from {', '.join(present)}."
+            )
+        return [satellite_id(name) for name in self.satellites]
 
     def apart(self) -> list["Scene"]:
         """A scene for each run."""
@@ -110,33 +137,61 @@ class Kind:
     """Whether several runs share the axes, or else stand side by side."""
 
 
-def make_scene(
-    results: Result | Sequence[Result],
-    reference: Any,
-    labels: Sequence[str] | None,
-    threshold_m: float,
-    log_time: bool,
-) -> Scene:
-    """Label and colour the results, and settle their references."""
-    results = list(results) if isinstance(results, list | tuple) else [results]  # type: ignore[list-item]
-    if not results or not all(isinstance(result, Result) for result in results):
-        raise OptionError("give one solution or a list of them; `gnsspos.load` reads a .nc file.")
-    labels = [labels] if isinstance(labels, str) else labels or differences(results)
-    if len(labels) != len(results):
-        raise OptionError(f"there are {len(labels)} labels for {len(results)} solutions.")
-    runs = [
-        Run(result, str(label), series_colour(place))
-        for place, (result, label) in enumerate(
-            zip(with_references(results, reference), labels, strict=True)
+def gather(given: Any, reference: Any) -> list[Source]:
+    """Solutions with their references settled, and the trajectories of any paths among them."""
+    given = list(given) if isinstance(given, list | tuple) else [given]
+    results = [each for each in given if isinstance(each, Result)]
+    paths = [os.fspath(each) for each in given if isinstance(each, str | os.PathLike)]
+    odd = not all(isinstance(each, Result | Reference | str | os.PathLike) for each in given)
+    if odd or not results or any(PurePath(path).suffix.lower() == ".nc" for path in paths):
+        raise OptionError(
+            "give a solution, or a list of solutions and of trajectory files to lay beside them; "
+            "`gnsspos.load` reads a .nc file."
         )
+    near_ns = int(results[0].track.time_ns[0])
+    results = _with_references(results, reference)
+    return [
+        results.pop(0) if isinstance(each, Result) else _trajectory(each, near_ns) for each in given
     ]
-    return Scene(runs, threshold_m, log_time)
 
 
-def with_references(results: Sequence[Result], reference: Any) -> list[Result]:
+def make_runs(sources: Sequence[Source], labels: Sequence[str] | None) -> list[Run]:
+    """Label and colour them. A trajectory goes with the first solution."""
+    labels = [labels] if isinstance(labels, str) else labels or differences(sources)
+    if len(labels) != len(sources):
+        raise OptionError(f"there are {len(labels)} labels for {len(sources)} solutions.")
+    first = next(source for source in sources if isinstance(source, Result))
+    return [
+        Run(source.track, source, str(label), series_colour(place))
+        if isinstance(source, Result)
+        else Run(_bare_track(source), first, str(label), series_colour(place))
+        for place, (source, label) in enumerate(zip(sources, labels, strict=True))
+    ]
+
+
+def _trajectory(source: Any, near_ns: int) -> Reference:
+    return source if isinstance(source, Reference) else read_trajectory(os.fspath(source), near_ns)
+
+
+def _bare_track(path: Reference) -> Track:
+    if path.time_ns is None:
+        raise OptionError(f"{path.label} is a point, not a trajectory. Give it as the reference.")
+    count = len(path.time_ns)
+    unknown, none = np.full(count, np.nan), np.zeros(count, int)
+    covariance = np.full((count, 3, 3), np.nan)
+    status = np.full(count, Status.OK)
+    return Track(
+        path.time_ns, status, path.ecef_m, covariance, unknown, unknown, none, none, unknown
+    )
+
+
+def _with_references(results: Sequence[Result], reference: Any) -> list[Result]:
     """The results with this reference; without one, with their own or a neighbour's."""
     if reference is not None:
-        return [replace(r, reference=read_reference(reference, r.station)) for r in results]
+        return [
+            replace(r, reference=read_reference(reference, r.station, int(r.track.time_ns[0])))
+            for r in results
+        ]
     lent = [
         next((r.reference for r in results if r.reference and _same_site(r, result)), None)
         for result in results
@@ -144,47 +199,6 @@ def with_references(results: Sequence[Result], reference: Any) -> list[Result]:
     return [
         replace(r, reference=r.reference or other) for r, other in zip(results, lent, strict=True)
     ]
-
-
-def differences(results: Sequence[Result], names: Sequence[str] = ()) -> list[str]:
-    """For each result, how it differs from the others; failing that, its name or number."""
-    traits = [_traits(result) for result in results]
-    varying = [name for name in traits[0] if len({each[name] for each in traits}) > 1]
-    labels = [", ".join(each[name] for name in varying if each[name]) for each in traits]
-    if len(results) == 1 or (len(set(labels)) == len(labels) and all(labels)):
-        return labels
-    names = names or [f"solution {place + 1}" for place in range(len(results))]
-    return [
-        f"{name} ({label})" if label else name for name, label in zip(names, labels, strict=True)
-    ]
-
-
-def reference_name(references: Sequence[Reference]) -> str:
-    """How a title speaks of the truth."""
-    if len({reference.label for reference in references}) > 1:
-        return "each one's reference"
-    label = references[0].label
-    if references[0].time_ns is not None:
-        return f"the trajectory {PurePath(label).name}"
-    return label if label[:1].isalpha() else "the reference point"
-
-
-def truth_name(reference: Reference) -> str:
-    """How a legend speaks of it. A header's position is often a metre off, and so no truth."""
-    return "header" if reference.label == HEADER_LABEL else "truth"
-
-
-def _traits(result: Result) -> dict[str, str]:
-    values = {field.name: getattr(result.options, field.name) for field in fields(result.options)}
-    values |= {"motion": result.motion, "clock": result.clock}
-    dropped = np.count_nonzero(result.verdicts.reason == Reason.DROPPED)
-    return {
-        "site": site_name(result),
-        "day": "" if result.options.start else str(iso(result.track.time_ns[0]))[:10],
-        **{name: flag(name, value) for name, value in values.items()},
-        "orbits": f"{result.rows.orbits} orbits",
-        "dropped": f"{dropped:,} dropped" if dropped else "none dropped",
-    }
 
 
 def _same_site(one: Result, other: Result) -> bool:

@@ -17,6 +17,7 @@ from gnsspos.arrays import Floats, Ints
 from gnsspos.geodesy.timescales import SECOND_NS, to_datetime64
 from gnsspos.output.atomic import PathLike, replacing
 from gnsspos.output.files import suffix_of
+from gnsspos.output.plots.fonts import add_fallbacks
 from gnsspos.output.text import printable
 
 # Okabe and Ito's colours, which stay apart under each common colour blindness.
@@ -61,9 +62,16 @@ def styled() -> Iterator[None]:
         yield
 
 
+class _NotebookFigure(Figure):
+    """Shows in a notebook whose inline backend pyplot has never started."""
+
+    def _repr_png_(self) -> bytes:
+        return render(self)
+
+
 def new_figure(height_in: float, width_in: float = WIDTH_IN) -> Figure:
     """A figure that pyplot does not know of, so that it is freed like any other object."""
-    return Figure((width_in, height_in), layout="constrained")
+    return _NotebookFigure((width_in, height_in), layout="constrained")
 
 
 def literal(text: str) -> str:
@@ -114,6 +122,7 @@ def render(figure: Figure, kind: str = "png", dots_per_inch: int = DOTS_PER_INCH
     undated: Any = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)
     buffer = io.BytesIO()
     with styled():
+        add_fallbacks(figure)
         figure.savefig(buffer, format=kind, dpi=dots_per_inch, metadata=undated)
     return buffer.getvalue()
 

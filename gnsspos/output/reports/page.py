@@ -76,13 +76,16 @@ class Table:
 
 @dataclass(frozen=True)
 class Picture:
-    figure: Figure
+    """A figure, or a PNG that is already drawn."""
+
+    figure: Figure | bytes
     caption: str
 
     @property
     def source(self) -> str:
         """The image itself, as an address."""
-        return "data:image/png;base64," + base64.b64encode(render(self.figure)).decode()
+        png = self.figure if isinstance(self.figure, bytes) else render(self.figure)
+        return "data:image/png;base64," + base64.b64encode(png).decode()
 
 
 @dataclass(frozen=True)

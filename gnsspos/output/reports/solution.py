@@ -7,8 +7,12 @@ import numpy as np
 
 from gnsspos.errors import GnssposError
 from gnsspos.output.atomic import PathLike
+from gnsspos.output.geometry import travels
+from gnsspos.output.kinds import TAKE_TRAJECTORIES
 from gnsspos.output.plots import plot
-from gnsspos.output.plots.scene import differences
+from gnsspos.output.plots.labels import differences
+from gnsspos.output.plots.scene import Source
+from gnsspos.output.quality import grades
 from gnsspos.output.reports.answer import answer
 from gnsspos.output.reports.command_line import flags, solve_command
 from gnsspos.output.reports.data_quality import data_quality
@@ -31,14 +35,19 @@ from gnsspos.tables.rows import Reason
 _CAPTIONS = {
     "convergence": "East, north and up as the data comes in. Bands are the stated 95% intervals.",
     "track": "The path from above.",
+    "speed": "Speed over the ground, and height above sea level.",
     "scatter": "Each epoch's position from above.",
     "residuals": "Each range less what the solution predicts for it.",
+    "phase": "Each carrier phase less what the solution predicts for it.",
+    "arcs": "Unbroken carrier phase. Each start and slip brings a new ambiguity to estimate.",
+    "strength": "Signal strength. Weak signals high in the sky point to obstructions.",
     "sky": "The satellites' paths across the sky. Obstructions show as holes.",
     "satellites": "When each satellite was used, how many were, and how good their geometry was.",
     "clock": "The receiver clock's offset, and the same without its jumps and steady drift.",
+    "zenith": "The delay that the neutral atmosphere gives a signal from straight above.",
     "influence": "How far the position would move without each satellite.",
 }
-_OF_ALL_RUNS = ("convergence", "track", "scatter", "clock")
+_Labelled = Sequence[tuple[Source, str]]
 
 
 def write(result: Result, path: PathLike, kind: str | None = None) -> None:
@@ -47,47 +56,61 @@ def write(result: Result, path: PathLike, kind: str | None = None) -> None:
 
 
 def write_report(
-    results: Sequence[Result], path: PathLike, kind: str | None = None, **plot_options: Any
+    sources: Sequence[Source], path: PathLike, kind: str | None = None, **plot_options: Any
 ) -> None:
     """Save a report of one solution or several. A `kind` of plot goes before the usual ones."""
-    labels = plot_options.pop("labels", None) or differences(results)
-    runs = [
-        (result, summarise(result), f": {label}" if label else "")
-        for result, label in zip(results, labels, strict=True)
-    ]
+    labels = plot_options.pop("labels", None) or differences(sources)
+    labelled = list(zip(sources, labels, strict=True))
+    own = [(source, label) for source, label in labelled if isinstance(source, Result)]
+    runs = [(result, summarise(result), f": {label}" if label else "") for result, label in own]
     warnings = [
-        f"{label}: {text}" if label else text
-        for result, label in zip(results, labels, strict=True)
-        for text in result.warnings
+        f"{label}: {text}" if label else text for result, label in own for text in result.warnings
     ]
     sections = [Section(f"Position{tag}", list(answer(summary))) for _, summary, tag in runs]
     sections += [
         Section("Warnings", [Items(warnings, warning=True)] if warnings else []),
-        Section("Plots", list(_pictures(results, labels, kind, plot_options))),
+        Section("Plots", list(_pictures(labelled, kind, plot_options))),
         *(Section(f"Data quality{tag}", list(data_quality(r, s))) for r, s, tag in runs),
         *(Section(f"Inputs and options{tag}", list(_origins(r, s))) for r, s, tag in runs),
     ]
-    title = ", ".join(dict.fromkeys(map(site_name, results)))
-    times = np.sort(np.concatenate([result.track.time_ns[[0, -1]] for result in results]))
+    title = ", ".join(dict.fromkeys(site_name(result) for result, _ in own))
+    times = np.sort(np.concatenate([result.track.time_ns[[0, -1]] for result, _ in own]))
     write_page(path, title, f"GNSS point positioning, {span_name(times)}", sections)
 
 
-def _pictures(
-    results: Sequence[Result], labels: Sequence[str], first: str | None, options: dict[str, Any]
-) -> Iterator[Block]:
-    moves = any(result.motion == "moving" for result in results)
-    kinds = ["track", "convergence"] if moves else ["convergence"]
-    if not moves or all(result.reference for result in results):
-        kinds.append("scatter")
-    kinds += ["residuals", "sky", "satellites", "clock"]
+def _pictures(labelled: _Labelled, first: str | None, options: dict[str, Any]) -> Iterator[Block]:
+    results = [source for source, _ in labelled if isinstance(source, Result)]
+    moves = any(map(travels, results))
+    kinds = ["convergence", "scatter"]
+    if moves:
+        referenced = all(result.reference for result in results)
+        kinds = ["track", "speed", *kinds[: 2 if referenced else len(results) < len(labelled)]]
+    kinds += ["residuals", "phase", "arcs", "strength", "sky", "satellites", "clock", "zenith"]
     for kind in dict.fromkeys([first, *kinds] if first else kinds):
-        together = [(list(results), list(labels))]
-        apart = [([result], [label]) for result, label in zip(results, labels, strict=True)]
-        for chosen, names in together if kind in _OF_ALL_RUNS else apart:
+        for group in _groups(labelled, kind, asked=kind == first):
+            sources, names = zip(*group, strict=True)
             try:
-                yield Picture(plot(chosen, kind, labels=names, **options), _CAPTIONS[kind])
+                yield Picture(plot(sources, kind, labels=names, **options), _CAPTIONS[kind])
             except GnssposError as error:
                 yield Paragraph(f"There is no {kind} plot: {error}")
+
+
+def _groups(labelled: _Labelled, kind: str, asked: bool) -> list[_Labelled]:
+    """What goes into each picture of a kind."""
+    if kind in TAKE_TRAJECTORIES:
+        return [labelled]
+    own = [
+        (s, label) for s, label in labelled if isinstance(s, Result) and (asked or _has(s, kind))
+    ]
+    return [own] if own and kind in ("clock", "zenith") else [[each] for each in own]
+
+
+def _has(result: Result, kind: str) -> bool:
+    if kind in ("phase", "arcs"):
+        return bool(grades(result.track).any())
+    if kind == "strength":
+        return result.rows.strongest > 0
+    return kind != "zenith" or result.track.zenith_delay_m is not None
 
 
 def _origins(result: Result, summary: Mapping[str, Any]) -> Iterator[Block]:

@@ -117,7 +117,7 @@ def _antenna(result: Result) -> dict[str, Any]:
     rows = result.rows
     return {
         "antenna": (result.options.antenna or result.station.antenna).strip() or None,
-        "antenna_height_m": result.options.antenna_height_m,
+        "antenna_height_m": rows.antenna_height_m,
         "antenna_calibrated": rows.phases.antenna_calibrated if rows.phases else None,
     }
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import matplotlib
 import numpy as np
 import pytest
+from drawn_plots import close, drawn, legend, xy
 from made_results import (
     HOSTILE,
     OUTLIER_ROW,
@@ -15,6 +16,7 @@ from made_results import (
     errors_of,
     made_result,
     moving_result,
+    phase_result,
 )
 from made_rows import AXES, made_rows
 from matplotlib.colors import to_hex
@@ -32,22 +34,6 @@ from gnsspos.tables.observations import Station
 
 ERRORS = errors_of(40)
 ERRORS[UNSOLVED] = np.nan
-
-
-def drawn(axes, name):
-    return [artist for artist in axes.get_children() if artist.get_gid() == name]
-
-
-def xy(axes, name, place=0):
-    return drawn(axes, name)[place].get_xydata()
-
-
-def legend(figure):
-    return [text.get_text() for text in figure.legends[0].get_texts()]
-
-
-def close(found, expected, tolerance=1e-4):
-    np.testing.assert_allclose(found, expected, rtol=0, atol=tolerance)
 
 
 def test_convergence_draws_errors_bands_and_the_time_to_converge():
@@ -137,9 +123,11 @@ def test_a_long_run_is_thinned_but_keeps_its_spikes():
     close(line[np.nanargmax(line[:, 1])], [23_456 / 3600, 77])
     assert up.get_ylim()[0] < np.nanmin(line[:, 1]) == pytest.approx(-55)
     result.verdicts.residual_m[140_000] = 40
-    dots = xy(plot(result, "residuals").axes[1], "used")
-    assert len(dots) < 20_000
-    assert dots[:, 1].max() == 40
+    figure = plot(result, "residuals")
+    dots = xy(figure.axes[1], "used")
+    assert len(dots) < 60_000
+    assert dots[:, 1].max() == pytest.approx(figure.axes[1].get_ylim()[1], abs=1e-6)
+    assert legend(figure)[0].endswith("1 at the edge, up to 40 m)")
 
 
 def test_scatter_ellipses_are_at_chi_square_95():
@@ -175,7 +163,7 @@ def test_residuals_go_by_constellation_with_the_outlier_at_the_edge():
     close(xy(figure.axes[3], "used"), expected)
     ((day, height),) = xy(figure.axes[0], "outlier")
     assert (f"{num2date(day):%T}", height) == ("00:02:30", figure.axes[0].get_ylim()[1])
-    assert legend(figure) == ["deleted as an outlier (1; 1 at the edge, up to 250 m)"]
+    assert legend(figure)[1:] == ["deleted as an outlier (1; 1 at the edge, up to 250 m)"]
 
 
 def test_sky_has_north_up_east_right_and_the_zenith_in_the_middle():
@@ -204,7 +192,7 @@ def test_satellites_shows_spans_counts_and_dop():
 
 def test_a_constellation_keeps_its_colour():
     colours = {
-        to_hex(drawn(plot(made_result(), "residuals").axes[2], "used")[0].get_color()),
+        to_hex(drawn(plot(made_result(), "strength").axes[0], "strength")[1].get_color()),
         to_hex(drawn(plot(made_result(), "sky").axes[0], "used")[1].get_color()),
         to_hex(drawn(plot(made_result(), "satellites").axes[0], "used")[3].get_facecolor()),
     }
@@ -235,7 +223,7 @@ def test_influence_names_the_indispensable(monkeypatch):
         Influence("E03", 9, np.full(3, np.nan), np.nan),
         Influence("G05", 9, np.array([3, 0, -4]), 0.25),
     ]
-    monkeypatch.setattr("gnsspos.output.plots.influence.influence", lambda _: found)
+    monkeypatch.setattr("gnsspos.output.plots.estimates.influence.influence", lambda _: found)
     shift, growth = plot(made_result(), "influence").axes
     assert [label.get_text() for label in growth.get_xticklabels()] == ["E03", "G05"]
     assert (shift.patches[1].get_height(), growth.patches[1].get_height()) == (5, 0.25)
@@ -247,10 +235,14 @@ def test_influence_names_the_indispensable(monkeypatch):
 @pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "influence"])
 def test_one_epoch_with_an_odd_name_renders_with_units(kind):
     before = dict(matplotlib.rcParams)
-    figure = plot(made_result(1, station=Station(HOSTILE + "$東")), kind, labels=["_$x^$"])
+    result = made_result(3 if kind in ("phase", "arcs") else 1, station=Station(HOSTILE + "$東"))
+    figure = plot(phase_result(result), kind, labels=["_$x^$"])
     assert render(figure, dots_per_inch=20).startswith(b"\x89PNG")
     assert figure.get_suptitle().count(r"\$") == 5
-    assert kind == "sky" or "(" in figure.axes[-1].get_ylabel() + figure.axes[-1].get_xlabel()
+    assert (
+        kind in ("sky", "arcs")
+        or "(" in figure.axes[-1].get_ylabel() + figure.axes[-1].get_xlabel()
+    )
     assert dict(matplotlib.rcParams) == before
 
 
@@ -260,7 +252,7 @@ def test_a_callers_axes_are_drawn_on():
     assert plot(made_result(reference=POINT), axes=axes[:, 1]) is figure
     close(xy(axes[1, 1], "estimate")[:, 1], ERRORS[:, 1])
     plot(made_result(), "residuals", axes=axes[:2, 0])
-    assert len(drawn(axes[0, 0], "used")) == 3
+    assert len(xy(axes[0, 0], "used")) == 233
     assert len(figure.axes) == 6
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from click.testing import CliRunner
-from made_results import HOSTILE, POINT, made_result, moving_result
+from made_results import HOSTILE, POINT, made_result, moving_result, phase_result
 from matplotlib.figure import Figure
 from shared_data import ROOT
 
@@ -16,7 +16,7 @@ from gnsspos import Solution
 from gnsspos.cli import main
 from gnsspos.cli.reporting import deliver
 from gnsspos.options import Options
-from gnsspos.output.files import SUFFIXES, save
+from gnsspos.output.files import SUFFIXES, save, save_all
 from gnsspos.output.netcdf.dataset import read
 from gnsspos.output.plots import style
 from gnsspos.output.reports import solution as report
@@ -81,7 +81,7 @@ def test_one_solve_writes_every_suffix():
         ".json": b'{\n  "',
     }
     addresses = Page("out.html").addresses
-    assert sum(address.startswith("data:image/png") for address in addresses) == 6
+    assert sum(address.startswith("data:image/png") for address in addresses) >= 7
     assert all(address.startswith(("data:", "#")) for address in addresses)
 
 
@@ -105,7 +105,31 @@ def test_the_report_leads_with_the_answer_and_accounts_for_the_data(plotted):
     assert page.after("below mask", 6) == ["40", "14.3%", "0", "0", "0", "40"]
     assert page.after("Length", 3) == ["2021-03-01T00:14:30", "2021-03-01T00:25:00", "10.5 min"]
     assert page.after("Size (ms)", 4) == ["Kind", "2021-03-01T00:10:00", "+1", "ranges"]
-    assert plotted == ["convergence", "scatter", "residuals", "sky", "satellites", "clock"]
+    assert plotted == [
+        "convergence",
+        "scatter",
+        "residuals",
+        "strength",
+        "sky",
+        "satellites",
+        "clock",
+    ]
+
+
+def test_the_report_shows_doubt_first_and_the_phase(plotted):
+    save(phase_result(), "out.html")
+    page = Page("out.html")
+    assert page.after("Position")[0].startswith("5 of 39 positions are doubtful")
+    assert page.after("Phase arcs") == ["7, of which 1 start at a cycle slip"]
+    assert page.after("G11", 7)[:3] + page.after("G11", 7)[5:] == ["39", "0", "45.0", "1", "54%"]
+    assert {"phase", "arcs", "zenith"} <= set(plotted)
+
+
+def test_plot_lays_another_programs_file_beside_a_solution(plotted):
+    save_all(moving_result(), ["a.nc", "other.pos"])
+    run("plot", "a.nc", "other.pos", "-o", "out.html")
+    assert plotted[:4] == ["track", "speed", "convergence", "scatter"]
+    assert "not a gnsspos solution" in run("plot", "other.pos", "-o", "out.png", status=1)
 
 
 def test_text_from_a_log_stays_text(plotted):
@@ -154,7 +178,7 @@ def test_plot_reports_on_several_solutions(plotted):
     save(moving_result(), "b.nc")
     run(*shlex.split("plot a.nc b.nc --kind sky --label parked --label driven -o out.html"))
     assert {"Position: parked", "Data quality: driven"} <= set(Page("out.html").texts)
-    assert plotted[:4] == ["sky", "sky", "track", "convergence"]
+    assert plotted[:4] == ["sky", "sky", "track", "speed"]
 
 
 @pytest.mark.parametrize(

@@ -9,8 +9,10 @@ from matplotlib.axes import Axes
 from gnsspos.arrays import Floats
 from gnsspos.output.columns import covariance_enu
 from gnsspos.output.geometry import error_ellipse
-from gnsspos.output.plots import marks, plan
-from gnsspos.output.plots.scene import Caption, Kind, Run, Scene, reference_name, truth_name
+from gnsspos.output.plots import marks
+from gnsspos.output.plots.estimates import plan, trust
+from gnsspos.output.plots.labels import reference_name, truth_name
+from gnsspos.output.plots.scene import Caption, Key, Kind, Run, Scene
 from gnsspos.output.plots.style import GREY, INK
 from gnsspos.tables.results import Reference
 
@@ -20,16 +22,23 @@ _SCALE_95 = np.sqrt(-2 * np.log(0.05))  # of a two-dimensional normal law
 def draw(axes: Sequence[Axes], scene: Scene) -> Caption:
     """Each epoch, the last one's stated ellipse and, unless static, the cloud's own ellipse."""
     panel, references, several = axes[0], scene.references, len(scene.runs) > 1
-    origins = references or [Reference("", scene.runs[0].final_ecef_m)] * len(scene.runs)
-    clouds = [_draw_run(panel, *each) for each in zip(scene.runs, origins, strict=True)]
+    first = next(run for run in scene.runs if not run.foreign)
+    origins = references or [Reference("", first.final_ecef_m)] * len(scene.runs)
+    flags = [
+        key
+        for each in zip(scene.runs, origins, strict=True)
+        for key in _draw_run(panel, *each, not several)
+    ]
     plan.equal_axes(panel, " error" if references else "")
 
-    colour = GREY if several else scene.runs[0].colour
-    final = f"final estimate of {scene.runs[0].label}" if several else "final estimate"
+    colour = GREY if several else first.colour
+    final = f"final estimate of {first.label}" if several else "final estimate"
+    drawn = {line.get_gid() for line in panel.lines}
     keys = [marks.key(run.label or "epochs", color=run.colour, marker=".") for run in scene.runs]
-    keys.append(marks.key("last epoch", color=colour, marker="o", markeredgecolor=INK))
-    keys.append(marks.key("its stated 95% ellipse", color=colour))
-    if any(clouds):
+    keys += [*flags, marks.key("last epoch", color=colour, marker="o", markeredgecolor=INK)]
+    if "stated" in drawn:
+        keys.append(marks.key("its stated 95% ellipse", color=colour))
+    if "spread" in drawn:
         keys.append(marks.key("95% ellipse of the scatter", color=colour, linestyle="--"))
     keys.append(plan.mark_origin(panel, truth_name(references[0]) if references else final))
     if references:
@@ -39,22 +48,20 @@ def draw(axes: Sequence[Axes], scene: Scene) -> Caption:
     return Caption(f"{scene.subject}: offset from the {final} (no reference given)", keys)
 
 
-def _draw_run(panel: Axes, run: Run, origin: Reference) -> bool:
-    """Says whether the cloud got an ellipse."""
-    errors = run.errors(origin)[:, :2]
-    known = np.isfinite(errors).all(axis=1)
-    errors = errors[known]
+def _draw_run(panel: Axes, run: Run, origin: Reference, alone: bool) -> list[Key]:
+    offsets = run.errors(origin)[:, :2]
+    known = np.isfinite(offsets).all(axis=1)
+    errors = offsets[known]
     if not len(errors):
-        return False
+        return []
     marks.dots(panel, *errors.T, color=run.colour, alpha=0.55, markersize=3, gid="epochs")
     panel.plot(*errors[-1], "o", color=run.colour, markeredgecolor=INK, zorder=3, gid="last")
-    stated = covariance_enu(run.result.track)[known][-1]
-    _ellipse(panel, errors[-1], stated, color=run.colour, gid="stated")
-    if run.result.motion == "static" or len(errors) < 3:
-        return False  # a static run's epochs are one estimate on its way, not a sample
-    spread = np.cov(errors.T)
-    _ellipse(panel, errors.mean(axis=0), spread, color=run.colour, linestyle="--", gid="spread")
-    return True
+    if (stated := covariance_enu(run.track)[known][-1])[0, 0] > 0:
+        _ellipse(panel, errors[-1], stated, color=run.colour, gid="stated")
+    if not run.static and len(errors) > 2:
+        spread = np.cov(errors.T)
+        _ellipse(panel, errors.mean(axis=0), spread, color=run.colour, linestyle="--", gid="spread")
+    return trust.from_above(panel, run, offsets, alone)
 
 
 def _ellipse(panel: Axes, centre: Floats, covariance: Floats, **style: Any) -> None:

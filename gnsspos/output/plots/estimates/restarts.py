@@ -10,9 +10,12 @@ from matplotlib.axes import Axes
 from gnsspos.arrays import Floats, Ints
 from gnsspos.geodesy.timescales import SECOND_NS
 from gnsspos.output.columns import ENU, covariance_enu, sigmas
+from gnsspos.output.geometry import travels
 from gnsspos.output.plots import marks
-from gnsspos.output.plots.elapsed import elapsed_axis, settled_at, unit_of
-from gnsspos.output.plots.scene import Caption, Key, Run, Scene, reference_name
+from gnsspos.output.plots.estimates import trust
+from gnsspos.output.plots.estimates.elapsed import elapsed_axis, settled_at, unit_of
+from gnsspos.output.plots.labels import reference_name
+from gnsspos.output.plots.scene import Caption, Key, Run, Scene
 from gnsspos.output.plots.style import GREY
 from gnsspos.output.quality import solved
 from gnsspos.output.reference_errors import usual_step_ns
@@ -34,7 +37,7 @@ class _Curves:
 def count(run: Run) -> int:
     """How many of a run's intervals have a position. A moving receiver needs a reference."""
     result = run.result
-    if not result.options.restart or (result.motion == "moving" and not result.reference):
+    if run.foreign or not result.options.restart or (travels(result) and not result.reference):
         return 0
     return len(np.unique(_intervals(run)[solved(result.track)]))
 
@@ -45,7 +48,7 @@ def draw(axes: Sequence[Axes], scene: Scene) -> Caption:
     origins = references or [_mean_of_finals(run) for run in scene.runs]
     curves = [_curves(run, origin) for run, origin in zip(scene.runs, origins, strict=True)]
     span_s = max(float(each.elapsed_s[-1]) for each in curves)
-    step_s = min(usual_step_ns(run.result.track.time_ns) for run in scene.runs) / SECOND_NS
+    step_s = min(usual_step_ns(run.track.time_ns) for run in scene.runs) / SECOND_NS
     unit, unit_s = unit_of(span_s, scene.log_time)
     for axis, panel in enumerate(axes):
         for each in curves:
@@ -65,24 +68,25 @@ def draw(axes: Sequence[Axes], scene: Scene) -> Caption:
         marks.key(f"{n}% of restarts", color=colour, linestyle=s) for n, s in _LINE_STYLES.items()
     ]
     keys.append(marks.band_key("stated 95% (median)", colour))
-    keys += [_mark_convergence(axes, each, scene.threshold_m, unit_s) for each in curves]
+    keys += [_mark_convergence(axes, each, scene, unit_s) for each in curves]
+    keys += trust.in_words(scene.runs)
     counts = " and ".join(dict.fromkeys(str(count(run)) for run in scene.runs))
     origin = reference_name(references) if references else "the mean of their final estimates"
     return Caption(f"{scene.subject}: {counts} restarts against {origin}", keys)
 
 
 def _intervals(run: Run) -> Ints:
-    return run.result.track.time_ns // round((run.result.options.restart or 1) * SECOND_NS)
+    return run.track.time_ns // round((run.result.options.restart or 1) * SECOND_NS)
 
 
 def _mean_of_finals(run: Run) -> Reference:
-    known = solved(run.result.track)
+    known = solved(run.track)
     last = np.append(np.diff(_intervals(run)[known]) > 0, True)
-    return Reference("", run.result.track.ecef_m[known][last].mean(axis=0))
+    return Reference("", run.track.ecef_m[known][last].mean(axis=0))
 
 
 def _curves(run: Run, origin: Reference) -> _Curves:
-    track, errors = run.result.track, run.errors(origin)
+    track, errors = run.track, run.errors(origin)
     _, first, which = np.unique(_intervals(run), return_index=True, return_inverse=True)
     step_ns = usual_step_ns(track.time_ns)
     known = np.isfinite(errors).all(axis=1)
@@ -92,18 +96,9 @@ def _curves(run: Run, origin: Reference) -> _Curves:
     return _Curves(
         run,
         np.unique(slot) * step_ns / SECOND_NS,
-        {share: _percentiles(slot, sizes, share) for share in _LINE_STYLES},
-        _percentiles(slot, stated, 50),
+        {share: marks.percentiles(slot, sizes, share) for share in _LINE_STYLES},
+        marks.percentiles(slot, stated, 50),
     )
-
-
-def _percentiles(group: Ints, values: Floats, share: float) -> Floats:
-    """`np.percentile` of each column within each group, for thousands of groups at once."""
-    _, sizes = np.unique(group, return_counts=True)
-    ordered = np.column_stack([column[np.lexsort((column, group))] for column in values.T])
-    place = np.cumsum(sizes) - sizes + (sizes - 1) * share / 100
-    below, above = ordered[np.floor(place).astype(int)], ordered[np.ceil(place).astype(int)]
-    return np.asarray(below + (place % 1)[:, None] * (above - below))
 
 
 def _top(curves: _Curves, axis: int, log: bool) -> float:
@@ -114,10 +109,12 @@ def _top(curves: _Curves, axis: int, log: bool) -> float:
     return 1.1 * float(max(curves.error_m[95][first:, axis].max(), stated))
 
 
-def _mark_convergence(axes: Sequence[Axes], curves: _Curves, limit_m: float, unit_s: float) -> Key:
+def _mark_convergence(axes: Sequence[Axes], curves: _Curves, scene: Scene, unit_s: float) -> Key:
     """Marks the largest share of the restarts that converges."""
+    near = f"{scene.threshold_m:g} m {'(3D)' if scene.references else 'of their mean'}"
+    caution = "" if scene.references else ": agreement, not accuracy"
     for share in sorted(_LINE_STYLES, reverse=True):
-        place = settled_at(curves.error_m[share][:, 3], limit_m)
+        place = settled_at(curves.error_m[share][:, 3], scene.threshold_m)
         if place is not None:
             style: dict[str, Any] = {
                 "color": curves.run.colour,
@@ -127,7 +124,5 @@ def _mark_convergence(axes: Sequence[Axes], curves: _Curves, limit_m: float, uni
             for panel in axes:
                 panel.axvline(curves.elapsed_s[place] / unit_s, gid="converged", **style)
             when = f"after {duration(curves.elapsed_s[place])}" if place else "throughout"
-            return marks.key(f"{share}% within {limit_m:g} m (3D) {when}", **style)
-    return marks.key(
-        f"under half stay within {limit_m:g} m (3D)", color=curves.run.colour, marker="x"
-    )
+            return marks.key(f"{share}% within {near} {when}{caution}", **style)
+    return marks.remark(curves.run.named(f"under half stay within {near}"))

@@ -1,7 +1,6 @@
 """The receiver clock, and what is left of it without its jumps and its steady drift."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from gnsspos.arrays import Floats
 from gnsspos.geodesy.constants import MILLISECOND_M, SPEED_OF_LIGHT
 from gnsspos.geodesy.timescales import SECOND_NS
 from gnsspos.output.plots import marks
+from gnsspos.output.plots.estimates import trust
 from gnsspos.output.plots.scene import Caption, Key, Kind, Run, Scene
 from gnsspos.output.plots.style import GREY, INK, time_axis
 from gnsspos.tables.results import Result
@@ -32,12 +32,13 @@ def draw(axes: Sequence[Axes], scene: Scene) -> Caption:
         }
         axes[0].plot(marks.days(jumps), np.ones(len(jumps)), "|", color=INK, **top)
         keys.append(marks.key(f"jumps ({len(jumps):,})", color=INK, marker="|"))
-    times = np.concatenate([run.result.track.time_ns[[0, -1]] for run in scene.runs])
+    times = np.concatenate([run.track.time_ns[[0, -1]] for run in scene.runs])
     for panel, name in zip(axes, ("Offset", "Less jumps and drift"), strict=True):
         time_axis(panel, times)
         panel.set_ylabel(f"{name} (m)")
         _time_scale(panel, name)
     axes[0].set_xlabel("")
+    keys += trust.along_time(axes, scene.runs)
     return Caption(f"{scene.subject}: receiver clock", keys)
 
 
@@ -63,7 +64,7 @@ def remainder(result: Result) -> tuple[Floats, float]:
 
 
 def _draw_run(axes: Sequence[Axes], run: Run) -> Key:
-    track = run.result.track
+    track = run.track
     left, slope = remainder(run.result)
     series = marks.days(track.time_ns), track.clock_m, left, marks.Z_95 * track.sd_clock_m
     x, offset, left, radius = marks.broken(track.time_ns, *series)
@@ -77,11 +78,7 @@ def _draw_run(axes: Sequence[Axes], run: Run) -> Key:
 def _time_scale(panel: Axes, name: str) -> None:
     largest_s = max(map(abs, panel.get_ylim())) / SPEED_OF_LIGHT
     unit, size = next((each for each in _UNITS if largest_s >= each[1]), _UNITS[-1])
-    metres = size * SPEED_OF_LIGHT
-    right = panel.secondary_yaxis(
-        "right", (partial(np.multiply, 1 / metres), partial(np.multiply, metres))
-    )
-    right.set_ylabel(f"{name} ({unit})")
+    marks.second_scale(panel, f"{name} ({unit})", size * SPEED_OF_LIGHT)
 
 
 def _lay_out(figure: FigureBase, _: Scene) -> Sequence[Axes]:

@@ -28,7 +28,9 @@ def draw(axes: Sequence[Axes], scene: Scene) -> Caption:
     rows, reason, seen = result.rows, result.verdicts.reason, _seen(result)
     systems = marks.systems_in(rows.satellite, seen)
     for panel in axes:
-        _compass(panel, result.options.mask_deg)
+        compass(panel)
+        turn = np.linspace(0, 2 * np.pi, 181)
+        panel.plot(turn, 0 * turn + result.options.mask_deg, "--", color=GREY, linewidth=0.8)
     for place, system in enumerate(systems):
         panel, ours = axes[place % len(axes)], seen & (system_of(rows.satellite) == system)
         used, outlier = ours & (reason == Reason.USED), ours & (reason == Reason.OUTLIER)
@@ -45,8 +47,10 @@ def draw(axes: Sequence[Axes], scene: Scene) -> Caption:
         if len(axes) > 1 or _count(result) <= _MOST_NAMES:
             _name_satellites(panel, rows, ours, 6 if len(axes) > 1 else 8)
 
-    keys = [*marks.system_keys(systems), marks.key("not used", color=PALE, marker="o")]
-    if np.any(reason == Reason.OUTLIER):
+    keys = marks.system_keys(systems)
+    if np.any(seen & ~np.isin(reason, [Reason.USED, Reason.OUTLIER])):
+        keys.append(marks.key("not used", color=PALE, marker="o"))
+    if np.any(seen & (reason == Reason.OUTLIER)):
         keys.append(marks.key("outlier", **marks.OUTLIER))
     keys.append(marks.key(f"{result.options.mask_deg:g}° mask", color=GREY, linestyle="--"))
     return Caption(f"{scene.subject}: sky, {span_name(rows.time_ns)}", keys)
@@ -63,9 +67,10 @@ def _count(result: Result) -> int:
     return int(np.count_nonzero(np.bincount(result.rows.satellite[_seen(result)])))
 
 
-def _compass(panel: Axes, mask_deg: float) -> None:
+def compass(panel: Axes) -> None:
+    """Make polar axes a sky, for azimuths in radians and elevations in degrees."""
     if not isinstance(panel, PolarAxes):
-        raise OptionError("the sky plot takes polar Axes: make them with projection='polar'.")
+        raise OptionError("a sky takes polar Axes: make them with projection='polar'.")
     panel.set_theta_zero_location("N")
     panel.set_theta_direction(-1)
     panel.set_ylim(90, 0)
@@ -74,8 +79,6 @@ def _compass(panel: Axes, mask_deg: float) -> None:
     panel.tick_params(axis="x", pad=-1)
     panel.set_rlabel_position(0)
     panel.spines["polar"].set_color(GREY)
-    turn = np.linspace(0, 2 * np.pi, 181)
-    panel.plot(turn, np.full(len(turn), mask_deg), color=GREY, linestyle="--", linewidth=0.8)
 
 
 def _name_satellites(panel: Axes, rows: Rows, chosen: Bools, size: float) -> None:

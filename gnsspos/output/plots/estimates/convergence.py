@@ -10,11 +10,15 @@ from matplotlib.figure import FigureBase
 from gnsspos.arrays import Floats, Ints
 from gnsspos.geodesy.timescales import SECOND_NS
 from gnsspos.output.columns import ENU, covariance_enu, sigmas
-from gnsspos.output.plots import marks, restarts
-from gnsspos.output.plots.elapsed import elapsed_axis, settled_at, unit_of
-from gnsspos.output.plots.scene import Caption, Key, Kind, Run, Scene, reference_name, truth_name
+from gnsspos.output.geometry import travels
+from gnsspos.output.plots import marks
+from gnsspos.output.plots.estimates import restarts, trust
+from gnsspos.output.plots.estimates.elapsed import elapsed_axis, settled_at, unit_of
+from gnsspos.output.plots.labels import reference_name, truth_name
+from gnsspos.output.plots.scene import Caption, Key, Kind, Run, Scene
 from gnsspos.output.plots.style import GREY, INK
-from gnsspos.output.reference_errors import usual_step_ns
+from gnsspos.output.quality import solved
+from gnsspos.output.reference_errors import reception_ns, usual_step_ns
 from gnsspos.output.text import duration, to_the_second
 from gnsspos.tables.results import Reference
 
@@ -36,13 +40,13 @@ def draw(axes: Sequence[Axes], scene: Scene) -> Caption:
     if all(restarts.count(run) > 1 for run in scene.runs):
         return restarts.draw(axes, scene)
     references = scene.references
-    origins = references or [Reference("", run.final_ecef_m) for run in scene.runs]
+    origins, origin_name, headline = _origins(scene)
     errors = [run.errors(origin) for run, origin in zip(scene.runs, origins, strict=True)]
     times = [_times_shown(*each) for each in zip(scene.runs, origins, errors, strict=True)]
     starts, since = _starts(times)
     series = [_series(*each) for each in zip(scene.runs, errors, starts, strict=True)]
     span_s = max(int(t[-1]) - start for t, start in zip(times, starts, strict=True)) / SECOND_NS
-    step_s = min(usual_step_ns(run.result.track.time_ns) for run in scene.runs) / SECOND_NS or 1
+    step_s = min(usual_step_ns(run.track.time_ns) for run in scene.runs) / SECOND_NS or 1
     unit, unit_s = unit_of(span_s, scene.log_time)
 
     clipped = False
@@ -55,17 +59,37 @@ def draw(axes: Sequence[Axes], scene: Scene) -> Caption:
         panel.set_ylabel(f"{ENU[axis].capitalize()}{' error' if references else ''} (m)")
     axes[-1].set_xlabel(f"Time since {since}" + ("" if scene.log_time else f" ({unit})"))
 
-    travels = not references and any(run.result.motion == "moving" for run in scene.runs)
-    keys = [marks.key(run.label or "estimate", color=run.colour) for run in scene.runs]
-    keys += _other_keys(scene, clipped)
-    if not travels:
-        keys += [_mark_convergence(axes, each, scene.threshold_m, unit_s) for each in series]
-    return Caption(f"{scene.subject}: {_headline(scene, travels)}", keys)
+    compared = any(run.foreign for run in scene.runs)
+    keys = [_run_key(each, with_rms=compared) for each in series]
+    keys += _other_keys(scene, origin_name, clipped)
+    if references or not any(travels(run.result) for run in scene.runs):
+        keys += [_mark_convergence(axes, each, scene, unit_s) for each in series]
+    if len(set(starts)) == 1:
+        keys += trust.along_time(axes, scene.runs, lambda t: (t - starts[0]) / SECOND_NS / unit_s)
+    else:
+        keys += trust.in_words(scene.runs)
+    return Caption(f"{scene.subject}: {headline}", keys)
+
+
+def _origins(scene: Scene) -> tuple[list[Reference], str, str]:
+    """What each run is measured from, and how the legend and the title speak of that."""
+    if references := scene.references:
+        return references, truth_name(references[0]), f"error against {reference_name(references)}"
+    own = [run for run in scene.runs if not run.foreign]
+    moves = any(travels(run.result) for run in own)
+    if moves and len(own) < len(scene.runs):
+        track, known, name = own[0].track, solved(own[0].track), own[0].label
+        path = Reference(name, track.ecef_m[known], reception_ns(track)[known], clock_removed=True)
+        return [path] * len(scene.runs), name, f"difference from {name} (no reference given)"
+    whose = "the" if len(scene.runs) == 1 else "each one's" if len(own) > 1 else f"{own[0].label}'s"
+    remark = "the receiver moves" if moves else "no reference given"
+    finals = [Reference("", run.final_ecef_m) for run in scene.runs]
+    return finals, "final estimate", f"offset from {whose} final estimate ({remark})"
 
 
 def _times_shown(run: Run, origin: Reference, errors: Floats) -> Ints:
     """A trajectory may cover only some of the log."""
-    time_ns = run.result.track.time_ns
+    time_ns = run.track.time_ns
     return time_ns if origin.time_ns is None else time_ns[np.isfinite(errors[:, 0])]
 
 
@@ -78,7 +102,7 @@ def _starts(times: list[Ints]) -> tuple[list[int], str]:
 
 
 def _series(run: Run, errors: Floats, start_ns: int) -> _Series:
-    track = run.result.track
+    track = run.track
     bounds = np.full_like(errors, np.nan) if track.bounds_m is None else track.bounds_m
     radii = marks.Z_95 * sigmas(covariance_enu(track))
     elapsed_s = (track.time_ns - start_ns) / SECOND_NS
@@ -88,9 +112,9 @@ def _series(run: Run, errors: Floats, start_ns: int) -> _Series:
 def _draw_series(panel: Axes, series: _Series, axis: int, unit_s: float) -> None:
     x, error, colour = series.elapsed_s / unit_s, series.error_m[:, axis], series.run.colour
     marks.band(panel, x, error, series.radius_m[:, axis], color=colour, gid="band")
-    width = 1.4 if series.run.result.motion == "static" else 0.8
+    width = 1.4 if series.run.static else 0.8
     marks.line(panel, x, error, color=colour, linewidth=width, gid="estimate")
-    if series.run.result.track.bounds_m is not None:
+    if series.run.track.bounds_m is not None:
         for edge in (error - series.bound_m[:, axis], error + series.bound_m[:, axis]):
             marks.line(panel, x, edge, color=colour, linewidth=0.8, linestyle="--", gid="bound")
 
@@ -100,7 +124,7 @@ def _limit(panel: Axes, series: list[_Series], axis: int, unit_s: float, log: bo
     low = high = 0.0
     for each in series:
         known = np.flatnonzero(np.isfinite(each.error_m[:, axis]))
-        static = each.run.result.motion == "static"
+        static = each.run.static
         cut = 0 if static and log else _BAND_CUT_PERCENT
         if static and not log:
             known = known[int(_EARLY_SHARE * len(known)) :]
@@ -125,39 +149,44 @@ def _limit(panel: Axes, series: list[_Series], axis: int, unit_s: float, log: bo
     return clipped
 
 
-def _other_keys(scene: Scene, clipped: bool) -> list[Key]:
-    colour = scene.runs[0].colour if len(scene.runs) == 1 else GREY
-    keys = [marks.band_key("stated 95% band", colour)]
-    if any(run.result.track.bounds_m is not None for run in scene.runs):
+def _run_key(series: _Series, with_rms: bool) -> Key:
+    rms = np.sqrt(np.nanmean(np.sum(series.error_m**2, axis=1))) if with_rms else 0
+    figure = f", 3D RMS {rms:,.{2 if rms > 0.3 else 3}f} m" if rms > 1e-6 else ""
+    return marks.key((series.run.label or "estimate") + figure, color=series.run.colour)
+
+
+def _other_keys(scene: Scene, origin_name: str, clipped: bool) -> list[Key]:
+    own = [run for run in scene.runs if not run.foreign]
+    colour = own[0].colour if len(own) == 1 else GREY
+    keys = []
+    if any(np.any(run.track.covariance_m2 > 0) for run in own):
+        keys.append(marks.band_key("stated 95% band", colour))
+    if any(run.track.bounds_m is not None for run in own):
         keys.append(marks.key("worst-case bounds", color=colour, linestyle="--", linewidth=0.8))
-    origin = truth_name(scene.references[0]) if scene.references else "final estimate"
-    keys.append(marks.key(origin, color=INK))
+    if origin_name != own[0].label:
+        keys.append(marks.key(origin_name, color=INK))
     if clipped:
         keys.append(marks.key("early epochs off the scale", color=colour, marker="^"))
     return keys
 
 
-def _mark_convergence(axes: Sequence[Axes], series: _Series, limit_m: float, unit_s: float) -> Key:
-    place = settled_at(np.linalg.norm(series.error_m, axis=1), limit_m)
+def _mark_convergence(axes: Sequence[Axes], series: _Series, scene: Scene, unit_s: float) -> Key:
+    """Every run ends at its final estimate, however wrong: that must not read as accuracy."""
+    place = settled_at(np.linalg.norm(series.error_m, axis=1), scene.threshold_m)
+    near = f"{scene.threshold_m:g} m (3D)"
+    if not scene.references:
+        near = f"{scene.threshold_m:g} m of the final estimate"
     if place is None:
-        return marks.key(
-            f"does not stay within {limit_m:g} m (3D)", color=series.run.colour, marker="x"
-        )
+        return marks.remark(series.run.named(f"does not stay within {near}"))
+    taken_s = series.elapsed_s[place] - max(series.elapsed_s[0], 0)
+    text = f"within {near} " + (f"after {duration(taken_s)}" if taken_s else "throughout")
+    text = text if scene.references else f"{text}: steadiness, not accuracy"
+    if not taken_s:
+        return marks.remark(series.run.named(text))
     for panel in axes:
         x = series.elapsed_s[place] / unit_s
         panel.axvline(x, color=series.run.colour, linestyle=":", gid="converged")
-    taken_s = series.elapsed_s[place] - max(series.elapsed_s[0], 0)
-    when = f"after {duration(taken_s)}" if taken_s else "throughout"
-    text = f"within {limit_m:g} m (3D) {when}"
     return marks.key(text, color=series.run.colour, linestyle=":")
-
-
-def _headline(scene: Scene, travels: bool) -> str:
-    if scene.references:
-        return f"error against {reference_name(scene.references)}"
-    whose = "the" if len(scene.runs) == 1 else "each one's"
-    remark = "the receiver moves" if travels else "no reference given"
-    return f"offset from {whose} final estimate ({remark})"
 
 
 def _lay_out(figure: FigureBase, _: Scene) -> Sequence[Axes]:

@@ -1,0 +1,1 @@
+"""Plots of the satellites and their signals."""
