@@ -2,9 +2,9 @@
 
 import os
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PurePath
 
 from gnsspos.errors import GnssposError
 
@@ -30,15 +30,30 @@ def find(arguments: Sequence[str], ours: Collection[Path]) -> list[Source]:
     for argument, path in zip(arguments, paths, strict=True):
         if not os.path.lexists(path):
             raise GnssposError(f"{argument} does not exist. Check its name and its folder.")
-    root = Path(os.path.commonpath([path if path.is_dir() else path.parent for path in paths]))
+    label = labeller([path if path.is_dir() else path.parent for path in paths])
     seen = {os.path.realpath(path) for path in ours}
     sources = []
     for top in sorted(paths, key=lambda path: (path.is_dir(), path)):
         for path in _walk(top, seen):
             gnss_name = re.search(f"{_GNSS_SUFFIX}{PACKING_SUFFIX}$", path.name, re.IGNORECASE)
-            label = path.relative_to(root).as_posix()
-            sources.append(Source(str(path), label, path == top or bool(gnss_name)))
+            sources.append(Source(str(path), label(path), path == top or bool(gnss_name)))
     return sorted(sources, key=lambda source: source.label)
+
+
+def labeller(folders: Sequence[PurePath]) -> Callable[[PurePath], str]:
+    """Names a file by its path from the folder that these share; on Windows, drive by drive."""
+    roots: dict[PurePath, PurePath] = {}
+    for folder in folders:
+        drive = type(folder)(folder.anchor)
+        root = roots.get(drive, folder)
+        roots[drive] = next(up for up in (root, *root.parents) if folder.is_relative_to(up))
+
+    def label(path: PurePath) -> str:
+        inner = path.relative_to(roots[type(path)(path.anchor)]).as_posix()
+        drive = re.sub(r"[^\w-]+", "_", path.drive).strip("_")
+        return inner if len(roots) == 1 else f"{drive}/{inner}"
+
+    return label
 
 
 def _walk(path: Path, seen: set[str]) -> Iterator[Path]:

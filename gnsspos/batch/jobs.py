@@ -23,14 +23,19 @@ class Job:
     files: tuple[str, ...]
     outputs: tuple[str, ...]
     keywords: Mapping[str, Any]
+    warnings: tuple[str, ...] = ()
+    """The batch's own, about this log."""
 
 
 def solve(job: Job) -> dict[str, Any]:
     """The part of the solution's summary that the table and the plots need."""
-    solution = gnsspos.solve(list(job.files), **job.keywords)
+    solution = gnsspos.solve(list(job.files), **job.keywords).warning(*job.warnings)
     summary = solution.summary()
     make_folder(Path(job.outputs[0]).parent)
     with WRITING:
         solution.save(*job.outputs)
     facts = {name: summary[name] for name in (*_KEPT, *_KEPT_POSITION)}
+    if job.keywords.get("fetch"):
+        names = (file.name for file in solution.inputs if not file.name.startswith(job.files))
+        facts["fetched"] = [Path(name).name for name in names]
     return facts | {"error_3d_m": (summary["reference"] or {}).get("error_3d_m")}

@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from gnsspos.batch.files import stamp
+from gnsspos.batch.references import StationTable, read_station_table
 from gnsspos.errors import OptionError
-from gnsspos.options import Options, parse_time
+from gnsspos.options import Options, named, parse_time
 from gnsspos.output.files import SUFFIXES
 from gnsspos.pipeline import check_clock
 from gnsspos.readers.references.truth import read_reference
@@ -33,15 +35,24 @@ class Order:
                 known = ", ".join(known[1:] for known in SUFFIXES)
                 raise OptionError(f"there is no format {suffix[1:]!r}; choose from {known}.")
         if self.keywords.get("date") is not None:
-            parse_time(self.keywords["date"])
+            named("date", parse_time, self.keywords["date"])
         check_clock(self._options(), None)
         reference = self.keywords.get("reference")
-        if reference is not None and str(reference).strip().lower() != "header":
+        own = self.station_table or str(reference).strip().lower() == "header"
+        if reference is not None and not own:
             read_reference(reference, Station())
+
+    @cached_property
+    def station_table(self) -> StationTable | None:
+        """The reference, if it is a table of stations."""
+        reference = self.keywords.get("reference")
+        return None if reference is None else read_station_table(reference)
 
     def portable_keywords(self) -> dict[str, Any]:
         """The keywords as a worker in another folder can use them."""
         reference = self.keywords.get("reference")
+        if self.station_table:
+            return {**self.keywords, "reference": None}  # each log is given its own
         if isinstance(reference, str | Path) and stamp(reference):
             return {**self.keywords, "reference": str(Path(reference).absolute())}
         return dict(self.keywords)

@@ -11,6 +11,7 @@ from gnsspos.output.atomic import write_text
 from gnsspos.output.text import counted, labelled, printable, spreadsheet_text
 
 SUMMARY, SOLUTIONS, STATIONS = "summary.csv", "solutions", "stations"
+INDEX = "index.html"
 
 _DECIMALS = {
     **dict.fromkeys(("x_m", "y_m", "z_m"), 4),
@@ -39,6 +40,11 @@ class Row:
     unchanged: bool = False
     station: str = ""
 
+    @property
+    def companions(self) -> list[str]:
+        """Its inputs, and those that were fetched for it."""
+        return [*self.inputs, *self.facts.get("fetched", ())]
+
     def cells(self) -> dict[str, Any]:
         """The row's values by column; None where there is none."""
         cells = self.facts | {"log": self.log, "station": self.station}
@@ -48,7 +54,7 @@ class Row:
         )
         cells["status"] = "ok" if self.facts else "failed"
         cells["solution"] = self.solutions[0] if self.facts else None
-        cells["inputs"] = "; ".join(self.inputs)
+        cells["inputs"] = "; ".join(self.companions)
         cells["message"] = self.error or " ".join(self.facts.get("warnings", ()))
         return {name: cells.get(name) for name in COLUMNS}
 
@@ -62,6 +68,8 @@ class Outcome:
     stations: list[str]
     ignored: list[str]
     plot_errors: list[str]
+    index_fault: str = ""
+    """Why there is no index page."""
 
     def summary(self) -> dict[str, Any]:
         """The counts and the rows, for JSON."""
@@ -72,7 +80,7 @@ class Outcome:
             "failed": sum(not row.facts for row in self.rows),
             "stations": self.stations,
             "ignored": self.ignored,
-            "rows": [row.cells() | {"inputs": row.inputs} for row in self.rows],
+            "rows": [row.cells() | {"inputs": row.companions} for row in self.rows],
         }
 
     def __str__(self) -> str:
@@ -81,6 +89,8 @@ class Outcome:
         if self.stations:
             plots = f"{self.folder / STATIONS} ({counted(len(self.stations), 'station')})"
             facts += [("Solutions", f"{self.folder / SOLUTIONS}"), ("Plots", plots)]
+        if not self.index_fault:
+            facts.append(("Index", f"{self.folder / INDEX}"))
         return labelled(facts)
 
     def errors(self) -> list[str]:

@@ -3,20 +3,21 @@
 import hashlib
 import json
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
-from gnsspos.batch import files, jobs, station_plot, stations
+from gnsspos.batch import files, index, jobs, station_plot, stations
 from gnsspos.batch.files import Source, stamp
 from gnsspos.batch.journal import Journal
 from gnsspos.batch.names import Names, solution_name
 from gnsspos.batch.order import Order
-from gnsspos.batch.outcome import SOLUTIONS, STATIONS, SUMMARY, Outcome, Row, write_table
+from gnsspos.batch.outcome import INDEX, SOLUTIONS, STATIONS, SUMMARY, Outcome, Row, write_table
 from gnsspos.batch.pairing import Library
 from gnsspos.batch.survey import LOG, OTHER, UNDATED_LOG, Entry, survey
 from gnsspos.batch.workers import Failure, Workers
 from gnsspos.errors import GnssposError
+from gnsspos.fetch import may_improve
 from gnsspos.output.atomic import check_writable, make_folder
 from gnsspos.version import __version__
 
@@ -29,7 +30,9 @@ Progress = Callable[[Iterable[Any], str, int], Iterable[Any]]
 def run(order: Order, workers: Workers, progress: Progress = lambda items, *_: items) -> Outcome:
     """Do a batch. A log that fails costs only its row."""
     folder = order.folder.absolute()
-    sources = files.find(order.inputs, [folder / name for name in (SUMMARY, SOLUTIONS, STATIONS)])
+    ours = [folder / name for name in (INDEX, SUMMARY, SOLUTIONS, STATIONS)]
+    table = [Path(order.station_table.name)] if order.station_table else []
+    sources = files.find(order.inputs, ours + table)
     batch = _Batch(order, workers, progress)
     entries, rows = batch.survey(sources)
     rows += batch.solve(sources, entries)
@@ -45,7 +48,9 @@ def run(order: Order, workers: Workers, progress: Progress = lambda items, *_: i
             row.station = name
     write_table(rows, folder / SUMMARY)
     ignored = [s.label for s in sources if s.path in entries and entries[s.path].role == OTHER]
-    return Outcome(order.folder, rows, sorted(by_station), ignored, batch.plot(by_station))
+    plot_errors = batch.plot(by_station)
+    index_fault = batch.write_index(index.Index.of(folder, rows, by_station))
+    return Outcome(order.folder, rows, sorted(by_station), ignored, plot_errors, index_fault)
 
 
 class _Batch:
@@ -61,7 +66,8 @@ class _Batch:
     def survey(self, sources: Sequence[Source]) -> tuple[dict[str, Entry], list[Row]]:
         """Entries by path, and a failed row for each file that cannot be read."""
         date = self._order.keywords.get("date")
-        keys = {s.path: _digest(stamp(s.path), s.expected, date) for s in sources}
+        layout = [field.name for field in fields(Entry)]
+        keys = {s.path: _digest(stamp(s.path), s.expected, date, layout) for s in sources}
         facts = {path: self._recall("survey", path, key) for path, key in keys.items()}
         new = [source for source in sources if facts[source.path] is None]
         failed = []
@@ -86,8 +92,11 @@ class _Batch:
         for path in logs:
             inputs = (path, *library.companions(path, entries[path]))
             solutions = [f"{SOLUTIONS}/{names[path]}{suffix}" for suffix in self._order.suffixes]
-            job = jobs.Job(inputs, tuple(str(self._folder / name) for name in solutions), keywords)
-            key = _digest(settings, [entries[file].checksum or stamp(file) for file in inputs])
+            own, warnings = self._own_reference(labels[path], entries[path])
+            outputs = tuple(str(self._folder / name) for name in solutions)
+            job = jobs.Job(inputs, outputs, keywords | own, warnings)
+            contents = [entries[file].checksum or stamp(file) for file in inputs]
+            key = _digest(settings, own, contents)
             facts = self._recall("solve", path, key, job.outputs)
             companions = [labels[file] for file in inputs[1:]]
             rows.append(
@@ -95,14 +104,27 @@ class _Batch:
             )
             if not facts:
                 due.append((job, key, rows[-1]))
+        self._solve(due)
+        return rows
+
+    def _own_reference(self, label: str, log: Entry) -> tuple[dict[str, Any], tuple[str, ...]]:
+        """A log's keyword from the table of stations, and a warning if it is not in there."""
+        if (table := self._order.station_table) is None:
+            return {}, ()
+        point = table.point_of(label, log.marker)
+        lack = f"{table.name} has no row for {log.marker.strip() or label}, so it has no reference."
+        return {"reference": point}, () if point else (lack,)
+
+    def _solve(self, due: Sequence[tuple[jobs.Job, str, Row]]) -> None:
+        fetch = self._order.keywords.get("fetch")
         for place, facts in self._stage("Solving", jobs.solve, [job for job, *_ in due]):
             job, key, row = due[place]
             if isinstance(facts, Failure):
                 row.error = facts.message
-            else:
-                row.facts = facts
+                continue
+            row.facts = facts
+            if not (fetch and may_improve(fetch, facts["last"], facts["warnings"])):
                 self._remember("solve", job.files[0], key, facts, job.outputs)
-        return rows
 
     def plot(self, by_station: Mapping[str, list[Row]]) -> list[str]:
         """Draw the stations' plots, and return the errors."""
@@ -118,6 +140,20 @@ class _Batch:
             else:
                 self._remember("plot", series.station, _digest(vars(series)), True, [series.path])
         return errors
+
+    def write_index(self, page: index.Index) -> str:
+        """Write the index page, or say why not."""
+        plots = [stamp(self._folder / STATIONS / f"{name}.png") for name in page.stations]
+        key, outputs = (
+            _digest(asdict(page, dict_factory=_lasting), plots),
+            [str(self._folder / INDEX)],
+        )
+        if not self._recall("index", INDEX, key, outputs):
+            for _, failure in self._stage("Indexing", index.write_index, [page]):
+                if failure:
+                    return str(failure.message)
+            self._remember("index", INDEX, key, True, outputs)
+        return ""
 
     def _names(self, labels: Mapping[str, str], entries: Mapping[str, Entry]) -> dict[str, str]:
         """A log keeps its outputs' name for good, even if it moves, and no other log gets it."""
@@ -149,6 +185,11 @@ class _Batch:
         self, section: str, name: str, key: str, value: Any, outputs: Sequence[str] = ()
     ) -> None:
         self._journal.note(section, name, (_check(key, outputs), value))
+
+
+def _lasting(items: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Fields, but for the one that tells only of this run."""
+    return {name: value for name, value in items if name != "unchanged"}
 
 
 def _check(key: str, outputs: Sequence[str]) -> str:

@@ -12,8 +12,10 @@ import numpy as np
 from gnsspos.arrays import Ints
 from gnsspos.batch.files import Source
 from gnsspos.errors import GnssposError
+from gnsspos.fetch.needs import HOUR_NS as HOUR_NS
+from gnsspos.fetch.needs import cells, served
 from gnsspos.geodesy.satellites import GPS, SATELLITE_IDS
-from gnsspos.geodesy.timescales import DAY_NS, from_datetime64
+from gnsspos.geodesy.timescales import from_datetime64
 from gnsspos.readers import Parsed, Request
 from gnsspos.readers.formats import UnusableError
 from gnsspos.readers.inputs import File, read_each
@@ -21,7 +23,6 @@ from gnsspos.readers.receivers import UnknownWeekError
 from gnsspos.tables.ephemerides import Ephemerides
 from gnsspos.tables.observations import Observations
 
-HOUR_NS = DAY_NS // 24
 LOG, UNDATED_LOG, SUPPORT, OTHER = "log", "undated log", "support", "other"
 _IONOSPHERE = 0  # there is no satellite G00, so its cells stand for the broadcast coefficients
 
@@ -38,6 +39,7 @@ class Entry:
     """By day: the satellites and hours that a log needs, or that navigation data serve."""
     products: list[tuple[str, int | None, int | None]] = field(default_factory=list)
     """Each precise product's kind and span; one with no span holds at all times."""
+    marker: str = ""
 
 
 def survey(task: tuple[Source, str | None]) -> Entry:
@@ -64,14 +66,15 @@ def _entry(contents: list[tuple[File, Parsed]]) -> Entry:
     checksum = contents[0][0].checksum
     if logs := [parsed.observations for _, parsed in contents if parsed.observations is not None]:
         span_ns = [min(log.time_ns[0] for log in logs), max(log.time_ns[-1] for log in logs)]
-        return Entry(LOG, checksum, list(map(int, span_ns)), _packed(map(_needed, logs)))
+        needed, marker = _packed(map(_needed, logs)), logs[0].station.marker
+        return Entry(LOG, checksum, list(map(int, span_ns)), needed, marker=marker)
     records = [parsed.ephemerides for _, parsed in contents if parsed.ephemerides is not None]
-    cells = _packed(map(_served, records))
+    covered = _packed(map(_served, records))
     products = [_product(parsed) for _, parsed in contents if parsed.product is not None]
-    if not cells and not products:
+    if not covered and not products:
         warnings = [warning for _, parsed in contents for warning in parsed.warnings]
         raise GnssposError(" ".join(warnings[-4:]))
-    return Entry(SUPPORT, checksum, cells=cells, products=products)
+    return Entry(SUPPORT, checksum, cells=covered, products=products)
 
 
 def _product(parsed: Parsed) -> tuple[str, int | None, int | None]:
@@ -83,27 +86,21 @@ def _product(parsed: Parsed) -> tuple[str, int | None, int | None]:
 
 
 def _needed(log: Observations) -> Ints:
-    """Cells as `SATELLITE_IDS` times the hour of GPS time, plus the satellite."""
-    first_cell = log.time_ns // HOUR_NS * SATELLITE_IDS
-    return np.concatenate([first_cell[log.epoch] + log.satellite, first_cell + _IONOSPHERE])
+    satellites = cells(log.time_ns[log.epoch], log.satellite)
+    return np.concatenate([satellites, cells(log.time_ns, _IONOSPHERE)])
 
 
 def _served(ephemerides: Ephemerides) -> Ints:
-    """A record serves its own hour, and a Keplerian one the hours on either side too."""
-    cells = [
-        (records["toe_ns"] // HOUR_NS + shift) * SATELLITE_IDS + records["satellite"]
-        for records, shifts in ((ephemerides.kepler, (-1, 0, 1)), (ephemerides.glonass, (0,)))
-        for shift in shifts
-    ]
-    if np.any(ephemerides.klobuchar["system"] == GPS):
-        cells += [part // SATELLITE_IDS * SATELLITE_IDS + _IONOSPHERE for part in cells]
-    return np.concatenate(cells)
+    satellites = served(ephemerides)
+    if not np.any(ephemerides.klobuchar["system"] == GPS):
+        return satellites
+    return np.concatenate([satellites, satellites // SATELLITE_IDS * SATELLITE_IDS + _IONOSPHERE])
 
 
 def _packed(parts: Iterable[Ints]) -> dict[str, str]:
     """Each day's cells as compressed bits, which keeps a year of a network's files in memory."""
-    cells = np.unique(np.concatenate([np.zeros(0, np.int64), *parts]))
-    day, place = np.divmod(cells, 24 * SATELLITE_IDS)
+    every = np.unique(np.concatenate([np.zeros(0, np.int64), *parts]))
+    day, place = np.divmod(every, 24 * SATELLITE_IDS)
     packed = {}
     for one in np.unique(day):
         bits = np.packbits(np.bincount(place[day == one], minlength=24 * SATELLITE_IDS))
@@ -111,6 +108,6 @@ def _packed(parts: Iterable[Ints]) -> dict[str, str]:
     return packed
 
 
-def unpacked(cells: str) -> int:
+def unpacked(packed: str) -> int:
     """One day's cells as the bits of an integer."""
-    return int.from_bytes(zlib.decompress(base64.b64decode(cells)), "big")
+    return int.from_bytes(zlib.decompress(base64.b64decode(packed)), "big")

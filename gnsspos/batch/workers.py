@@ -18,6 +18,8 @@ from gnsspos.errors import GnssposError
 
 T = TypeVar("T")
 _GRACE_S = 3
+_MOST_WAITED = 60  # Windows waits for at most 63 handles in one call
+_POLL_S = 0.02
 
 
 @dataclass(frozen=True)
@@ -99,8 +101,7 @@ class LocalWorkers:
         return ours
 
     def _finished(self, busy: dict[Any, int]) -> Iterator[tuple[int, Any]]:
-        ready: list[Any] = wait(list(busy))
-        for pipe in ready:
+        for pipe in ready(list(busy)):
             try:
                 outcome = pipe.recv()
             except (EOFError, OSError):
@@ -119,6 +120,15 @@ class LocalWorkers:
         pipe.close()
         code = process.exitcode or 0
         return f"signal {-code}" if code < 0 else f"exit status {code}"
+
+
+def ready(pipes: list[Any]) -> list[Any]:
+    """Wait until some of the pipes can be read, however many there are."""
+    groups = [pipes[at : at + _MOST_WAITED] for at in range(0, len(pipes), _MOST_WAITED)]
+    timeout_s = None if len(groups) == 1 else _POLL_S / len(groups)
+    while True:
+        if found := [pipe for group in groups for pipe in wait(group, timeout_s)]:
+            return found
 
 
 @contextmanager

@@ -47,9 +47,12 @@ _MOST_LISTED = 20
 def command(inputs: tuple[str, ...], output: str, as_json: bool, quiet: bool, **rest: Any) -> None:
     """Solve each log in the folders and files given, with the navigation data that cover it.
 
-    Writes DIR/solutions, DIR/summary.csv and a plot for each station in DIR/stations. A second
-    run skips the logs whose inputs and options are unchanged. If any log fails, the others are
-    still solved, and the exit status is 1.
+    Writes DIR/index.html, DIR/summary.csv, DIR/solutions and a plot for each station in
+    DIR/stations. A second run skips the logs whose inputs and options are unchanged. If any log
+    fails, the others are still solved, and the exit status is 1.
+
+    --reference also takes a CSV with a row for each station: station,x_m,y_m,z_m or
+    station,lat_deg,lon_deg,height_m.
     """
     from tqdm import tqdm
 
@@ -88,6 +91,8 @@ def _warn_about(outcome: Outcome) -> None:
     if ignored := outcome.ignored:
         names = ", ".join(ignored[:3]) + ", ..." * (len(ignored) > 3)
         warn(f"left out {counted(len(ignored), 'file')} of other kinds: {names}")
+    if outcome.index_fault:
+        warn(f"there is no index page: {outcome.index_fault}")
     if warned := sum(bool(row.facts.get("warnings")) for row in outcome.rows):
         warn(f"see the summary's `message` column for warnings on {counted(warned, 'log')}.")
 

@@ -1,11 +1,14 @@
 """`--fetch`: download the navigation data and precise products that a log's files lack."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from datetime import date
 
 import numpy as np
 
 from gnsspos import readers
 from gnsspos.errors import GnssposError
+from gnsspos.fetch.archives import SETTLED, today
 from gnsspos.fetch.needs import Needs, served
 from gnsspos.options import Options
 from gnsspos.readers import Inputs, Request
@@ -38,6 +41,12 @@ def complete(inputs: Inputs, options: Options, request: Request) -> tuple[Inputs
     idle = [] if choice.warnings else ["Fetched nothing: the files given cover the log."]
     warnings = tuple(dict.fromkeys([*choice.warnings, *inputs.warnings]))
     return replace(inputs, warnings=warnings), tuple(choice.notes or idle)
+
+
+def may_improve(fetch: str, last: str, warnings: Sequence[str]) -> bool:
+    """Whether a later run may find better files for a log, given its last epoch and warnings."""
+    young = today() < date.fromisoformat(last[:10]) + SETTLED[fetch]
+    return young or any(warning.startswith("--fetch ") for warning in warnings)
 
 
 def _has_orbits(inputs: Inputs, needs: Needs) -> bool:

@@ -1,9 +1,11 @@
 """Where the public archives keep each file, the best first. None of them needs a login."""
 
 from dataclasses import dataclass, replace
-from datetime import date, timedelta
+from datetime import UTC, date, datetime, timedelta
 
 GPS_ORIGIN = date(1980, 1, 6)
+SETTLED = {"broadcast": timedelta(3), "precise": timedelta(21)}
+"""By this long after a day's start, its navigation files are whole, or its final products out."""
 _LONG_NAMES = 2238  # the GPS week in which products were renamed, and igs20.atx came into use
 _IGS14 = 1934
 
@@ -40,7 +42,7 @@ class Remote:
     @property
     def whole_from(self) -> date:
         """A copy from before this day may lack some of what the archive will come to hold."""
-        return self.day + timedelta(3 if self.kind == "navigation" else 0)
+        return self.day + SETTLED["broadcast"] * (self.kind == "navigation")
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,11 @@ class Series:
         """A day's `orbits`, `clocks` or `biases`, if the series has such."""
         pattern = getattr(self, kind)
         return Remote.of(pattern, kind, day) if pattern and gps_week(day) in self.weeks else None
+
+
+def today() -> date:
+    """The archives' date."""
+    return datetime.now(UTC).date()
 
 
 def gps_week(day: date) -> int:

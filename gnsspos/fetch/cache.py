@@ -4,7 +4,7 @@ import hashlib
 import os
 import time
 from contextlib import suppress
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, date, datetime
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -12,7 +12,7 @@ import filelock
 import platformdirs
 
 from gnsspos.errors import GnssposError
-from gnsspos.fetch.archives import Remote
+from gnsspos.fetch.archives import SETTLED, Remote
 from gnsspos.fetch.download import (
     AbsentError,
     DownloadError,
@@ -22,16 +22,9 @@ from gnsspos.fetch.download import (
 )
 from gnsspos.fetch.inspection import inspect
 
-LATEST_PRODUCT = timedelta(21)
-"""By this long after a day, its final products are out."""
 _STARTED = time.time()
 _FRESH_S = 600  # spares the archive the same question from each log of a batch
 _ABSENT_S = 30 * 86_400
-
-
-def today() -> date:
-    """The archives' date."""
-    return datetime.now(UTC).date()
 
 
 class Cache:
@@ -79,7 +72,7 @@ class Cache:
     def _worth_asking(self, remote: Remote, path: Path) -> bool:
         if urlsplit(remote.url).netloc in self._unreachable or _holds(path, remote.whole_from):
             return False
-        return not _holds(self._marker(remote), remote.day + LATEST_PRODUCT, _ABSENT_S)
+        return not _holds(self._marker(remote), remote.day + SETTLED["precise"], _ABSENT_S)
 
     def _fetch(self, remote: Remote, path: Path) -> None:
         url, draft = mirrored(remote.url), path.with_name(f".{path.name}.part")

@@ -6,8 +6,8 @@ from datetime import date
 from pathlib import Path
 
 from gnsspos.fetch import archives
-from gnsspos.fetch.archives import Series
-from gnsspos.fetch.cache import Cache, today
+from gnsspos.fetch.archives import Series, today
+from gnsspos.fetch.cache import Cache
 
 _FAULTS_TOLD = 3
 

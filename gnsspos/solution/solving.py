@@ -77,7 +77,7 @@ def solve(
     if reference is not None:
         from gnsspos.readers.references.truth import read_reference
 
-        truth = read_reference(reference, log.station)
+        truth = read_reference(reference, log.station, int(log.rows.time_ns[0]))
     if earlier is None:
         result = pipeline.estimate(log, options, own)
     else:
