@@ -3,20 +3,24 @@
 import re
 
 import pytest
-from manual import blocks, run_examples
-from shared_data import ROOT
+from manual import PAGES, RELEASES, examples, is_released, run_examples
 
 from gnsspos.cli import main
 
-PAGES = [ROOT / "README.md", ROOT / "data/README.md", *sorted((ROOT / "docs").glob("*.md"))]
+UNRELEASED = {page: each for page, each in examples().items() if not is_released(*each)}
 
 
-WITH_EXAMPLES = [page for page in PAGES if blocks(page, "(?:console|python)")]
-
-
-@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", UNRELEASED)
 def test_the_examples_run(page, tmp_path):
-    run_examples("".join(blocks(page, "console")), "\n".join(blocks(page, "python")), tmp_path)
+    """Those that a release has too are run by tests/promises."""
+    run_examples(*UNRELEASED[page], tmp_path)
+
+
+def test_only_the_very_examples_of_a_release_are_left_to_it():
+    console, script = RELEASES["98e6b6c"]["examples"]["docs/plots.md"]
+    assert is_released(f"{console}what it prints\n", script)
+    assert not is_released(f"{console}$ gnsspos info site.obs\n", script)
+    assert not is_released(console, f"{script}print()")
 
 
 def anchors(page):

@@ -50,8 +50,8 @@ def read_station_table(reference: object) -> StationTable | None:
         try:
             header = [re.sub(r"[\W_]", "", cell.lower()) for cell in next(filter(any, rows), [])]
             if _place(_NAME, header) is not None and _place(_TIME, header) is None:
-                cells = {rows.line_num: row for row in rows if any(row)}
-                return StationTable(name, _points(name, header, cells))
+                cells = [(rows.line_num, row) for row in rows if any(row)]
+                return StationTable(name, _points(name, header, dict(cells)))
         except csv.Error:
             return None  # the reader of trajectories says what is wrong
     return None

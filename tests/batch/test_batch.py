@@ -46,7 +46,8 @@ def batch(inputs, out, **order):
     """The outcome, and how many tasks of each kind it took."""
     workers = InProcess()
     paths = [str(path) for path in (inputs if isinstance(inputs, list) else [inputs])]
-    return run(Order(paths, out, **order), workers), workers.counts
+    outcome = run(Order(paths, out, **order), workers)
+    return outcome, {name: n for name, n in workers.counts.items() if name != "write_index"}
 
 
 def test_each_log_gets_its_own_days_orbits_and_the_solution_that_solve_gives(logs, out, tmp_path):

@@ -57,7 +57,7 @@ def test_each_log_is_compared_with_its_own_station(tmp_path):
     ("text", "encoding"),
     [
         ("station,x_m,y_m,z_m\nesbc,3582104.768,532590.178,5232755.14\n", "utf-8"),
-        ("Marker;X (m);Y (m);Z (m)\r\nESBC;3582104,768;532590,178;5232755,14\r\n;;;\r\n", "utf-8-sig"),
+        ("Marker;X (m);Y;Z\r\nESBC;3582104,768;532590,178;5232755,14\r\n;;;\r\n", "utf-8-sig"),
         ("z\ty\tx\tSite\n5232755.14\t532590.178\t3582104.768\t ESBC00DNK\n", "utf-16"),
     ],
 )  # fmt: skip

@@ -1,14 +1,9 @@
 """A program written against a release keeps working. Never change a release's record."""
 
-import json
-from pathlib import Path
-
 import interface
 import pytest
-from manual import run_examples
+from manual import RELEASES, run_examples
 
-RECORDS = sorted(Path(__file__).with_name("released").glob("*.json"))
-RELEASES = {path.stem: json.loads(path.read_text()) for path in RECORDS}
 each_release = pytest.mark.parametrize("release", RELEASES.values(), ids=RELEASES)
 
 

@@ -10,19 +10,17 @@ import tempfile
 from pathlib import Path
 
 from click.testing import CliRunner
-from manual import blocks
-from shared_data import ROOT
+from manual import examples, put_sample
 
 import gnsspos
 import gnsspos.simulation
 from gnsspos.cli import main
 
-LOG = [str(ROOT / "data/site.obs.gz"), str(ROOT / "data/site.nav.gz")]
 TRUTH = "--reference=header"
 RUNS = {
-    "solve": ["solve", *LOG, "--motion=static"],
-    "solve, with all columns": ["solve", *LOG, "--motion=moving", "--bounds", TRUTH],
-    "clocks": ["clocks", *LOG, "--predict=10min", TRUTH],
+    "solve": ["solve", "--motion=static"],
+    "solve, with all columns": ["solve", "--motion=moving", "--bounds", TRUTH],
+    "clocks": ["clocks", "--predict=10min", TRUTH],
 }
 
 
@@ -65,11 +63,12 @@ def arguments(item):
 
 def outputs(folder):
     """The CSV columns and JSON keys of some commands, and the variables of a saved solution."""
-    columns, keys = {}, {"info": key_paths(printed(["info", *LOG]))}
+    log = put_sample(folder)
+    columns, keys = {}, {"info": key_paths(printed(["info", *log]))}
     for name, words in RUNS.items():
-        keys[name] = key_paths(printed([*words, "-o", str(folder / "out.csv")]))
+        keys[name] = key_paths(printed([*words, *log, "-o", str(folder / "out.csv")]))
         columns[name] = (folder / "out.csv").read_text().splitlines()[0].split(",")
-    solution = gnsspos.solve(LOG, motion="moving", bounds=True, reference="header")
+    solution = gnsspos.solve(log, motion="moving", bounds=True, reference="header")
     keys["to_xarray"] = sorted(solution.to_xarray().variables)
     return {"columns": columns, "keys": keys}
 
@@ -88,18 +87,6 @@ def key_paths(value):
         return []
     inner = {k: key_paths(item) for k, item in value.items() if k not in ("observations", "status")}
     return sorted([*value, *(f"{k}.{path}" for k, paths in inner.items() for path in paths)])
-
-
-def examples():
-    pages = [ROOT / "README.md", ROOT / "data/README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-    return {
-        str(page.relative_to(ROOT)): [
-            "".join(blocks(page, "console")),
-            "\n".join(blocks(page, "python")),
-        ]
-        for page in pages
-        if blocks(page, "(?:console|python)")
-    }
 
 
 if __name__ == "__main__":
