@@ -32,6 +32,7 @@ from gnsspos.tables.results import InputFile, Reference, Result, Run
 from gnsspos.tables.rows import Reason, Rows
 from gnsspos.tables.slicing import join_rows, without
 
+_DISAGREE = "no epoch's ranges agree on a position: "
 _ROUGH_EPOCHS = 20
 _FAR_REFERENCE_M, _FAR_REFERENCE = 1000.0, "The reference is "
 
@@ -184,6 +185,8 @@ def resume(earlier: Result, log: Log, options: Options, clock: ClockDynamics | N
 def require_position(result: Result) -> None:
     """Refuse a result with no solved epoch."""
     if np.isnan(result.track.ecef_m).all():
+        if why := integrity.why_unsolved(result):
+            raise GnssposError(_DISAGREE + why)
         reason = result.verdicts.reason
         most = np.bincount(result.rows.epoch[reason == Reason.EPOCH_UNSOLVED], minlength=1).max()
         raise GnssposError(too_few_satellites(reason, int(most)))
@@ -203,7 +206,7 @@ def _first_fix(ranges: Ranges) -> Floats:
         if late_s is None:
             raise
         why = time_tags.advice(late_s, int(ranges.time_ns[0]))
-        raise GnssposError(f"no epoch's ranges agree on a position: {why}") from None
+        raise GnssposError(_DISAGREE + why) from None
 
 
 def _settled(result: Result) -> Options:

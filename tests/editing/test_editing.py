@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from made_rows import AXES, made_rows, with_errors
+from made_rows import AXES, circling, made_rows, with_errors
 
 import gnsspos
 from gnsspos import GnssposError, OptionError, pipeline
 from gnsspos.geodesy.satellites import satellite_id
 from gnsspos.options import Options
+from gnsspos.simulation import Scenario, simulate
 from gnsspos.tables.observations import Station
 from gnsspos.tables.results import Status
 from gnsspos.tables.rows import Reason
@@ -145,3 +146,23 @@ def test_resuming_refuses_other_options_before_reading():
     earlier = solved(FIRST, errors="white", reject=False, mask_deg=15)
     with pytest.raises(GnssposError, match=r"--errors white, --mask 15, --no-reject\."):
         gnsspos.solve("absent.obs", resume=earlier)
+
+
+@pytest.mark.parametrize("errors", ["white", "correlated"])
+def test_an_edit_keeps_the_motion_that_auto_chose(errors):
+    rows = made_rows(1, 40, 1.0, path=lambda t: circling(np.maximum(t - 25, 0)), doppler=True)
+    start = solved(rows, errors=errors)
+    standing = start.drop(start="2024-01-01T00:00:25")
+    assert (standing.motion, standing.options.motion) == ("moving", "auto")
+    assert standing.notes[0] == start.notes[0]
+    assert_same(standing.restore(), start)
+
+
+@pytest.mark.parametrize("truth", ["white", "tcxo"])
+def test_an_edit_keeps_the_clock_that_auto_chose(truth, tmp_path):
+    files = simulate(tmp_path, Scenario(systems="G", duration="1h", clock=truth)).files
+    start = gnsspos.solve(files, clock="auto", errors="white")
+    cut = start.drop(start="2024-05-03T00:30")
+    assert start.clock_parameters
+    assert (cut.clock, cut.options.clock) == (start.clock, "auto")
+    assert_same(cut.restore(), start)

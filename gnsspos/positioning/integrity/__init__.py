@@ -7,7 +7,7 @@ import numpy as np
 
 from gnsspos.arrays import Bools, Ints
 from gnsspos.geodesy.timescales import iso
-from gnsspos.positioning.integrity.findings import Finding
+from gnsspos.positioning.integrity.findings import CHECK_INPUTS, Finding
 from gnsspos.positioning.integrity.positions import astray, not_still
 from gnsspos.positioning.integrity.residuals import (
     mostly_deleted,
@@ -17,13 +17,13 @@ from gnsspos.positioning.integrity.residuals import (
 )
 from gnsspos.positioning.integrity.sample import Sample
 from gnsspos.positioning.integrity.time_tags import shifted_tags
-from gnsspos.positioning.white_ranges import WhiteRanges
+from gnsspos.positioning.white_ranges import WhiteRanges, white_ranges
 from gnsspos.tables.results import Result, Status
-from gnsspos.tables.rows import Rows
+from gnsspos.tables.rows import Reason, Rows
 
-_DOUBT, _WILD = "Doubtful", "Wild ranges: "
-WARNING_STARTS = (_DOUBT, _WILD, "The receiver seems to move")
-"""Those of the warnings that are about one run, and not its log. Format 1 files have the last."""
+_DOUBT, _UNSOLVED, _WILD = "Doubtful", "Unsolved", "Wild ranges: "
+# The warnings that are about one run, and not its log. Files of format 1 have the last.
+_STARTS = (_DOUBT, _UNSOLVED, _WILD, "The receiver seems to move")
 
 _STRAINED = (
     "their errors are larger than the error model can allow for, so the sigmas may be too small. "
@@ -37,16 +37,18 @@ def checked(result: Result, rows: Rows, ranges: WhiteRanges, strained: Bools | N
     `rows` and `ranges` are the run's own, less what was dropped. `strained` is the `Run`'s.
     """
     track, solved = result.track, np.isfinite(result.track.ecef_m[:, 0])
-    result = replace(
-        result, warnings=tuple(w for w in result.warnings if not w.startswith(WARNING_STARTS))
-    )
+    kept = tuple(text for text in result.warnings if not text.startswith(_STARTS))
+    result, sample = replace(result, warnings=kept), Sample.of(rows, ranges)
+    tags = shifted_tags(rows, sample)
     findings = [
         Finding(found.doubtful & solved, found.cause)
-        for found in _findings(result, rows, ranges, strained)
+        for found in (tags, *_findings(result, rows, ranges, sample, strained))
         if found and (found.doubtful & solved).any()
     ]
     doubtful = np.logical_or.reduce([np.zeros_like(solved), *(f.doubtful for f in findings)])
-    if 2 * doubtful.sum() < solved.sum():  # or else the solution is no yardstick
+    if tags and not (tags.doubtful & solved).any():
+        result = result.warning(f"{_UNSOLVED} {_when(track.time_ns, tags.doubtful)}: {tags.cause}")
+    elif not tags and 2 * doubtful.sum() < solved.sum():  # or else the solution is no yardstick
         result = result.warning(*(_WILD + sentence for sentence in wild_systems(result)))
     if not findings:
         return result
@@ -57,12 +59,21 @@ def checked(result: Result, rows: Rows, ranges: WhiteRanges, strained: Bools | N
     return result.warning(f"{_DOUBT} {_where(track.time_ns, doubtful, solved)}: {cause}")
 
 
+def why_unsolved(result: Result) -> str | None:
+    """For a result with no position: the cause, unless that is a want of satellites."""
+    rows, reason = result.rows, result.verdicts.reason
+    deleted = np.count_nonzero(reason == Reason.OUTLIER)
+    if deleted <= np.count_nonzero(reason == Reason.EPOCH_UNSOLVED):
+        return None
+    tags = shifted_tags(rows, Sample.of(rows, white_ranges(rows, result.options.ionosphere)))
+    return tags.cause if tags else f"{deleted:,} were deleted as outliers. {CHECK_INPUTS}"
+
+
 def _findings(
-    result: Result, rows: Rows, ranges: WhiteRanges, strained: Bools | None
+    result: Result, rows: Rows, ranges: WhiteRanges, sample: Sample, strained: Bools | None
 ) -> Iterator[Finding | None]:
     """Causes come before their symptoms."""
-    options, sample = result.options, Sample.of(rows, ranges)
-    yield shifted_tags(rows, sample)
+    options = result.options
     if options.motion == "static" and not options.position:  # `auto` has looked already
         yield not_still(result, rows, ranges)
     yield wild_in_use(result)
@@ -76,6 +87,9 @@ def _findings(
 def _where(time_ns: Ints, doubtful: Bools, solved: Bools) -> str:
     if doubtful.sum() == solved.sum():
         return "at every epoch"
-    first, last = iso(time_ns[np.flatnonzero(doubtful)[[0, -1]]])
-    when = f"at {first}" if first == last else f"from {first} to {last}"
-    return f"at {doubtful.sum():,} of {solved.sum():,} epochs, {when}"
+    return f"at {doubtful.sum():,} of {solved.sum():,} epochs, {_when(time_ns, doubtful)}"
+
+
+def _when(time_ns: Ints, chosen: Bools) -> str:
+    first, last = iso(time_ns[np.flatnonzero(chosen)[[0, -1]]])
+    return f"at {first}" if first == last else f"from {first} to {last}"

@@ -7,6 +7,7 @@ import numpy as np
 from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.geodesy.timescales import SECOND_NS
 
+CHECK_INPUTS = "Check that the navigation data belong to this log, and how it was converted."
 FRESH_START = (
     "Earlier ranges may have misled the filter. Try --smooth, a later --start, or --motion free "
     "--errors white, which has no memory."

@@ -4,7 +4,13 @@ import numpy as np
 
 from gnsspos.arrays import Bools, Ints
 from gnsspos.geodesy.satellites import SYSTEM_LETTERS, SYSTEM_NAMES, system_of
-from gnsspos.positioning.integrity.findings import FRESH_START, Finding, around, mostly
+from gnsspos.positioning.integrity.findings import (
+    CHECK_INPUTS,
+    FRESH_START,
+    Finding,
+    around,
+    mostly,
+)
 from gnsspos.tables.results import Result, Status
 from gnsspos.tables.rows import Reason
 from gnsspos.tables.slicing import restart_firsts, window_firsts
@@ -13,7 +19,6 @@ _WILD_M = 500.0  # no reflection, ionosphere or orbit error is this large,
 _LARGE_M = 100.0  # and most of an epoch's are never this large
 _SHORT_SHARE, _ONE_SYSTEM = 0.25, 0.9
 _WILD_SHARE, _FEWEST_WILD = 0.05, 10
-_INPUTS = "Check that the navigation data belong to this log, and how the log was converted."
 
 
 def wild_in_use(result: Result) -> Finding | None:
@@ -23,7 +28,7 @@ def wild_in_use(result: Result) -> Finding | None:
     # An inconsistent epoch already says that it holds a wild range.
     spoilt = (_by_epoch(result, wild) > 0) & (result.track.status != Status.INCONSISTENT)
     counts = np.bincount(system_of(result.rows.satellite[wild]))
-    system, way_out = int(counts.argmax()), _INPUTS
+    system, way_out = int(counts.argmax()), CHECK_INPUTS
     if not result.options.reject:
         way_out = "Leave out --no-reject."
     elif counts[system] > _ONE_SYSTEM * len(wild) and (others := _without(result, system)):
@@ -40,7 +45,7 @@ def mostly_large(result: Result) -> Finding:
     large = _by_epoch(result, _beyond(result, _LARGE_M, Reason.USED))
     return Finding(
         mostly(result.track.time_ns, large, result.track.n_used),
-        f"most of the ranges in use are over {_LARGE_M:.0f} m off. {_INPUTS}",
+        f"most of the ranges in use are over {_LARGE_M:.0f} m off. {CHECK_INPUTS}",
     )
 
 
@@ -59,7 +64,7 @@ def mostly_deleted(result: Result) -> Finding | None:
     return Finding(
         doubtful,
         f"{share:.0%} of their ranges were deleted, many as too short, so the solution may be "
-        f"what is wrong. {_INPUTS if result.motion == 'free' else FRESH_START}",
+        f"what is wrong. {CHECK_INPUTS if result.motion == 'free' else FRESH_START}",
     )
 
 
@@ -79,7 +84,7 @@ def wild_systems(result: Result) -> list[str]:
             f"{len(own):,} of {SYSTEM_NAMES[each]}'s {total:,} are about "
             f"{np.median(np.abs(verdicts.residual_m[own])):,.0f} m off, and were deleted. The log "
             "may mix two signals under one name, or have a fault in that system's timing. "
-            + (f"To leave it out, give {others}." if others else _INPUTS)
+            + (f"To leave it out, give {others}." if others else CHECK_INPUTS)
         )
     return sentences
 

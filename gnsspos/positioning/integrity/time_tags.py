@@ -70,7 +70,8 @@ def shifted_tags(rows: Rows, sample: Sample) -> Finding | None:
         shown = mostly(sample.time_ns, alike, np.ones(len(alike), bool))
     else:
         return None
-    return Finding(sample.spread(shown), advice(late_s, int(rows.time_ns[0])))
+    cause = advice(late_s, int(rows.time_ns[0]))
+    return Finding(sample.spread(shown), cause) if shown.any() else None
 
 
 def rough_shift(epoch: Ints, sat_ecef: Floats, velocity: Floats, range_m: Floats) -> float | None:
