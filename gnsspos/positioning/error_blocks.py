@@ -7,10 +7,12 @@ import numpy as np
 
 from gnsspos.positioning import weights
 from gnsspos.positioning.blocks import Block, States, Stretch, markov, numbered, of_satellites
+from gnsspos.positioning.measurements import Kind
 
 HOUR = 3600.0
 ORBIT_TAU, STEADY_ORBIT_TAU = 4 * HOUR, 12 * HOUR
-MULTIPATH_SHARE, MULTIPATH_TAU = 0.8, 45.0
+MULTIPATH_SHARE, MULTIPATH_TAU = 0.8, 120.0
+OWN_BIAS_SHARE, _GEODETIC = 0.5, 2.0  # of the noise beyond this variance factor
 INTER_FREQUENCY_SIGMA_M, BIAS_TAU = 2.5, 48 * HOUR
 ZENITH_SIGMA_M, ZENITH_TAU = 0.07, 120 * HOUR
 ANTENNA_SIGMA_M = np.array([0.09, 0.09, 0.33, 0.15])  # east, north, up, and a ripple in elevation
@@ -60,9 +62,12 @@ def multipath(stretch: Stretch) -> States:
 
 
 def first_code(stretch: Stretch) -> States:
-    """A satellite's bias on a code that its clock does not refer to, such as GPS's C1C."""
+    """A satellite's bias on a code that its clock does not refer to, such as GPS's C1C. A
+    receiver noisier than a geodetic one adds biases of its own."""
     measured = stretch.measurements
     sigma = weights.first_code_sigma(stretch.rows, measured.row)
+    excess = np.maximum(stretch.factors.noise[Kind.RANGE] - _GEODETIC, 0.0)[stretch.constellation]
+    sigma = np.hypot(sigma, OWN_BIAS_SHARE * weights.CODE_SIGMA_M * np.sqrt(excess))
     satellites = np.unique(stretch.satellite[sigma > 0])
     return of_satellites(stretch, "first code", satellites, sigma * measured.codes[:, 0], BIAS_TAU)
 

@@ -32,6 +32,7 @@ from gnsspos.positioning.white_ranges import WhiteRanges
 from gnsspos.tables.rows import Reason, Rows
 
 _GEOMETRY_FREE_INTERVAL_NS = 30 * SECOND_NS
+_CLOSE_SAMPLES_NS = 22 * SECOND_NS
 _FEW, _AT_ONCE = 13, 8
 _UNSHARED = 0.01  # of a reflection's variance, what differs between two frequencies
 # How likely a signal must be to be direct, for its phase to be used and to tell of the noise.
@@ -132,7 +133,7 @@ class CorrelatedErrors:
         # Samples far apart share too little multipath to be worth a state for each satellite.
         interval = np.median(np.diff(rows.time_ns)) if len(rows.time_ns) > 1 else np.inf
         self._slow_share = 0.0
-        if interval < error_blocks.MULTIPATH_TAU / 2 * SECOND_NS:
+        if interval < _CLOSE_SAMPLES_NS:
             self.blocks.append(error_blocks.multipath)
             self._slow_share = error_blocks.MULTIPATH_SHARE
 
@@ -160,12 +161,12 @@ class CorrelatedErrors:
 
         ranges = combination(rows, Kind.RANGE, index, codes, noise, origin)
         # A noisy receiver has much multipath. A quiet one may only be smoothing its codes.
-        slow = (
-            own
-            * self._slow_share
-            * np.maximum(factor[[Kind.RANGE, Kind.GEOMETRY_FREE]].max(axis=0), 1.0)
-        )
-        multipath = np.sqrt(slow + self.reflections.near_m2[index] if self.reflections else slow)
+        slow = np.maximum(factor[[Kind.RANGE, Kind.GEOMETRY_FREE]].max(axis=0), 1.0)
+        near = 0 * noise
+        if self.reflections:
+            slow = np.maximum(slow, self.reflections.noise_factor)
+            near = self.reflections.near_m2[index]
+        multipath = np.sqrt(own * self._slow_share * slow + near)
         return [
             replace(ranges, variance=variance, multipath=multipath, typical=typical),
             replace(differences, shared=-lever * differences.variance, typical=typical[giving]),

@@ -20,6 +20,7 @@ HOUR = 3600.0
 GRADIENT_SIGMA_M, GRADIENT_TAU = 0.001, 12 * HOUR
 # East, north and up: a calibration's error, and the offset of an antenna that has none.
 CALIBRATED_M, UNCALIBRATED_M = np.array([0.003, 0.003, 0.008]), np.array([0.01, 0.01, 0.12])
+BROADCAST_FRAME_M = 0.05  # the broadcast orbits of one day are shifted and turned as a whole
 SHORTEST_WANDER_TAU = HOUR / 2
 INTERPOLATION_TAU, _NEGLIGIBLE_M = 300.0, 0.01
 
@@ -118,6 +119,8 @@ class Carrier:
     def _antenna(self, stretch: Stretch) -> States:
         """No log can tell the phase centre from the position, so it is the sigmas' floor."""
         sigma = CALIBRATED_M if self.phases.antenna_calibrated else UNCALIBRATED_M
+        if self.rows.orbits == "broadcast":
+            sigma = np.hypot(sigma, BROADCAST_FRAME_M)
         design = stretch.sight_enu * stretch.measurements.phase[:, None]
         return markov(stretch, numbered("phase centre", 3), design, np.inf, sigma**2)
 

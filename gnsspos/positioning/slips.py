@@ -14,6 +14,7 @@ from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.estimation.stacks import medians
 from gnsspos.geodesy.constants import MILLISECOND_M
 from gnsspos.geodesy.timescales import SECOND_NS
+from gnsspos.positioning.weights import rate_variance
 from gnsspos.tables.results import PhaseUse
 from gnsspos.tables.rows import PhaseFlag, Phases, Rows
 
@@ -22,7 +23,10 @@ _MOSTLY_DUAL = 0.75  # a satellite with this share of second phases waits for th
 _NEIGHBOURS = np.array([-5, -4, -3, -2, -1, 1, 2, 3, 4, 5])
 _MAD_TO_SIGMA = 1.4826
 _GEOMETRY_FREE_M, _WIDE_LANE_CYCLES, _SIGMAS = 0.04, 1.5, 7.0
+_DOPPLER_M, _DOPPLER_SIGMAS, _DOPPLER_REACH_S = 0.1, 5.0, 2.5
+_PROBATION = 3  # epochs
 _JUMP_M, _JUMP_SIGMA_M = 10.0, 30.0
+_RESTLESS = 0.002  # a share of the epochs
 _DRIFT_LAG = 30  # epochs over which the phases' clock is compared with the codes'
 
 
@@ -58,7 +62,8 @@ def find_arcs(rows: Rows, phases: Phases, index: Ints, ionosphere: str) -> Arcs:
     own, dual = index[order], dual[order]
     epoch, time_s = rows.epoch[own], (rows.time_ns - rows.time_ns[0])[rows.epoch[own]] / SECOND_NS
     first = _changed(rows.satellite[own]) | _changed(dual) | _changed(rows.precise[own])
-    first[1:] |= np.diff(time_s) > _LONGEST_GAP_S
+    # One frequency has no combination to vouch for it across a gap.
+    first[1:] |= (np.diff(time_s) > _LONGEST_GAP_S) | ((np.diff(epoch) > 1) & ~dual[1:])
     wavelength = np.where(dual[:, None] | [True, False], phases.wavelength_m[own], 0.0)
     first |= _changed(wavelength[:, 0]) | _changed(wavelength[:, 1])
     starts = first | _flagged(rows, phases, own, dual)
@@ -67,6 +72,11 @@ def find_arcs(rows: Rows, phases: Phases, index: Ints, ionosphere: str) -> Arcs:
     jumps, variance = _clock_jumps(rows, epoch, phase[:, 0] - code[:, 0], starts)
     phase -= jumps[epoch, None]
     starts |= _geometry_free_steps(np.where(dual, phase[:, 0] - phase[:, 1], 0.0), time_s, starts)
+    unlocked = _unlike_doppler(rows, own, phase[:, 0], time_s, starts)
+    starts |= unlocked
+    # A loop that has lost lock may go on giving phases, with no flag: they must prove themselves.
+    for lag in range(1, _PROBATION):
+        starts[lag:] |= unlocked[:-lag] & ~_changed(rows.satellite[own])[lag:]
     with np.errstate(all="ignore"):
         starts |= _wide_lane_steps(np.where(dual, wide_lane(phase, code, wavelength), 0.0), starts)
         cycles = np.nan_to_num(np.rint((phase - code)[starts] / phases.wavelength_m[own[starts]]))
@@ -120,7 +130,10 @@ def _clock_jumps(rows: Rows, epoch: Ints, apart_m: Floats, starts: Bools) -> tup
     scatter = np.nan_to_num(medians(epoch[on], np.abs(change - step[epoch[on]]), epochs))
     jumped = np.abs(step) > np.maximum(_JUMP_M, _SIGMAS * scatter)
     whole = np.rint(step / MILLISECOND_M) * MILLISECOND_M
-    jumps = np.cumsum(np.where(np.abs(step - whole) < _JUMP_M, whole, step) * jumped)
+    odd = jumped & (np.abs(step - whole) > _JUMP_M)
+    jumps = np.cumsum(np.where(odd, step, whole) * jumped)
+    if odd.sum() > 2 + _RESTLESS * epochs:  # then there are more, too small to be seen
+        jumped[:] = True
     dt = np.diff(rows.time_ns, prepend=rows.time_ns[0]) / SECOND_NS
     drift = _drift_density(np.cumsum(dt), epoch, apart_m - jumps[epoch], starts)
     return jumps, jumped * _JUMP_SIGMA_M**2 + drift * dt
@@ -140,6 +153,23 @@ def _drift_density(time_s: Floats, epoch: Ints, apart_m: Floats, starts: Bools) 
         return 0.0
     excess = (common**2 - (2 * scatter) ** 2)[many] / (time_s[many] - time_s[many - lag])
     return max(4 * float(np.median(excess)), 0.0)
+
+
+def _unlike_doppler(rows: Rows, own: Ints, phase_m: Floats, time_s: Floats, starts: Bools) -> Bools:
+    """A change of phase that the Doppler shifts at both ends deny, with the clocks taken out."""
+    dt, rate = np.diff(time_s), rows.rate_misclosure_mps[own].astype(float)
+    at = np.flatnonzero(~starts[1:] & (dt < _DOPPLER_REACH_S) & np.isfinite(rate[1:] + rate[:-1]))
+    row, dt, epochs = own[at + 1], dt[at], len(rows.time_ns)
+    epoch = rows.epoch[row]
+    moved = rows.point_ecef_m[epoch] - rows.point_ecef_m[rows.epoch[own[at]]]
+    misfit = phase_m[at + 1] - phase_m[at] + np.vecdot(rows.design[row], moved)
+    misfit -= (rate[at] + rate[at + 1]) * dt / 2
+    sigma = np.sqrt(rate_variance(rows, row)) * dt
+    strong = sigma <= medians(epoch, sigma, epochs)[epoch]
+    misfit = np.abs(misfit - medians(epoch[strong], misfit[strong], epochs)[epoch])
+    found = np.zeros(len(own), bool)
+    found[at + 1] = misfit > _DOPPLER_M + _DOPPLER_SIGMAS * sigma
+    return found
 
 
 def _around(at: Ints, values: Floats, arc: Ints) -> Floats:

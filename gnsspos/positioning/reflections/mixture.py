@@ -24,13 +24,13 @@ from gnsspos.tables.rows import Reason, Rows
 
 DETOUR_M = 30.0  # a reflection's mean extra path: twice the way to a wall across a street
 SWING = 0.3  # a reflection's Doppler error, as a share of the speed: it comes from elsewhere
-LASTS_S = 10.0  # how long one reflection lasts
-RATE_LASTS_S = 1.0  # and how long the Doppler noise of a direct signal does
+STANDING_S, FACADE_M = 60.0, 60.0  # how long one reflection lasts, at rest and along the way
+RATE_LASTS_S = 1.0  # how long the Doppler noise of a direct signal does
 NEAR_M = 3.0  # a reflection this short passes for a direct signal
 FLOOR_M = 1.0  # what the rough path's model leaves out of any range
-# What misjudged ranges add to the position's variance, smoothed and forward, in full once the share
+# What misjudged ranges add to the position's variance, in full once the share
 # of reflections nearby is well past the onset.
-MISJUDGED, ONSET, _NEARBY_S = (3.0, 4.5), 0.06, 30.0
+MISJUDGED, ONSET, _NEARBY_S = 4.5, 0.06, 200.0
 _RANGE_FREEDOM, _RATE_FREEDOM = 8.0, 3.0  # of Student's t
 _T_PEAK = 0.387  # its density at zero, with eight degrees of freedom
 _NOISE_LIMITS, _RATE_LIMITS = (0.3, 2000.0), (0.02, 1e10)
@@ -52,6 +52,8 @@ class Reflections:
     """To add to the first code's: none for a range that is surely direct."""
     near_m2: Floats
     """The variance of reflections too short to be told from direct signals."""
+    noise_factor: float
+    """How far direct ranges scatter about the path, as a factor on their nominal variance."""
     rate_variance: Floats
     """The whole variance of the Doppler shift."""
     acceleration: Floats
@@ -76,11 +78,13 @@ def find_reflections(rows: Rows, ranges: WhiteRanges, options: Options, motion: 
     for number, widening in enumerate(_WIDENINGS):
         if motion == "moving" and number == len(_WIDENINGS) - 3:
             acceleration = path.learn_acceleration(*mixture.observations())
-        mixture.reweigh(path.fit(*mixture.observations()), widening)
+        fitted = path.fit(*mixture.observations())
+        mixture.reweigh(fitted, widening)
     steps = np.diff(rows.time_ns) / SECOND_NS
     # Samples of one error say no more than one does, so they share its weight.
     per_second = 2 / np.median(steps) if len(steps) else 0.0
-    samples, direct = max(1.0, LASTS_S * per_second), mixture.direct
+    lasts_s, direct = 1 / (1 / STANDING_S + fitted.speed_mps / FACADE_M), mixture.direct
+    samples = np.maximum(lasts_s * per_second, 1.0)
     rate = mixture.rate_variance * max(1.0, RATE_LASTS_S * per_second)
     square = _obstruction(rows, index, direct, causal) ** 2
     z = mixture.residual / np.sqrt(mixture.variance)
@@ -97,10 +101,11 @@ def find_reflections(rows: Rows, ranges: WhiteRanges, options: Options, motion: 
         ),
         near_m2=by_row(NEAR_M**2 * mixture.share * direct),
         rate_variance=by_row(rate + mixture.swing * (samples - 1)),
+        noise_factor=float(mixture.noise_factor),
         acceleration=acceleration,
         direct=by_row(direct),
         wild=(index[wild], z[wild], mixture.residual[wild]),
-        widening=1 + MISJUDGED[causal] * square / (square + ONSET**2),
+        widening=1 + MISJUDGED * square / (square + ONSET**2),
     )
 
 
@@ -128,7 +133,7 @@ class _Mixture:
         rate = rows.rate_misclosure_mps[index].astype(float)
         self._rate, self._has_rate = np.nan_to_num(rate), np.isfinite(rate)
         self._rate_noise = weights.rate_variance(rows, index)
-        self._noise_factor, self._rate_factor = 4.0, 1.0
+        self.noise_factor, self._rate_factor = 4.0, 1.0
         self._learn_rate_noise(
             path.rate_misfit(self._rate, self._has_rate / self._rate_noise), self._has_rate
         )
@@ -138,7 +143,7 @@ class _Mixture:
         # Rows whose nominal noise is alike, to about 4 dB, share a chance of being reflected.
         self._band = np.log(self._noise / self._noise.min()).astype(np.intp)
         self.share, self.direct = np.full((2, len(index)), [[0.3], [1.0]])
-        self.variance = self._lasting + self._noise * self._noise_factor
+        self.variance = self._lasting + self._noise * self.noise_factor
         self._weight = self._first_weight = np.where(suspect, _LEAST_WEIGHT, 1.0) / self.variance
         self._signal = _signals(rows, index)
         self._y -= self._first_biases()
@@ -156,7 +161,7 @@ class _Mixture:
         self._weight = np.where(fitted.astray, self._first_weight, self._weight)
 
     def _reweigh_ranges(self, residual: Floats, widening: float) -> Floats:
-        self.variance = self._lasting + self._noise * self._noise_factor
+        self.variance = self._lasting + self._noise * self.noise_factor
         sigma = np.sqrt(self.variance) * widening
         z, detour = residual / sigma, DETOUR_M + sigma
         tail = 1 / (1 + z * z / _RANGE_FREEDOM)
@@ -179,7 +184,7 @@ class _Mixture:
         if widening < 1.5:
             part = self._noise / self.variance * (np.abs(z) < _BLUNDER)
             ratio = (self._weight * residual**2) @ part / (self.direct @ part + 1e-300)
-            self._noise_factor = np.clip(self._noise_factor * (1.15 * ratio) ** 2, *_NOISE_LIMITS)
+            self.noise_factor = np.clip(self.noise_factor * (1.15 * ratio) ** 2, *_NOISE_LIMITS)
         self.residual = residual
         return residual
 
