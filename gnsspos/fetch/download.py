@@ -90,11 +90,16 @@ def _check_status(response: requests.Response) -> None:
 def _store(response: requests.Response, path: Path, label: str) -> None:
     length = response.headers.get("Content-Length", "")
     total = int(length) if length.isdecimal() else None
+    _check_size(total or 0)
     with path.open("wb") as file:
         try:
             for chunk in bytes_progress(response.iter_content(1 << 16), label, total):
-                if max(total or 0, file.tell() + len(chunk)) > _MOST_MB * 10**6:
-                    raise DownloadError(f"it is larger than {_MOST_MB} MB")
+                _check_size(file.tell() + len(chunk))
                 file.write(chunk)
         except requests.RequestException:
             raise _PassingError("the download broke off") from None
+
+
+def _check_size(size: int) -> None:
+    if size > _MOST_MB * 10**6:
+        raise DownloadError(f"it is larger than {_MOST_MB} MB")

@@ -12,7 +12,7 @@ import pytest
 from batch_tools import put, simulated, table
 from click.testing import CliRunner
 from mirror import serving
-from shared_data import case, shared
+from shared_data import ROOT, case, shared
 
 import gnsspos
 from gnsspos.cli import main
@@ -255,9 +255,10 @@ def test_names_follow_the_gps_week(day, address, antennas):
 
 
 def test_clocks_fetches(mirror):
-    mirror.files[BEST] = navigation()
-    words = ["clocks", "site.obs", "--fetch", "broadcast", "--models", "white"]
-    assert BEST in CliRunner().invoke(main, words, catch_exceptions=False).stdout
+    mirror.files[BEST] = (ROOT / "data/site.nav.gz").read_bytes()
+    words = ["--fetch", "broadcast", "--models", "white", "--systems", "G", "--end", "00:30"]
+    result = CliRunner().invoke(main, ["clocks", str(ROOT / "data/site.obs.gz"), *words])
+    assert BEST in result.stdout, result.output
 
 
 def test_a_batch_fetches_and_takes_up_again_what_it_could_not(mirror, tmp_path):
