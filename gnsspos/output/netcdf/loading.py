@@ -17,11 +17,12 @@ from gnsspos.output.atomic import PathLike
 from gnsspos.output.netcdf import layout
 from gnsspos.output.netcdf.fields import rebuild
 from gnsspos.output.netcdf.seal import SIGNATURE, fault
-from gnsspos.tables.results import Result, Status
-from gnsspos.tables.rows import Reason
+from gnsspos.tables.results import PhaseUse, Result, Status
+from gnsspos.tables.rows import PhaseFlag, Reason
 
 _MOST_PACKED = 1100  # deflate cannot shrink anything more than 1032 times
 _LATEST_NS = 250 * 365 * DAY_NS
+_WAVELENGTHS_M = (0.1, 0.3)  # from S band to L5
 _MAKE_ONE = "Make one with `gnsspos solve FILE... -o NAME.nc`."
 
 
@@ -121,19 +122,25 @@ def _faults(result: Result) -> Iterator[str]:
         yield "it lacks the dimension time or observation"
     if not _in_order(track.time_ns):
         yield "its times are absent or out of order"
-    limits = {
+    limits: dict[str, tuple[Any, int]] = {
         "epoch": (rows.epoch, len(track.time_ns)),
         "satellite_id": (rows.satellite, SATELLITE_IDS),
         "signals": (rows.signals[rows.reason == Reason.USED], len(rows.signal_names)),
         "reason_before_filter": (rows.reason, max(Reason) + 1),
         "reason": (result.verdicts.reason, max(Reason) + 1),
         "status": (track.status, max(Status) + 1),
+        "phase_use": (result.verdicts.phase_use, max(PhaseUse) + 1),
+        "phase_flags": (rows.phases and rows.phases.flags, 2 * max(PhaseFlag)),
+        "n_phase": (track.n_phase, SATELLITE_IDS),
+        "n_fixed": (track.n_fixed, SATELLITE_IDS),
+        "beidou_2": (np.array(rows.beidou_2), SATELLITE_IDS),
     }
     for name, (values, limit) in limits.items():
-        if values.size and not 0 <= values.min() <= values.max() < limit:
+        if values is not None and values.size and not 0 <= values.min() <= values.max() < limit:
             yield f"the variable {name} has values outside 0 to {limit - 1}"
     if np.any(np.diff(rows.epoch.astype(np.int64) * SATELLITE_IDS + rows.satellite) <= 0):
         yield "its observations are out of order"
+    yield from _phase_faults(result)
     if result.motion not in MOTIONS:
         yield f"its motion is {result.motion!r:.40}"
     if not all(0 <= jump.time_ns < _LATEST_NS for jump in result.jumps):
@@ -142,6 +149,29 @@ def _faults(result: Result) -> Iterator[str]:
         yield "its reference has positions without times"
     if reference and reference.time_ns is not None and not _in_order(reference.time_ns):
         yield "its reference's times are absent or out of order"
+
+
+def _phase_faults(result: Result) -> Iterator[str]:
+    phases, track, verdicts = result.rows.phases, result.track, result.verdicts
+    pairs = {
+        "phase_use and phase_residual_m": (verdicts.phase_use, verdicts.phase_residual_m),
+        "n_phase and phase_use": (track.n_phase, verdicts.phase_use),
+        "zenith_delay_m and its sigma": (track.zenith_delay_m, track.sd_zenith_delay_m),
+    }
+    for names, (one, other) in pairs.items():
+        if (one is None) != (other is None):
+            yield f"it has only one of {names}"
+    if verdicts.phase_use is not None and verdicts.phase_use.any() and phases is None:
+        yield "it used phases that it does not hold"
+    if track.n_fixed is not None and np.any(
+        track.n_fixed > (0 if track.n_phase is None else track.n_phase)
+    ):
+        yield "it fixes more satellites than have phase"
+    if phases:
+        taken = np.isfinite(phases.misclosure_m) & (result.rows.reason == Reason.USED)[:, None]
+        wavelength_m = phases.wavelength_m[taken]
+        if not np.all((wavelength_m > _WAVELENGTHS_M[0]) & (wavelength_m < _WAVELENGTHS_M[1])):
+            yield "a phase's wavelength is not that of any signal"
 
 
 def _in_order(time_ns: NDArray[Any]) -> bool:

@@ -21,7 +21,7 @@ from gnsspos.tables.results import Result
 
 __all__ = ["plot", "write"]
 
-_LEGEND_LETTERS = 112  # about what fits across a figure
+_LETTERS_PER_INCH = 14  # of a legend
 _HANDLE_LETTERS = 9
 
 
@@ -35,6 +35,7 @@ def plot(
     log_time: bool = False,
     labels: Sequence[str] | None = None,
     satellites: str | Iterable[str] = (),
+    width_in: float = WIDTH_IN,
 ) -> Figure:
     """Draw one solution or several, and return the figure. No display is needed.
 
@@ -43,11 +44,14 @@ def plot(
     Axes to draw on, or an empty Figure to fill. `reference` is what `solve` takes, and replaces the
     solutions' own. The convergence plot marks when the 3D error stays under `threshold_m`, and
     `log_time` stretches its first minutes. `labels` name the solutions; without them, each is named
-    by how its options differ. `satellites` are picked out among residuals and strengths.
+    by how its options differ. `satellites` are picked out among residuals and strengths. A smaller
+    `width_in` makes the lettering larger on a page.
     """
     check_kind(kind)
     if not (isinstance(threshold_m, int | float) and 0 < threshold_m < math.inf):
         raise OptionError(f"the threshold is {threshold_m!r}; give a distance in metres above 0.")
+    if not (isinstance(width_in, int | float) and 4 <= width_in <= 100):
+        raise OptionError(f"the width is {width_in!r}; give from 4 to 100 inches.")
     runs = make_runs(gather(results, reference), labels)
     if kind is None:
         converging = log_time or threshold_m != THRESHOLD_M
@@ -57,7 +61,7 @@ def plot(
             f"{others[0]} has positions only, so it has no {kind} plot. "
             f"Choose from {', '.join(TAKE_TRAJECTORIES)}."
         )
-    scene = Scene(runs, threshold_m, log_time, parse_satellites(satellites or ()))
+    scene = Scene(runs, threshold_m, log_time, parse_satellites(satellites or ()), width_in)
     return _figure(kind, scene, axes)
 
 
@@ -79,28 +83,32 @@ def _figure(kind: str, scene: Scene, axes: Any) -> Figure:
 
 
 def _fill(figure: Figure, drawer: Kind, scenes: list[Scene]) -> Figure:
+    width_in = scenes[0].width_in
     figure.set_layout_engine("constrained")
-    figure.set_size_inches(WIDTH_IN * len(scenes), max(map(drawer.height_in, scenes)))
+    figure.set_size_inches(width_in * len(scenes), max(map(drawer.height_in, scenes)))
     parts: Any = [figure] if len(scenes) == 1 else figure.subfigures(1, len(scenes))
     for part, scene in zip(parts, scenes, strict=True):
-        _caption_figure(part, drawer.draw(drawer.lay_out(part, scene), scene))
+        _caption_figure(part, drawer.draw(drawer.lay_out(part, scene), scene), width_in)
         part.align_ylabels()
     return figure
 
 
-def _caption_figure(figure: FigureBase, caption: Caption) -> None:
+def _caption_figure(figure: FigureBase, caption: Caption, width_in: float) -> None:
     figure.suptitle(literal(caption.title), wrap=True)
     if caption.keys:
         names = [literal(name) for name, _ in caption.keys]
         handles = [handle for _, handle in caption.keys]
-        figure.legend(handles, names, loc="outside lower center", ncols=_columns(names))
+        figure.legend(handles, names, loc="outside lower center", ncols=_columns(names, width_in))
 
 
-def _columns(names: list[str]) -> int:
+def _columns(names: list[str], width_in: float) -> int:
     """As many legend columns as fit across the figure."""
     for lines in range(1, len(names)):
         columns = np.array_split([len(name) for name in names], math.ceil(len(names) / lines))
-        if sum(column.max() + _HANDLE_LETTERS for column in columns) <= _LEGEND_LETTERS:
+        if (
+            sum(column.max() + _HANDLE_LETTERS for column in columns)
+            <= _LETTERS_PER_INCH * width_in
+        ):
             return len(columns)
     return 1
 

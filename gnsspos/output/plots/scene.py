@@ -87,6 +87,7 @@ class Scene:
     log_time: bool
     satellites: tuple[str, ...]
     """Those to pick out."""
+    width_in: float
 
     @property
     def subject(self) -> str:

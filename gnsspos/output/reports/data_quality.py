@@ -83,7 +83,7 @@ def _satellites(result: Result) -> Table:
     }
     use, residual = verdicts.phase_use, verdicts.phase_residual_m
     if use is not None and residual is not None and use.any():
-        taken = use != PhaseUse.NONE
+        taken = (use == PhaseUse.FLOAT) | (use == PhaseUse.FIXED)  # an arc's start tells nothing
         columns["Phase RMS (mm)"] = 1000 * np.sqrt(_mean(satellite, taken, residual**2)), ".1f"
         columns["Slips"] = _count(satellite, use == PhaseUse.SLIP), ",.0f"
         columns["Fixed"] = _mean(satellite, taken, 1.0 * (use == PhaseUse.FIXED)), ".0%"

@@ -12,6 +12,7 @@ from gnsspos.output.kinds import TAKE_TRAJECTORIES
 from gnsspos.output.plots import plot
 from gnsspos.output.plots.labels import differences
 from gnsspos.output.plots.scene import Source
+from gnsspos.output.plots.style import render
 from gnsspos.output.quality import grades
 from gnsspos.output.reports.answer import answer
 from gnsspos.output.reports.command_line import flags, solve_command
@@ -47,6 +48,7 @@ _CAPTIONS = {
     "zenith": "The delay that the neutral atmosphere gives a signal from straight above.",
     "influence": "How far the position would move without each satellite.",
 }
+_FIGURE_IN = 6.2  # narrow, so that its lettering can be read on a phone
 _Labelled = Sequence[tuple[Source, str]]
 
 
@@ -90,7 +92,8 @@ def _pictures(labelled: _Labelled, first: str | None, options: dict[str, Any]) -
         for group in _groups(labelled, kind, asked=kind == first):
             sources, names = zip(*group, strict=True)
             try:
-                yield Picture(plot(sources, kind, labels=names, **options), _CAPTIONS[kind])
+                figure = plot(sources, kind, labels=names, width_in=_FIGURE_IN, **options)
+                yield Picture(render(figure, dots_per_inch=170), _CAPTIONS[kind])
             except GnssposError as error:
                 yield Paragraph(f"There is no {kind} plot: {error}")
 

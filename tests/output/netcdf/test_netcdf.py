@@ -6,7 +6,7 @@ import netCDF4
 import numpy as np
 import pytest
 import xarray
-from made_results import HOSTILE, POINT, made_result, moving_result
+from made_results import HOSTILE, POINT, made_result, moving_result, phase_result
 
 from gnsspos.errors import GnssposError
 from gnsspos.options import Options
@@ -17,7 +17,7 @@ from gnsspos.tables.observations import Station
 @pytest.fixture(scope="module")
 def saved(tmp_path_factory):
     path = tmp_path_factory.mktemp("netcdf") / "saved.nc"
-    write(moving_result(), path)
+    write(phase_result(moving_result()), path)
     return path
 
 
@@ -45,6 +45,7 @@ def assert_same(one, other):
     "result",
     [
         moving_result(),
+        phase_result(),
         made_result(1, reference=POINT, jumps=(), clock="", clock_parameters={}),
         made_result(
             station=Station(HOSTILE + "\0\udcff"),
@@ -60,9 +61,9 @@ def test_every_field_comes_back_with_its_type(result, tmp_path):
 
 def test_xarray_opens_the_file_as_the_dataset_and_can_save_it_again(saved, tmp_path):
     with xarray.open_dataset(saved) as opened:
-        xarray.testing.assert_identical(opened, to_dataset(moving_result()))
+        xarray.testing.assert_identical(opened, to_dataset(phase_result(moving_result())))
         opened.to_netcdf(tmp_path / "again.nc")
-    assert_same(read(tmp_path / "again.nc"), moving_result())
+    assert_same(read(tmp_path / "again.nc"), phase_result(moving_result()))
 
 
 def test_the_dataset_is_labelled_and_is_a_copy():
@@ -95,7 +96,7 @@ def put(name, place, value):
 @pytest.mark.parametrize(
     ("edit", "words"),
     [
-        (lambda file: file.setncattr("gnsspos_format_version", 2), "version 2.*Upgrade"),
+        (lambda file: file.setncattr("gnsspos_format_version", 99), "version 99.*Upgrade"),
         (lambda file: file.setncattr("gnsspos_format_version", "one"), "format version is"),
         (lambda file: file.delncattr("gnsspos_format_version"), "not a gnsspos solution"),
         (lambda file: file.delncattr("options"), "options is missing"),
@@ -108,6 +109,12 @@ def put(name, place, value):
         (lambda file: file["time"].setncattr("units", "days since 2000-01-01"), "time is not in"),
         (put("epoch", -1, 40), "epoch has values outside 0 to 39"),
         (put("status", 0, 77), "status has values outside"),
+        (put("phase_use", 0, 9), "phase_use has values outside"),
+        (put("phase_flags", 0, -1), "phase_flags has values outside"),
+        (put("n_fixed", 0, 3), "fixes more satellites"),
+        (put("wavelength_m", 0, 0), "wavelength is not"),
+        (lambda file: file.renameVariable("wavelength_m", "other"), "wavelength_m is missing"),
+        (lambda file: file.renameVariable("phase_use", "other"), "only one of phase_use"),
         (put("time", 5, 0), "times are absent or out of order"),
         (put("satellite_id", 0, 600), "observations are out of order"),
     ],

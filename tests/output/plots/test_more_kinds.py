@@ -110,7 +110,7 @@ def test_residuals_name_the_worst_satellite_or_those_asked_for_on_each_systems_o
     result = made_result()
     result.verdicts.residual_m[5::7] += 30  # E24
     gps, *_, galileo, beside = plot(result, "residuals").axes
-    assert beside.get_legend().get_texts()[0].get_text() == "E24 30.0 m"
+    assert beside.get_legend().get_texts()[0].get_text() == "E24 30 m"
     assert gps.get_ylim()[1] < 2 < 30 < galileo.get_ylim()[1]
     asked = plot(result, "residuals", satellites="E03").axes[4]
     assert drawn(asked, "E03") and not drawn(asked, "E24")

@@ -121,7 +121,7 @@ def test_the_report_shows_doubt_first_and_the_phase(plotted):
     page = Page("out.html")
     assert page.after("Position")[0].startswith("5 of 39 positions are doubtful")
     assert page.after("Phase arcs") == ["7, of which 1 start at a cycle slip"]
-    assert page.after("G11", 7)[:3] + page.after("G11", 7)[5:] == ["39", "0", "45.0", "1", "54%"]
+    assert page.after("G11", 7)[:3] + page.after("G11", 7)[5:] == ["39", "0", "45.0", "1", "57%"]
     assert {"phase", "arcs", "zenith"} <= set(plotted)
 
 

@@ -9,8 +9,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from made_results import SITE, TRUTH, UNSOLVED, moving_result
+from raw_logs import log_of, number_of, rtcm3_frame, rtcm3_payloads
 from shared_data import case, unavailable
 
+import gnsspos
 from gnsspos.errors import GnssposError, OptionError
 from gnsspos.geodesy.timescales import iso
 from gnsspos.output.files import save
@@ -209,3 +211,17 @@ def test_damage_gives_a_sound_trajectory_or_our_own_error(text, at, lost, put):
     else:
         assert np.isfinite(reference.ecef_m).all()
         assert (np.diff(reference.time_ns) > 0).all()
+
+
+def test_an_rtcm_headers_position_is_the_markers_whatever_the_antennas_height(tmp_path):
+    errors = []
+    for height_m in 0, 2.5:  # message 1006 ends with it, in tenths of a millimetre
+        height = round(1e4 * height_m).to_bytes(2, "big")
+        payloads = rtcm3_payloads(log_of("rtcm3")[:100_000])
+        frames = (rtcm3_frame(p[:-2] + height if number_of(p) == 1006 else p) for p in payloads)
+        (log := tmp_path / "log.rtcm3").write_bytes(b"".join(frames))
+        options = {"date": "2018-07-15", "errors": "white", "reference": "header"}
+        summary = gnsspos.solve(log, **options).summary()
+        assert summary["antenna_height_m"] == pytest.approx(height_m)
+        errors.append(summary["reference"]["error_enu_m"])
+    close(errors[1], errors[0], 0.01)

@@ -21,7 +21,7 @@ def phase_of(result: Result) -> tuple[Ints, Floats]:
 
 
 def _residuals(result: Result) -> Residuals:
-    """A new ambiguity takes up all of an arc's first phase, so that has no residual to speak of."""
+    """A new ambiguity takes up an arc's first phase. A slip with no residual is drawn at zero."""
     use, residual = phase_of(result)
     slip = use == PhaseUse.SLIP
     return Residuals(

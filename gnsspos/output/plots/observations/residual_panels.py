@@ -161,8 +161,13 @@ def _rms(residuals: Residuals, chosen: Bools, before: str) -> str:
     used = residuals.values[chosen & residuals.used]
     if not len(used):
         return ""
-    rms = np.sqrt(np.mean(used**2))
-    return f"{before}{rms:.{2 if rms < 3 else 1 if rms < 30 else 0}f} {residuals.unit}"
+    return before + _length(np.sqrt(np.mean(used**2)), residuals.unit)
+
+
+def _length(size: float, unit: str) -> str:
+    if unit == "mm" and size >= 1000:
+        size, unit = size / 1000, "m"
+    return f"{size:,.{2 if size < 1 else 1 if size < 20 else 0}f} {unit}"
 
 
 def _keys(scene: Scene, residuals: Residuals, beyond: Bools) -> list[Key]:
@@ -173,8 +178,7 @@ def _keys(scene: Scene, residuals: Residuals, beyond: Bools) -> list[Key]:
         if count := np.count_nonzero(chosen & residuals.shown):
             remark = ""
             if len(far := abs(residuals.values[chosen & beyond])):
-                largest = f"{far.max():,.{int(far.max() < 10)}f} {residuals.unit}"
-                remark = f"; {len(far):,} at the edge, up to {largest}"
+                remark = f"; {len(far):,} at the edge, up to {_length(far.max(), residuals.unit)}"
             keys.append(marks.key(f"{name} ({count:,}{remark})", **marks.OUTLIER | style))
     return keys
 

@@ -122,7 +122,7 @@ def _lay_out(figure: FigureBase, scene: Scene) -> Sequence[Axes]:
 
 def _height_in(scene: Scene) -> float:
     _, rows, columns = _grid(scene)
-    return 1 + rows * min(8 / columns + 0.1, 6)
+    return 1 + rows * min(scene.width_in / columns + 0.1, 0.75 * scene.width_in)
 
 
 KIND = Kind(draw, _lay_out, _height_in, panels=1, overlays=False)
