@@ -73,11 +73,13 @@ def _stations(index: Index) -> list[Block]:
 
     plots = {name: f"{STATIONS}/{name}.png" for name in index.stations}
     rows: list[list[str | Link]] = [
-        [page.Link(name, plots[name]), f"{count:,}", _place(last), *_quality(last, index)]
+        [page.Link(name, plots[name]), _place(last, count), *_quality(last, index)]
         for name, (count, last) in index.stations.items()
     ]
-    header = ["Station", "Logs", "Latest position", *_quality_header(index)]
-    blocks: list[Block] = [page.Table(header, rows, "Each station's last log")] if rows else []
+    header = ["Station", "Position", *_quality_header(index)]
+    blocks: list[Block] = (
+        [page.Table(header, rows, "Heights are above the ellipsoid")] if rows else []
+    )
     for name, plot in plots.items() if len(plots) <= _MOST_PICTURES else ():
         if index.stations[name][0] > 1 and (path := Path(index.folder) / plot).is_file():
             blocks.append(page.Picture(path.read_bytes(), f"The position of {name}, log by log."))
@@ -90,22 +92,24 @@ def _logs(index: Index) -> list[Block]:
     rows: list[list[str | Link]] = [
         [
             page.Link(row.log, min(row.solutions, key=lambda name: not name.endswith(".html"))),
-            row.station,
             row.facts["first"][:16].replace("T", " "),
             *_quality(row, index),
-            str(len(row.facts["warnings"]) or ""),
         ]
         for row in index.latest
     ]
-    header = ["Log", "Station", "Start (GPS time)", *_quality_header(index), "Warnings"]
+    header = ["Log", "Start (GPS time)", *_quality_header(index)]
     blocks: list[Block] = [page.Table(header, rows, "The latest first")] if rows else []
+    warned = [(row.log, " ".join(row.facts["warnings"])) for row in index.latest]
+    if warned := [(log, text) for log, text in warned if text]:
+        blocks.append(page.Table(["Log", "Warnings"], warned, "Warnings"))
     everything = page.Link(SUMMARY, SUMMARY), "Every log, with its position, inputs and warnings"
-    return [*blocks, page.Table(["File", "Content"], [everything])]
+    return [*blocks, page.Table(["File", "Content"], [everything], "The whole table")]
 
 
-def _place(row: Row) -> str:
-    facts = row.facts
-    return f"{place_name(facts['lat_deg'], facts['lon_deg'], 7)}, {facts['height_m']:.2f} m"
+def _place(last: Row, logs: int) -> str:
+    place = place_name(last.facts["lat_deg"], last.facts["lon_deg"], 7)
+    which = f"Last of {logs:,} logs" if logs > 1 else "One log"
+    return f"{which}: {place}, {last.facts['height_m']:.2f} m"
 
 
 def _quality_header(index: Index) -> list[str]:
