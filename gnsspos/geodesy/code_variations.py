@@ -3,7 +3,6 @@
 import numpy as np
 
 from gnsspos.arrays import Floats, Ints
-from gnsspos.geodesy.satellites import SATELLITE_IDS, satellite_id
 
 # Wanninger and Beer (2015): metres to add to the code at 0, 10, ... 90 degrees, by RINEX band.
 _INCLINED = {
@@ -31,13 +30,9 @@ _GPS_TABLE = np.array(
     [np.interp(np.arange(901) / 10, GPS_ELEVATIONS_DEG, _GPS.get(b, (0,) * 8)) for b in range(10)]
 )
 
-IS_BEIDOU_2 = np.zeros(SATELLITE_IDS, bool)
-"""By satellite: whether the table applies. It has no values for the geostationary ones."""
-IS_BEIDOU_2[satellite_id("C06") : satellite_id("C16") + 1] = True
-
 
 def beidou_2_variation_m(band: Ints, elevation: Floats, orbit_radius_m: Floats) -> Floats:
-    """What the satellite adds to its code."""
+    """What a satellite that is not geostationary adds to its code."""
     place = np.clip(np.degrees(elevation) / 10, 0, 9)
     node = np.minimum(place.astype(np.intp), 8)
     orbit = (orbit_radius_m < _MEDIUM_BELOW_M).astype(np.intp)

@@ -1,18 +1,26 @@
 """The Sun and the Moon in the Earth-fixed frame, to about 0.2 degrees.
 
-These are the Astronomical Almanac's low-precision series, of date. GPS time stands in for both
-dynamical and universal time, which turns the sky by less than 0.1 degrees.
+These are the Astronomical Almanac's low-precision series, of date. GPS time stands in for
+dynamical time, and UTC for universal time.
 """
 
 import numpy as np
 
 from gnsspos.arrays import Floats, Ints
-from gnsspos.geodesy.timescales import DAY_NS
+from gnsspos.geodesy.timescales import DAY_NS, gps_to_utc
 
 _J2000_DAYS = 7300.5  # from the start of GPS time
 _ASTRONOMICAL_UNIT = 1.495978707e11
 _EQUATORIAL_RADIUS = 6_378_140.0
 
+# Degrees at J2000, and degrees in a century.
+_MEAN_LONGITUDES = (
+    (218.3166, 481267.8812),
+    (280.4665, 36000.7697),
+    (83.3532, 4069.0137),
+    (234.9554, 1934.1363),
+    (282.9373, 1.7195),
+)
 # Amplitude, phase and rate: degrees, and degrees in a century.
 _MOON_LONGITUDE = (
     (6.29, 135.0, 477198.87),
@@ -38,7 +46,16 @@ _MOON_PARALLAX = (
 
 def sidereal_angle(time_ns: Ints) -> Floats:
     """Greenwich mean sidereal time, in radians."""
-    return np.asarray(np.radians((280.46061837 + 360.98564736629 * _days(time_ns)) % 360))
+    days = _days(gps_to_utc(time_ns))
+    return np.asarray(np.radians((280.46061837 + 360.98564736629 * days) % 360))
+
+
+def doodson_arguments(time_ns: Ints) -> Floats:
+    """The six angles of the tides, (6, n): lunar time, and the mean longitudes of the Moon, the
+    Sun, the Moon's perigee, its node (negated) and the Sun's perigee."""
+    start, rate = np.radians(_MEAN_LONGITUDES).T[:, :, None]
+    longitudes = start + rate * (_days(time_ns) / 36525)
+    return np.vstack([sidereal_angle(time_ns) + np.pi - longitudes[0], longitudes])
 
 
 def sun_ecef(time_ns: Ints) -> Floats:

@@ -21,13 +21,13 @@ CLOCK_CODES = {
 }
 """The IGS's conventions: clocks refer to the ionosphere-free combination of these."""
 
-_Bias = tuple[int, str, int, int, float]
+Bias = tuple[int, str, int, int, float]
 
 
 class BiasTable:
     """Biases by satellite, code and time."""
 
-    def __init__(self, biases: Sequence[_Bias]) -> None:
+    def __init__(self, biases: Sequence[Bias]) -> None:
         rows = sorted(
             (satellite * len(CODES) + CODES.index(code), start, end, bias)
             for satellite, code, start, end, bias in biases
@@ -58,15 +58,15 @@ class CodeBiases:
         self.declared: dict[int, tuple[str, str]] = {}
         for file in files:
             self.declared |= {s: c for s, c in file.clock_codes.items() if _is_pair(s, c)}
-        general: list[_Bias] = []
-        own: list[_Bias] = []
+        general: list[Bias] = []
+        own: list[Bias] = []
         for file in files:
             station, absolute = file.biases["station"], file.biases["minus"] == ""
-            general += _listed(file.biases[(station == "") & absolute])
+            general += listed(file.biases[(station == "") & absolute])
             differences = file.biases[(station == "") & ~absolute]
             general += _from_differences(differences, CLOCK_CODES | self.declared)
             if len(marker) >= 4:
-                own += _listed(file.biases[(station.astype("U4") == marker[:4].upper()) & absolute])
+                own += listed(file.biases[(station.astype("U4") == marker[:4].upper()) & absolute])
         self.of_satellites, self.of_this_station = BiasTable(general), BiasTable(own)
         self.per_band_antennas = bool(files) and all(file.per_band_antennas for file in files)
 
@@ -86,13 +86,14 @@ def _squared_ratio(system: int, codes: tuple[str, str]) -> float:
     return (first / second) ** 2
 
 
-def _listed(biases: Records) -> list[_Bias]:
+def listed(biases: Records) -> list[Bias]:
+    """Some of a file's biases, as `BiasTable` takes them."""
     return list(biases[["satellite", "code", "start_ns", "end_ns", "bias_m"]].tolist())
 
 
 def _from_differences(
     biases: Records, clock_codes: Mapping[int, tuple[str, str]]
-) -> Iterator[_Bias]:
+) -> Iterator[Bias]:
     """Biases under the usual condition that the clock's own combination has none."""
     rows = biases[["satellite", "start_ns", "end_ns", "code", "minus", "bias_m"]].tolist()
     for (satellite, start, end), group in groupby(sorted(rows), lambda row: row[:3]):

@@ -10,7 +10,7 @@ from gnsspos.arrays import Bools, Ints
 from gnsspos.errors import GnssposError
 from gnsspos.geodesy.timescales import to_datetime64
 from gnsspos.options import Options
-from gnsspos.ranges.antennas import is_stand_in
+from gnsspos.ranges.antennas.satellites import is_stand_in
 from gnsspos.ranges.ionosphere import IonosphereModel
 from gnsspos.ranges.messages import Log, joined, name_satellites
 from gnsspos.ranges.precise.choice import Choice, ends_ns
@@ -43,15 +43,16 @@ class Coverage:
     signals: Signals
     sent: Transmitters
 
-    def require_orbits(self) -> None:
+    def require_orbits(self, options: Options) -> None:
         """An error if no observation has an orbit."""
         if not self._orbitless.any() or self._served.any():
             return
         day = to_datetime64(self.log.time_ns[len(self.log.time_ns) // 2]).astype("M8[D]").item()
+        fetch = "" if options.fetch else ", or add --fetch broadcast to download it"
         advice = (
             f"Add the navigation file for {day} (day {day:%j}), such as "
             f"BRDC00IGS_R_{day:%Y%j}0000_01D_MN.rnx.gz or brdc{day:%j}0.{day:%y}n, which the IGS "
-            "publishes at https://igs.bkg.bund.de and https://cddis.nasa.gov."
+            f"publishes at https://igs.bkg.bund.de and https://cddis.nasa.gov{fetch}."
         )
         raise GnssposError(" ".join([*self.choice.warnings, *self._why_no_orbits(), advice]))
 

@@ -1,61 +1,43 @@
 """The half of the range model that depends on where the receiver is."""
 
-from dataclasses import dataclass
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
-from gnsspos.arrays import Floats, Ints
+from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.geodesy.atmosphere.klobuchar import Sight
-from gnsspos.geodesy.atmosphere.troposphere import Slant, Troposphere
-from gnsspos.geodesy.attitude import nominal_axes, wind_up_cycles
-from gnsspos.geodesy.code_variations import IS_BEIDOU_2, beidou_2_variation_m, gps_variation_m
+from gnsspos.geodesy.atmosphere.troposphere import Slant
+from gnsspos.geodesy.attitude import is_geostationary, orbit_normal
+from gnsspos.geodesy.code_variations import beidou_2_variation_m, gps_variation_m
 from gnsspos.geodesy.constants import EARTH_RADIUS, EARTH_ROTATION, SPEED_OF_LIGHT
-from gnsspos.geodesy.frames import dot, geodetic, local_axes
+from gnsspos.geodesy.frames import dot
 from gnsspos.geodesy.orbits.kepler import GM
 from gnsspos.geodesy.satellites import GLONASS, GPS, SATELLITE_IDS, system_of
 from gnsspos.geodesy.signals import frequency_hz, ionosphere_scale
-from gnsspos.geodesy.sun_and_moon import sun_ecef
-from gnsspos.geodesy.tides import solid_tide_ecef
 from gnsspos.options import Options
-from gnsspos.ranges.antennas import along_sight_m
-from gnsspos.ranges.phases import Carriers, lost_lock
+from gnsspos.ranges.geometry import Lines, Sites
+from gnsspos.ranges.phase_model import Columns, finish_phases, model_phases
 from gnsspos.ranges.signals import BANDS, name_pairs
 from gnsspos.ranges.transmission import NO_CHANNEL, Ranges, chunks
-from gnsspos.tables.rows import PhaseFlag, Phases, Reason, Rows
+from gnsspos.tables.rows import Reason, Rows
 from gnsspos.tables.slicing import cut
 
 _SAGNAC = EARTH_ROTATION / SPEED_OF_LIGHT
-_Columns = dict[str, NDArray[Any]]
 
 
 def linearise(ranges: Ranges, point_ecef_m: Floats, options: Options) -> Rows:
     """Model every range about a marker position for each epoch."""
-    sites = _Sites(ranges, point_ecef_m)
-    count = len(ranges.epoch)
-    columns: dict[str, Any] = {}
-    effects: _Columns = {}
-    for rows in chunks(count) if count else [slice(0, 0)]:
-        for whole, part in zip((columns, effects), _model(ranges, sites, rows), strict=True):
-            for name, values in part.items():
-                if name not in whole:
-                    whole[name] = np.empty((count, *values.shape[1:]), values.dtype)
-                whole[name][rows] = values
-
+    sites = Sites(ranges, point_ecef_m)
+    columns, effects, *of_phases = _in_chunks(ranges, sites)
     sent, usable = ranges.transmitters, ranges.reason == Reason.USED
     low = columns["elevation_rad"] < np.float32(np.radians(options.mask_deg))
-    mapped = columns.pop("mapped")
+    used, mapped = usable & ~low, columns.pop("mapped")
     signals, signal_names = name_pairs(ranges.signals.code)
-    reason = np.where(usable & low, np.int8(Reason.BELOW_MASK), ranges.reason)
-    phases = ranges.carriers and _phases(ranges, ranges.carriers, reason, columns)
     return Rows(
         time_ns=ranges.time_ns,
         point_ecef_m=point_ecef_m,
         clock_reset=ranges.clock_reset,
         epoch=ranges.epoch,
         satellite=ranges.satellite,
-        reason=reason,
+        reason=np.where(usable & low, np.int8(Reason.BELOW_MASK), ranges.reason),
         signals=signals,
         strength_dbhz=ranges.signals.strength_dbhz,
         reported_sigma_m=ranges.signals.reported_sigma_m,
@@ -73,125 +55,68 @@ def linearise(ranges: Ranges, point_ecef_m: Floats, options: Options) -> Rows:
             **effects,
         },
         signal_names=signal_names,
-        ionosphere_model=ranges.ionosphere.name(mapped[usable & ~low]),
-        orbits=_orbits(sent.precise[usable & ~low]),
+        ionosphere_model=ranges.ionosphere.name(mapped[used]),
+        orbits=_orbits(sent.precise[used]),
         frame=ranges.frame,
-        phases=phases,
+        phases=ranges.carriers and finish_phases(ranges, ranges.carriers, used, *of_phases),
         zenith_delay_m=sites.troposphere.zenith_dry_m + sites.troposphere.zenith_wet_m,
         new_site=ranges.new_site,
         antenna_height_m=float(ranges.antenna_enu_m[-1, 2]),
-        **columns,
+        beidou_2=ranges.beidou_2,
+        **columns,  # type: ignore[arg-type]
     )
 
 
-def _phases(ranges: Ranges, carriers: Carriers, reason: Ints, columns: _Columns) -> Phases:
-    """Finish the phases, whose wind-up and lock run along each satellite's rows."""
-    sent, order = ranges.transmitters, np.argsort(ranges.satellite, kind="stable")
-    misclosure, wavelength, turns = map(columns.pop, ("phase_m", "wavelength_m", "turns"))
-    known = order[np.isfinite(turns[order])]
-    first = np.diff(ranges.satellite[known], prepend=-1) != 0
-    wraps = np.cumsum(np.rint(np.diff(turns[known], prepend=0)))
-    turns[known] -= wraps - wraps[np.flatnonzero(first)][np.cumsum(first) - 1]
-    misclosure -= turns[:, None] * wavelength
-
-    present = np.isfinite(misclosure)
-    lost = lost_lock(order, ranges.satellite, carriers, present & (reason == Reason.USED)[:, None])
-    flags = lost * np.int8(PhaseFlag.LOST_LOCK) + carriers.half_cycle * np.int8(
-        PhaseFlag.HALF_CYCLE
-    )
-    return Phases(
-        misclosure_m=misclosure,
-        wavelength_m=wavelength,
-        flags=flags * present,
-        reported_sigma_m=carriers.reported_sigma_m,
-        orbit_sigma_m=sent.phase_sigma_m,
-        interpolation_sigma_m=sent.interpolation_sigma_m,
-        effects_m={"wind_up": (turns * wavelength[:, 0]).astype(np.float32)},
-        antenna_calibrated=ranges.receiver_offsets_m is not None,
-    )
+def _in_chunks(ranges: Ranges, sites: Sites) -> list[Columns]:
+    """`_model` for all the rows."""
+    count = len(ranges.epoch)
+    tables: list[Columns] = [{}, {}, {}, {}]
+    for rows in chunks(count) if count else [slice(0, 0)]:
+        for whole, part in zip(tables, _model(ranges, sites, rows), strict=False):
+            for name, values in part.items():
+                if name not in whole:
+                    whole[name] = np.empty((count, *values.shape[1:]), values.dtype)
+                whole[name][rows] = values
+    return tables
 
 
-class _Sites:
-    """What is common to the rows of an epoch. The last axis of each array is the epoch."""
-
-    def __init__(self, ranges: Ranges, point: Floats) -> None:
-        latitude, longitude, height = np.nan_to_num(geodetic(point))
-        axes = local_axes(latitude, longitude)
-        self.ecef = np.ascontiguousarray(point.T, np.float64)
-        self.axes = np.ascontiguousarray(axes.transpose(1, 2, 0), np.float32)
-        self.angles = np.array([latitude, longitude], np.float32)
-        self.antenna_enu = np.ascontiguousarray(ranges.antenna_enu_m.T, np.float32)
-        self.tide = np.ascontiguousarray(solid_tide_ecef(point, ranges.time_ns).T, np.float32)
-        self.sun = sun_ecef(ranges.time_ns)
-        self.troposphere = Troposphere(latitude, height + self.antenna_enu[2], ranges.time_ns)
-
-
-@dataclass(frozen=True)
-class _Lines:
-    """From markers to satellites. Vectors are (3, n)."""
-
-    site: Floats
-    sat: Floats
-    distance: Floats
-    unit: Floats
-    enu: Floats
-    """The unit vector in the local frame."""
-    up: Floats
-
-
-def _model(ranges: Ranges, sites: _Sites, rows: slice) -> tuple[_Columns, _Columns]:
-    """Some rows' columns of `Rows`, and their effects."""
-    epoch = ranges.epoch[rows].astype(np.intp)
-    sent = cut(ranges.transmitters, rows)
-    lines = _lines(sites, epoch, sent.ecef_m)
-    east, north, sine = lines.enu
-    elevation = np.arctan2(sine, np.sqrt(east * east + north * north))
-    azimuth = np.arctan2(-east, -north) + np.float32(np.pi)
-    slant = sites.troposphere.slant(epoch, sine)
+def _model(ranges: Ranges, sites: Sites, rows: slice) -> list[Columns]:
+    """Some rows' columns of `Rows` and their effects; then the same for any phases."""
+    epoch, sent = ranges.epoch[rows].astype(np.intp), cut(ranges.transmitters, rows)
+    lines = Lines(sites, epoch, sent)
+    slant = sites.troposphere.slant(epoch, lines.enu[2])
 
     shared = _path_effects(lines, sites, epoch) | {"troposphere": slant.delay_m}
-    antennas = _antennas(ranges, rows, lines, sites)
-    by_code = _code_effects(ranges, rows, lines, elevation) | antennas
-    common = sum(shared.values(), lines.distance + sent.clock_m + sent.relativity_m)
+    antennas = _antennas(ranges, rows, lines)
+    by_code = _code_effects(ranges, rows, lines) | antennas
+    common = sum(shared.values(), lines.distance + sent.clock_m + sent.relativity_m)[:, None]
     own = sum(by_code.values(), sent.group_delay_m)
-    scale, wavelengths, wavelength = _carriers(ranges, rows)
+    scale, wavelengths, of_doppler = _carriers(ranges, rows)
     latitude, longitude = sites.angles.take(epoch, axis=1)
-    sight = Sight(ranges.time_ns[epoch], latitude, longitude, elevation, azimuth)
+    sight = Sight(ranges.time_ns[epoch], latitude, longitude, lines.elevation, lines.azimuth)
     ionosphere, mapped = ranges.ionosphere.delay_m(sight)
     rate = _range_rate(lines, sent.velocity_mps.T, slant) + sent.clock_rate_mps
     columns = {
-        "misclosure_m": ranges.signals.range_m[rows] - common[:, None] - own,
+        "misclosure_m": ranges.signals.range_m[rows] - common - own,
         "design": _design(lines, slant).T,
-        "elevation_rad": elevation,
-        "azimuth_rad": azimuth,
+        "elevation_rad": lines.elevation,
+        "azimuth_rad": lines.azimuth,
         "wet_mapping": slant.wet_mapping,
         "ionosphere_m": ionosphere.astype(np.float32),
         "mapped": mapped,
         "range_rate_mps": rate.astype(np.float32),
         "ionosphere_scale": scale,
-        "rate_misclosure_mps": (-wavelength * ranges.signals.doppler_hz[rows] - rate).astype("f4"),
+        "rate_misclosure_mps": (-of_doppler * ranges.signals.doppler_hz[rows] - rate).astype("f4"),
     }
-    if ranges.carriers:
-        body = nominal_axes(lines.sat, sites.sun[epoch].T)
-        modelled = sum(antennas.values(), common[:, None])
-        columns["phase_m"] = ranges.carriers.cycles[rows] * wavelengths - modelled
-        columns["wavelength_m"] = wavelengths
-        local = sites.axes.take(epoch, axis=2)
-        columns["turns"] = wind_up_cycles(body, local, lines.unit.astype(np.float32))
     first = {name: values[:, 0] for name, values in by_code.items()}
-    return columns, {"geometric_range": lines.distance, **shared, **first}
+    tables = [columns, {"geometric_range": lines.distance, **shared, **first}]
+    if ranges.carriers:
+        path = sum(antennas.values(), common)
+        tables += model_phases(ranges, ranges.carriers, rows, lines, path, wavelengths)
+    return tables
 
 
-def _lines(sites: _Sites, epoch: Ints, sat_ecef: Floats) -> _Lines:
-    site, sat = sites.ecef.take(epoch, axis=1), np.ascontiguousarray(sat_ecef.T)
-    line = sat - site
-    distance = np.sqrt(dot(line, line))
-    unit = line / distance
-    axes, rough = sites.axes.take(epoch, axis=2), unit.astype(np.float32)
-    return _Lines(site, sat, distance, unit, np.array([dot(a, rough) for a in axes]), axes[2])
-
-
-def _path_effects(lines: _Lines, sites: _Sites, epoch: Ints) -> _Columns:
+def _path_effects(lines: Lines, sites: Sites, epoch: Ints) -> Columns:
     site, sat = lines.site, lines.sat
     radii = np.sqrt(dot(site, site)) + np.sqrt(dot(sat, sat))
     ratio = ((radii + lines.distance) / np.maximum(radii - lines.distance, 1.0)).astype(np.float32)
@@ -202,15 +127,20 @@ def _path_effects(lines: _Lines, sites: _Sites, epoch: Ints) -> _Columns:
         # IERS Conventions 2010, equation 11.17.
         "gravitational_delay": 2 * GM / SPEED_OF_LIGHT**2 * np.log(ratio),
         "antenna_offset": (dot(offset, offset) - along * along) / (2 * lines.distance) - along,
-        "solid_tide": -dot(lines.unit, sites.tide.take(epoch, axis=1)),
     }
+    for name, move in sites.moves_enu.items():
+        effects[name] = -dot(lines.enu, move.take(epoch, axis=1))
     return {name: values.astype(np.float32) for name, values in effects.items()}
 
 
-def _code_effects(ranges: Ranges, rows: slice, lines: _Lines, elevation: Floats) -> _Columns:
+def _code_effects(ranges: Ranges, rows: slice, lines: Lines) -> Columns:
     """The effects that differ between a row's two codes, each (n, 2)."""
+    elevation = lines.elevation
     variation = np.zeros((len(elevation), 2), np.float32)
-    some = np.flatnonzero(IS_BEIDOU_2[ranges.satellite[rows]] & np.isfinite(elevation))
+    some = np.flatnonzero(np.isin(ranges.satellite[rows], ranges.beidou_2) & np.isfinite(elevation))
+    some = some[
+        ~is_geostationary(orbit_normal(lines.sat[:, some], lines.sent.velocity_mps[some].T))
+    ]
     radius = np.linalg.norm(lines.sat[:, some], axis=0)
     band = BANDS[ranges.signals.code[rows][some]]
     variation[some] = beidou_2_variation_m(band, elevation[some, None], radius[:, None])
@@ -219,19 +149,23 @@ def _code_effects(ranges: Ranges, rows: slice, lines: _Lines, elevation: Floats)
     return {"code_variation": variation}
 
 
-def _antennas(ranges: Ranges, rows: slice, lines: _Lines, sites: _Sites) -> _Columns:
-    """The phase centres' effects, each (n, 2), as far as there are calibrations."""
+def _antennas(ranges: Ranges, rows: slice, lines: Lines) -> Columns:
+    """The mean phase centres' effects, each (n, 2), as far as there are calibrations."""
     effects, band = {}, BANDS.take(ranges.signals.code[rows])
-    if ranges.satellite_offsets_m is not None:
-        antenna = ranges.transmitters.antenna[rows, None]
-        sun = sites.sun[ranges.epoch[rows]]
-        body = ranges.satellite_offsets_m[antenna, band]
-        along = along_sight_m(body, lines.sat.T, sun, lines.unit.T)
-        effects["satellite_antenna"] = np.where(antenna >= 0, along, 0).astype(np.float32)
-    if ranges.receiver_offsets_m is not None:
-        enu = ranges.receiver_offsets_m[system_of(ranges.satellite[rows, None]), band]
-        effects["receiver_antenna"] = -np.einsum("imk,ki->im", enu, lines.enu)
+    if ranges.satellite_antennas:
+        antenna = lines.sent.antenna[:, None]
+        along = _along(ranges.satellite_antennas.offsets_m, antenna, band, lines.in_body)
+        effects["satellite_antenna"] = np.where(antenna >= 0, along, 0)
+    if ranges.receiver_antenna:
+        system = system_of(ranges.satellite[rows, None])
+        offsets = ranges.receiver_antenna.offsets_m
+        effects["receiver_antenna"] = -_along(offsets, system, band, lines.enu)
     return effects
+
+
+def _along(offsets_m: Floats, antenna: Ints, band: Ints, unit: Floats) -> Floats:
+    place = antenna.astype(np.intp) * offsets_m.shape[1] + band
+    return dot(offsets_m.reshape(-1, 3).T.take(place.T, axis=1), unit).T
 
 
 def _carriers(ranges: Ranges, rows: slice) -> tuple[Floats, Floats, Floats]:
@@ -250,7 +184,7 @@ def _carriers(ranges: Ranges, rows: slice) -> tuple[Floats, Floats, Floats]:
     return scale, wavelength.take(place[:, None] + band), of_doppler
 
 
-def _design(lines: _Lines, slant: Slant) -> Floats:
+def _design(lines: Lines, slant: Slant) -> Floats:
     """The range's derivative by the position, (3, n)."""
     # A move changes the elevation twice: the vertical turns, and so does the line of sight.
     sine, vertical, sight = lines.enu[2], 1 / EARTH_RADIUS, 1 / lines.distance
@@ -262,7 +196,7 @@ def _design(lines: _Lines, slant: Slant) -> Floats:
     return np.asarray(design)
 
 
-def _range_rate(lines: _Lines, velocity: Floats, slant: Slant) -> Floats:
+def _range_rate(lines: Lines, velocity: Floats, slant: Slant) -> Floats:
     """For a receiver at rest, without the clocks."""
     receding = dot(lines.unit, velocity)
     rotation = _SAGNAC * (velocity[0] * lines.site[1] - velocity[1] * lines.site[0])
@@ -282,5 +216,5 @@ def _steps(ranges: Ranges, point: Floats) -> Floats:
     return steps
 
 
-def _orbits(precise: NDArray[np.bool_]) -> str:
+def _orbits(precise: Bools) -> str:
     return "broadcast" if not precise.any() else "precise" if precise.all() else "mixed"

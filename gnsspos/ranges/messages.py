@@ -17,6 +17,8 @@ class Log:
 
     name: str
     time_ns: Ints
+    satellites: frozenset[int]
+    """Those that it has of the systems in use."""
 
     def against(self, names: str, time_ns: Ints) -> str:
         """A clause that gives the log's span and that of some other files."""

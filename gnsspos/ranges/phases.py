@@ -1,4 +1,4 @@
-"""Which carrier phases each row uses, and where their ambiguities may have changed."""
+"""Which carrier phases each row uses."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -49,21 +49,6 @@ def choose_phases(observations: Observations, code: Ints, first_row: int) -> Car
             for name, chosen in _signals(system, [name for name in names if name[1] == digit]):
                 _take(carriers, system, name, on_band & chosen[:, None], first_row)
     return carriers if (carriers.signal != NO_CODE).any() else None
-
-
-def lost_lock(order: Ints, satellite: Ints, carriers: Carriers, usable: Bools) -> Bools:
-    """Whether each usable phase has another signal or lock than its satellite's previous one.
-
-    `order` sorts the rows by satellite and time.
-    """
-    lost = np.zeros(usable.shape, bool)
-    for side in range(2):
-        rows = order[usable[order, side]]
-        first = np.diff(satellite[rows], prepend=-1) != 0
-        losses, signal = carriers.losses[rows, side], carriers.signal[rows, side]
-        changed = (np.diff(losses, prepend=0) != 0) | (np.diff(signal, prepend=0) != 0)
-        lost[rows, side] = np.where(first, losses > 0, changed)
-    return lost
 
 
 def _signals(system: System, names: list[str]) -> Iterator[tuple[str, Bools]]:

@@ -38,13 +38,10 @@ class Query:
     the satellite's."""
     code: Ints
     """(n, 2): places in `CODES`."""
+    phase: Ints | None
+    """(n, 2): the phases' signals, likewise."""
     single_frequency: bool = False
     """Whether the first code will be used alone even where there is a second."""
-
-    def take(self, rows: Ints) -> "Query":
-        """Some of the signals."""
-        columns = self.satellite[rows], self.time_ns[rows], self.travel_s[rows], self.code[rows]
-        return Query(*columns, self.single_frequency)
 
 
 @dataclass(frozen=True)
@@ -72,6 +69,10 @@ class Transmitters:
     antenna: Ints
     """A place in `SatelliteAntennas.offsets_m`; -1 where `ecef_m` is the phase centre itself."""
     lacks_group_delay: Bools
+    phase_bias_m: Floats
+    """(n, 2): NaN where the products have none."""
+    integer: Bools
+    """(n, 2): whether the phase's ambiguity is whole."""
 
     @classmethod
     def absent(cls, count: int) -> "Transmitters":
@@ -98,6 +99,8 @@ class Transmitters:
             record=np.full(count, NO_RECORD, np.int32),
             antenna=np.full(count, -1, np.int16),
             lacks_group_delay=np.zeros(count, bool),
+            phase_bias_m=unknown(2),
+            integer=np.zeros((count, 2), bool),
         )
 
     def put_states(self, rows: Ints | slice, states: States) -> None:

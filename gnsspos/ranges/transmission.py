@@ -8,19 +8,30 @@ import numpy as np
 from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.errors import GnssposError
 from gnsspos.geodesy.constants import SPEED_OF_LIGHT
-from gnsspos.geodesy.satellites import GLONASS, SATELLITE_IDS, SYSTEM_LETTERS, satellite_id
-from gnsspos.geodesy.timescales import from_datetime64
+from gnsspos.geodesy.satellites import (
+    GLONASS,
+    NAVIC,
+    SATELLITE_IDS,
+    SBAS,
+    SYSTEM_LETTERS,
+    satellite_id,
+)
 from gnsspos.options import Options
-from gnsspos.ranges.antennas import receiver_offsets_m
+from gnsspos.ranges.antennas.receiver import ReceiverAntenna, find_receiver_antenna
+from gnsspos.ranges.antennas.satellites import SatelliteAntennas
+from gnsspos.ranges.beidou import second_generation
 from gnsspos.ranges.code_biases import CodeBiases
 from gnsspos.ranges.coverage import Coverage
 from gnsspos.ranges.ephemeris_changes import PASS_GAP_NS, RecordChanges, find_changes
+from gnsspos.ranges.epochs import carried_to, on_interval, select_span
 from gnsspos.ranges.ionosphere import IonosphereModel, choose_ionosphere
-from gnsspos.ranges.messages import Log, joined, span
+from gnsspos.ranges.messages import Log, joined
 from gnsspos.ranges.phases import Carriers, choose_phases
 from gnsspos.ranges.precise.choice import choose_products
+from gnsspos.ranges.precise.integers import integer_notes, keep_commonest
 from gnsspos.ranges.precise.source import PreciseSource
 from gnsspos.ranges.signals import NO_CODE, Signals, choose
+from gnsspos.ranges.site_motion import SiteMotion, choose_site_motion
 from gnsspos.ranges.sources import BroadcastSource, Query, Source, Transmitters
 from gnsspos.readers import Inputs
 from gnsspos.tables.ephemerides import Ephemerides
@@ -43,6 +54,8 @@ class Ranges:
     antenna_enu_m: Floats
     clock_reset: Bools
     new_site: Bools
+    clock_files: Ints
+    """How many clock files have begun since the first epoch."""
 
     # For each row.
     epoch: Ints
@@ -56,13 +69,15 @@ class Ranges:
     changes: RecordChanges
     channels: Ints
     """By satellite: GLONASS's frequency channel, or `NO_CHANNEL`."""
-    satellite_offsets_m: Floats | None
-    """By `Transmitters.antenna` and band: the phase centre in the satellite's frame."""
-    receiver_offsets_m: Floats | None
-    """By system and band: the phase centre, east, north and up of the antenna."""
+    beidou_2: tuple[int, ...]
+    satellite_antennas: SatelliteAntennas | None
+    receiver_antenna: ReceiverAntenna | None
+    has_phase_biases: bool
+    site_motion: SiteMotion
     ionosphere: IonosphereModel
     frame: str
     warnings: tuple[str, ...]
+    notes: tuple[str, ...]
 
     @property
     def sat_ecef(self) -> Floats:
@@ -78,16 +93,19 @@ class Ranges:
 def prepare(inputs: Inputs, options: Options) -> Ranges:
     """Choose each row's codes, and find its satellite's position and clock."""
     observations, name = _observations(inputs)
-    epochs = _selected_epochs(observations.time_ns, options, name)
-    log = Log(name, observations.time_ns[epochs])
-    biases = CodeBiases(of_kind(inputs.products, BiasFile), observations.station.marker)
+    table = _Table(observations, select_span(observations.time_ns, options, name), options)
+    station, products = observations.station, inputs.products
+    seen = np.flatnonzero(np.bincount(table.satellite)).tolist()
+    wanted = frozenset(one for one in seen if SYSTEM_LETTERS[one // 100] in options.systems)
+    log = Log(name, observations.time_ns[table.epochs], wanted)
+    biases = CodeBiases(of_kind(products, BiasFile), station.marker)
     broadcast = BroadcastSource(inputs.ephemerides, biases.of_satellites)
-    choice = choose_products(inputs.products, log)
-    precise = (
-        PreciseSource(choice, inputs.products, biases, broadcast, log) if choice.orbits else None
-    )
+    choice, precise = choose_products(products, log), None
+    table.choose_signals(observations, options)
+    carriers = table.carriers and cut(table.carriers, slice(table.lead_in, None))
+    if choice.orbits:
+        precise = PreciseSource(choice, products, biases, broadcast, log, bool(carriers))
 
-    table = _Table(observations, epochs, options)
     everything = table.transmitters([broadcast, precise] if precise else [broadcast])
     changes = find_changes(table.satellite, everything, table.query, broadcast)
     rows = slice(table.lead_in, None)
@@ -96,33 +114,50 @@ def prepare(inputs: Inputs, options: Options) -> Ranges:
         cut(table.signals, rows),
         cut(everything, rows),
     )
-    epoch = (table.epoch[rows] - epochs.start).astype(np.int32, copy=False)
+    epoch = np.searchsorted(table.epochs, table.epoch[rows]).astype(np.int32)
     reason = _reasons(satellite, sent.reason, options)
 
     coverage = Coverage(inputs, log, choice, epoch, satellite, reason, signals, sent)
-    coverage.require_orbits()
+    coverage.require_orbits(options)
     ionosphere = choose_ionosphere(inputs, log, options)
-    offsets, remarks = receiver_offsets_m(
-        of_kind(inputs.products, AntennaFile), observations.station.antenna
+    antenna, remarks = find_receiver_antenna(
+        of_kind(products, AntennaFile),
+        options.antenna or station.antenna,
+        station.antenna_serial,
+        expected=bool(precise and carriers),
     )
+    site_motion = choose_site_motion(products, station, log)
+    warnings = (*coverage.warnings(precise, ionosphere, options), *remarks, *site_motion.warnings)
+    notes: tuple[str, ...] = ()
+    if precise and carriers:
+        keep_commonest(sent.integer, satellite, carriers.signal, signals.code)
+        if options.phase == "auto":
+            notes = tuple(integer_notes(coverage, carriers, precise.phase_biases.absence))
+    starts = np.array([file.nodes["time_ns"].min() for file in choice.clocks], np.int64)
+    since_ns = int(observations.time_ns[table.span.start])
     return Ranges(
         time_ns=log.time_ns,
-        antenna_enu_m=observations.antenna_enu_m[epochs],
-        clock_reset=np.isin(log.time_ns, observations.clock_resets_ns),
-        new_site=np.isin(log.time_ns, observations.new_sites_ns),
+        antenna_enu_m=_antenna_offsets(observations.antenna_enu_m[table.epochs], options),
+        clock_reset=carried_to(log.time_ns, observations.clock_resets_ns, since_ns),
+        new_site=carried_to(log.time_ns, observations.new_sites_ns, since_ns),
+        clock_files=np.searchsorted(starts[starts >= since_ns], log.time_ns, "right"),
         epoch=epoch,
         satellite=satellite,
-        reason=reason,
+        reason=_masked(reason, signals, options),
         signals=signals,
-        carriers=table.carriers,
+        carriers=carriers,
         transmitters=sent,
         changes=changes.since(table.lead_in),
         channels=_channels(observations, inputs.ephemerides),
-        satellite_offsets_m=precise.antennas.offsets_m if precise else None,
-        receiver_offsets_m=offsets,
+        beidou_2=second_generation(inputs.ephemerides.kepler, log.time_ns),
+        satellite_antennas=precise.antennas if precise else None,
+        receiver_antenna=antenna,
+        has_phase_biases=bool(precise and not precise.phase_biases.absence),
+        site_motion=site_motion,
         ionosphere=ionosphere,
         frame=coverage.frame(),
-        warnings=(*coverage.warnings(precise, ionosphere, options), *remarks),
+        warnings=warnings,
+        notes=notes,
     )
 
 
@@ -137,19 +172,26 @@ class _Table:
     With those, and with codes chosen from the whole log, a row does not depend on the cut.
     """
 
-    def __init__(self, observations: Observations, epochs: slice, options: Options) -> None:
-        self._time_ns = observations.time_ns
+    def __init__(self, observations: Observations, span: slice, options: Options) -> None:
+        self._time_ns, self.span = observations.time_ns, span
         self._single_frequency = options.ionosphere in ("broadcast", "map")
-        since = np.searchsorted(self._time_ns, self._time_ns[epochs.start] - PASS_GAP_NS)
-        bounds = np.array([since, epochs.start, epochs.stop], observations.epoch.dtype)
-        first, start, stop = np.searchsorted(observations.epoch, bounds).tolist()
-        self.lead_in = start - first
-        self.epoch = observations.epoch[first:stop]
-        self.satellite = observations.satellite[first:stop].astype(np.int16, copy=False)
+        kept = on_interval(self._time_ns, options.interval)
+        self.epochs = span.start + np.flatnonzero(kept[span])
+        since = np.searchsorted(self._time_ns, self._time_ns[span.start] - PASS_GAP_NS)
+        bounds = np.array([since, span.start, span.stop], observations.epoch.dtype)
+        first, self._start, stop = np.searchsorted(observations.epoch, bounds).tolist()
+        self._rows: slice | Ints = slice(first, stop)
+        if not kept.all():
+            self._rows = first + np.flatnonzero(kept[observations.epoch[first:stop]])
+        self.epoch = observations.epoch[self._rows]
+        self.lead_in = int(np.searchsorted(self.epoch, bounds[1]))
+        self.satellite = observations.satellite[self._rows].astype(np.int16, copy=False)
+
+    def choose_signals(self, observations: Observations, options: Options) -> None:
         signals = choose(observations)
-        carriers = choose_phases(observations, signals.code, start) if options.uses_phase else None
-        self.signals = cut(signals, slice(first, stop))
-        self.carriers = carriers and cut(carriers, slice(start, stop))
+        self.signals, self.carriers = cut(signals, self._rows), None
+        if options.uses_phase and (found := choose_phases(observations, signals.code, self._start)):
+            self.carriers = cut(found, self._rows)
 
     def query(self, rows: slice | Ints) -> Query:
         travel_s = self.signals.range_m[rows, 0] / SPEED_OF_LIGHT
@@ -158,6 +200,7 @@ class _Table:
             time_ns=self._time_ns[self.epoch[rows]],
             travel_s=np.where(np.isnan(travel_s), _USUAL_TRAVEL_S, travel_s),
             code=self.signals.code[rows].astype(np.intp),
+            phase=self.carriers.signal[rows].astype(np.intp) if self.carriers else None,
             single_frequency=self._single_frequency,
         )
 
@@ -183,16 +226,18 @@ def _observations(inputs: Inputs) -> tuple[Observations, str]:
     return inputs.observations, joined(logs) or "the log"
 
 
-def _selected_epochs(time_ns: Ints, options: Options, name: str) -> slice:
-    first = np.searchsorted(time_ns, from_datetime64(options.start)) if options.start else 0
-    stop = np.searchsorted(time_ns, from_datetime64(options.end)) if options.end else len(time_ns)
-    if first >= stop:
-        raise GnssposError(
-            f"{name} has observations for {span(time_ns)}, and none from "
-            f"{options.start or 'its start'} to {options.end or 'its end'}. "
-            "Change --start and --end, which are in GPS time."
-        )
-    return slice(int(first), int(stop))
+def _antenna_offsets(enu_m: Floats, options: Options) -> Floats:
+    if options.antenna_height_m is not None:
+        enu_m[:, 2] = options.antenna_height_m
+    return enu_m
+
+
+def _masked(reason: Ints, signals: Signals, options: Options) -> Ints:
+    """The mask is for the first code: an encrypted second one is weak by nature."""
+    if options.strength_mask_dbhz is None:
+        return reason
+    weak = (signals.strength_dbhz[:, 0] < options.strength_mask_dbhz) & (reason == Reason.USED)
+    return np.where(weak, np.int8(Reason.WEAK_SIGNAL), reason)
 
 
 def _reasons(satellite: Ints, otherwise: Ints, options: Options) -> Ints:
@@ -200,6 +245,7 @@ def _reasons(satellite: Ints, otherwise: Ints, options: Options) -> Ints:
     by_satellite[[satellite_id(name) for name in options.exclude]] = Reason.EXCLUDED
     unselected = [letter not in options.systems for letter in SYSTEM_LETTERS]
     by_satellite.reshape(len(SYSTEM_LETTERS), -1)[unselected] = Reason.SYSTEM_NOT_SELECTED
+    by_satellite.reshape(len(SYSTEM_LETTERS), -1)[[SBAS, NAVIC]] = Reason.NOT_SUPPORTED
     reason = by_satellite[satellite]
     return np.where(reason == Reason.USED, otherwise, reason)
 

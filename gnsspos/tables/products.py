@@ -1,10 +1,11 @@
 """Precise products as their files give them. Times are GPS time and the rest is SI."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gnsspos.arrays import Floats, Ints, Records
 from gnsspos.geodesy.satellites import satellite_name
@@ -27,6 +28,7 @@ NODE = np.dtype(
     ]
 )
 CLOCK_NODE = np.dtype([("satellite", "i2"), ("time_ns", "i8"), ("clock_s", "f8")])
+WIDE_LANE = np.dtype([("satellite", "i2"), ("time_ns", "i8"), ("bands", "i1", 2), ("cycles", "f8")])
 BIAS = np.dtype(
     [
         ("satellite", "i2"),
@@ -65,10 +67,24 @@ class ClockFile:
     name: str
     agency: str
     nodes: Records
+    wide_lanes: Records = field(default_factory=lambda: np.zeros(0, WIDE_LANE))
+    """The biases that go with CNES-CLS's integer clocks."""
 
     def describe(self) -> dict[str, object]:
         """The facts for `info`."""
         return _extent(self.nodes["time_ns"], self.nodes["satellite"]) | {"agency": self.agency}
+
+
+@dataclass(frozen=True, eq=False)
+class PhaseCentre:
+    """An antenna's calibration on one band."""
+
+    offset_m: tuple[float, float, float]
+    """North, east and up, or a satellite's x, y and z."""
+    variations_m: Floats
+    """(azimuths, angles): what a phase gains, on an even grid whose azimuths span the circle."""
+    angles: tuple[float, float]
+    """The grid's first and last angles from the zenith, or from a satellite's nadir."""
 
 
 @dataclass(frozen=True)
@@ -82,8 +98,8 @@ class Antenna:
     vehicle: str
     start_ns: int
     end_ns: int
-    offsets_m: Mapping[tuple[int, int], tuple[float, float, float]]
-    """By system and band: north, east and up, or a satellite's x, y and z."""
+    read: Callable[[], Mapping[tuple[int, int], PhaseCentre]] = field(repr=False, compare=False)
+    """Parses the calibration, by system and band. It is empty if it is damaged."""
 
 
 @dataclass(frozen=True)
@@ -106,7 +122,7 @@ class AntennaFile:
 
 @dataclass(frozen=True)
 class BiasFile:
-    """The code biases of a Bias-SINEX file."""
+    """The code and phase biases of a Bias-SINEX file."""
 
     name: str
     clock_codes: Mapping[int, tuple[str, str]]
@@ -114,6 +130,7 @@ class BiasFile:
     per_band_antennas: bool
     """Whether the biases were estimated with each band's own antenna offset."""
     biases: Records
+    agency: str = ""
 
     def describe(self) -> dict[str, object]:
         """The facts for `info`."""
@@ -141,6 +158,43 @@ class IonosphereFile:
     def describe(self) -> dict[str, object]:
         """The facts for `info`."""
         return _extent(self.time_ns, np.array(list(self.p1_less_p2_m), int))
+
+
+@dataclass(frozen=True, eq=False)
+class Loading:
+    """How the ocean's tides move one site."""
+
+    name: str
+    ecef_m: Floats | None
+    """Where it was computed for, if the file says."""
+    waves_m: NDArray[np.complex128]
+    """(3, 11): up, west and south by BLQ's constituents, as amplitude * exp(-i * lag)."""
+
+
+@dataclass(frozen=True)
+class LoadingFile:
+    """A BLQ file."""
+
+    name: str
+    sites: tuple[Loading, ...]
+
+    def describe(self) -> dict[str, object]:
+        """The facts for `info`."""
+        return _extent(np.zeros(0, int), np.zeros(0, int)) | {"sites": len(self.sites)}
+
+
+@dataclass(frozen=True)
+class PoleFile:
+    """The polar motion of an IGS Earth rotation (ERP) file."""
+
+    name: str
+    time_ns: Ints
+    pole: Floats
+    """(times, 2): x and y, in radians."""
+
+    def describe(self) -> dict[str, object]:
+        """The facts for `info`."""
+        return _extent(self.time_ns, np.zeros(0, int))
 
 
 def of_kind(products: Iterable[object], kind: type[_Product]) -> list[_Product]:

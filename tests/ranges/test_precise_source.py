@@ -174,7 +174,7 @@ def test_the_receiver_s_phase_centre_is_applied_for_each_band():
     known = replace(inputs, observations=replace(inputs.observations, station=station))
     (a, warnings), (b, quiet) = (model("kiru", i, systems="G") for i in (inputs, known))
     entry = next(x for x in kiru(AntennaFile).antennas if x.model.startswith("TRM55971"))
-    up = np.array([entry.offsets_m[0, band][2] for band in (1, 2)])
+    up = np.array([entry.read()[0, band].offset_m[2] for band in (1, 2)])
     difference = b.misclosure_m - a.misclosure_m - up * np.sin(a.elevation_rad)[:, None]
     assert up.min() > 0.05
     assert np.nanmax(np.abs(difference[used(a)])) < 0.002

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gnsspos.arrays import Bools, Floats, Ints, Records
+from gnsspos.arrays import Floats, Ints, Records
 from gnsspos.geodesy.constants import EARTH_ROTATION, SPEED_OF_LIGHT
 from gnsspos.geodesy.satellites import BEIDOU, GALILEO, system_of
 from gnsspos.geodesy.timescales import BEIDOU_LAG_NS, SECOND_NS, WEEK_NS
@@ -11,13 +11,8 @@ GM_GPS = 3.986005e14  # m3/s2, IS-GPS-200, which QZSS follows
 GM = 3.986004418e14  # Galileo and BeiDou
 BEIDOU_ROTATION = 7.292115e-5  # rad/s, CGCS2000
 GEOSTATIONARY_TILT = np.radians(-5.0)
+_GEOSTATIONARY_BELOW = np.radians(20.0)  # BeiDou gives those orbits in a tilted frame
 _AS_BROADCAST = ("e", "m0", "idot", "cuc", "cus", "crc", "crs", "cic", "cis")
-
-
-def is_geostationary(satellite: Ints) -> Bools:
-    """Whether each is one of BeiDou's satellites whose elements are in a tilted frame."""
-    prn = satellite % 100
-    return np.asarray((system_of(satellite) == BEIDOU) & ((prn <= 5) | (prn >= 59)))
 
 
 class KeplerOrbits:
@@ -30,7 +25,7 @@ class KeplerOrbits:
         rotation = np.where(beidou, BEIDOU_ROTATION, EARTH_ROTATION)
         of_week_s = (records["toe_ns"] - beidou * BEIDOU_LAG_NS) % WEEK_NS / SECOND_NS
         a = records["sqrt_a"] ** 2
-        self._tilted = is_geostationary(records["satellite"])
+        self._tilted = beidou & (np.abs(records["i0"]) < _GEOSTATIONARY_BELOW)
         derived = [
             *(trig(records[name]) for name in ("omega", "i0") for trig in (np.sin, np.cos)),
             a,

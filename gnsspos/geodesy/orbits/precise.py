@@ -116,6 +116,8 @@ class Readings:
     rate: Floats
     sigma_s: Floats
     """The error of interpolation to expect, over the interval as a whole."""
+    local_sigma_s: Floats
+    """The same at this instant, which is zero at a node."""
 
 
 class PreciseClocks:
@@ -137,8 +139,9 @@ class PreciseClocks:
         rate = (self._clock_s[node + 1] - self._clock_s[node]) / step_s
         t = (time_ns[rows] - opening_ns) / SECOND_NS + offset_s[rows]
         # A random walk that is pinned at both ends has a mean variance of a sixth of its step's.
-        sigma = np.sqrt(self._walk[satellite[rows]] * step_s / 6)
-        return Readings(rows, self._clock_s[node] + rate * t, rate, sigma)
+        walk = self._walk[satellite[rows]]
+        sigmas = np.sqrt([walk * step_s / 6, walk * np.abs(t * (1 - t / step_s))])
+        return Readings(rows, self._clock_s[node] + rate * t, rate, *sigmas)
 
     def _walk_rates(self, satellite: Ints) -> Floats:
         """By satellite: the variance that its clock gains in a second, from the changes of rate."""

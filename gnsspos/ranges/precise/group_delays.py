@@ -23,6 +23,12 @@ class Delays:
     split_from_file: Bools
     band_known: Bools
     """Whether the code is on one of the clock's bands, or is tied to them."""
+    tied: Bools
+    """Whether a bias file ties the code to the clock's."""
+    shift_m: Floats
+    """For each row: the delay of the clock's first code, as an ionosphere at L1."""
+    filed_shift_m: Floats
+    """The same by the bias files alone."""
 
 
 class PreciseDelays:
@@ -34,7 +40,9 @@ class PreciseDelays:
         clock_codes: Ints,
         broadcast: BroadcastSource,
         p1_less_p2_m: Mapping[int, float],
+        held_at_ns: int | None,
     ) -> None:
+        self._held_at_ns = held_at_ns  # the messages' delays of this time serve throughout
         self._biases, self._clock_codes, self._broadcast = biases, clock_codes, broadcast
         self._mapped_m = np.full(SATELLITE_IDS, np.nan)
         self._mapped_m[list(p1_less_p2_m)] = np.negative(list(p1_less_p2_m.values()))
@@ -46,7 +54,8 @@ class PreciseDelays:
         pair = self._clock_codes[system]
         codes = np.hstack([query.code, pair])
         filed = self._biases.of_satellites.at(query.satellite, codes, query.time_ns)
-        record = self._broadcast.orbits.nearest(query.satellite, query.time_ns)
+        time_ns = np.full_like(query.time_ns, held) if (held := self._held_at_ns) else query.time_ns
+        record = self._broadcast.orbits.nearest(query.satellite, time_ns)
         sent = self._broadcast.group_delay_m(record[:, None], codes)
         ratio = SCALES[system[:, None], codes] / SCALES[system, pair[:, 0]][:, None]
 
@@ -79,6 +88,9 @@ class PreciseDelays:
             split_known=np.isfinite(split),
             split_from_file=from_file,
             band_known=band_known,
+            tied=tied,
+            shift_m=first / SCALES[system, pair[:, 0]],
+            filed_shift_m=np.nan_to_num(filed[:, 2]) / SCALES[system, pair[:, 0]],
         )
 
     def _datum_shifts(self) -> Floats:

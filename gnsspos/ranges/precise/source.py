@@ -5,21 +5,24 @@ from collections.abc import Sequence
 import numpy as np
 
 from gnsspos.arrays import Bools, Floats
+from gnsspos.geodesy.attitude import is_geostationary, orbit_normal
 from gnsspos.geodesy.constants import EARTH_ROTATION, SPEED_OF_LIGHT
 from gnsspos.geodesy.orbits.broadcast import NO_RECORD
-from gnsspos.geodesy.orbits.kepler import GM, is_geostationary
+from gnsspos.geodesy.orbits.kepler import GM
 from gnsspos.geodesy.orbits.precise import Positions, PreciseClocks, PreciseOrbits
 from gnsspos.geodesy.orbits.states import States
-from gnsspos.geodesy.satellites import BEIDOU, system_of
-from gnsspos.ranges.antennas import SatelliteAntennas
+from gnsspos.geodesy.satellites import BEIDOU, GPS, system_of
+from gnsspos.ranges.antennas.satellites import SatelliteAntennas, is_stand_in
 from gnsspos.ranges.code_biases import CLOCK_CODES, CodeBiases, code_places
 from gnsspos.ranges.messages import Log
 from gnsspos.ranges.precise.choice import Choice, ends_ns, merged_nodes
 from gnsspos.ranges.precise.group_delays import Delays, PreciseDelays
-from gnsspos.ranges.signals import NO_CODE
+from gnsspos.ranges.precise.phase_biases import PhaseBiases
+from gnsspos.ranges.signals import BANDS, NO_CODE
 from gnsspos.ranges.sources import BroadcastSource, Query, Transmitters
-from gnsspos.tables.products import IonosphereFile, of_kind
+from gnsspos.tables.products import BiasFile, IonosphereFile, of_kind
 from gnsspos.tables.rows import Reason
+from gnsspos.tables.slicing import cut
 
 # Range errors (m) for G, R, E, C and J.
 _FINAL_M = np.array([0.03, 0.06, 0.03, 0.08, 0.15, 0.0, 0.0])
@@ -31,6 +34,12 @@ _GEOSTATIONARY_M = 0.5
 _TWO_SOLUTIONS_M = 0.05
 _PREDICTED_M = 1.0
 _WORST_INTERPOLATION_M = 0.5  # beyond this a node is bad, or the grid is too coarse for the orbit
+# For a phase, whose ambiguity takes up all that is constant.
+_PHASE_FINAL_M = np.array([0.01, 0.02, 0.01, 0.02, 0.03, 0.0, 0.0])
+_PHASE_GEOSTATIONARY_M = 0.1
+_PHASE_SHARE = 0.1  # of an antenna offset's error: what changes with the angle from the nadir
+_PHASE_STAND_IN_M = np.array([0.04, 0.06, 0.02, 0.04, 0.03, 0.0, 0.0])  # the sideways offset, too
+_L5_DRIFT_M = 0.04  # block IIF's L5 wanders against its L1 and L2 as the Sun heats it
 _FIRST_BEIDOU_3 = 100 * BEIDOU + 19
 
 
@@ -44,6 +53,7 @@ class PreciseSource:
         biases: CodeBiases,
         broadcast: BroadcastSource,
         log: Log,
+        with_phase: bool,
     ) -> None:
         nodes = merged_nodes(choice.orbits)
         self._choice, self._biases = choice, biases
@@ -58,19 +68,26 @@ class PreciseSource:
         clock_codes = code_places(CLOCK_CODES | older | biases.declared)
         maps = of_kind(products, IonosphereFile)
         mapped = {s: bias for p in maps for s, bias in p.p1_less_p2_m.items()}
-        self._delays = PreciseDelays(biases, clock_codes, broadcast, mapped)
+        self.phase_biases = PhaseBiases(of_kind(products, BiasFile), choice)
+        # A phase with a bias would take every step of a broadcast group delay for a slip.
+        held_at_ns = None
+        if with_phase and not self.phase_biases.absence:
+            held_at_ns = int(ends_ns(choice.clocks or choice.orbits).mean())  # type: ignore[type-var]
+        self._delays = PreciseDelays(biases, clock_codes, broadcast, mapped, held_at_ns)
         model = choice.orbits[-1].antenna_model
         self.antennas = SatelliteAntennas(products, model, clock_codes, log)
+        blocks = self.antennas.blocks
+        self._l5_drifts = (blocks == "BLOCK IIF") | (np.arange(len(blocks)) == GPS)
 
     def fill(self, query: Query, out: Transmitters) -> None:
         """Overwrite the rows that the products cover. A prediction only fills a vacancy."""
-        clock_s, rate, clock_sigma_s = self._clocks(query)
+        clock_s, rate, clock_sigma_s, local_sigma_s = self._clocks(query)
         offset_s = -query.travel_s - np.nan_to_num(clock_s)
         found = self._orbits.at(query.satellite, query.time_ns, offset_s)
         keep = np.isfinite(clock_s[found.rows]) & (found.error_m < _WORST_INTERPOLATION_M)
         keep &= ~found.predicted | (out.reason[found.rows] == Reason.NO_ORBIT)
         found = found.take(np.flatnonzero(keep))
-        rows, query = found.rows, query.take(found.rows)
+        rows, query = found.rows, cut(query, found.rows)
         out.put_states(rows, _states(found, clock_s[rows], rate[rows]))
 
         delays = self._delays.at(query)
@@ -78,19 +95,38 @@ class PreciseSource:
         per_band = delays.split_from_file & self._biases.per_band_antennas
         untied = _untied(query, delays)
         system = system_of(query.satellite)
-        terms = (
-            np.where(is_geostationary(query.satellite), _GEOSTATIONARY_M, _FINAL_M[system]),
-            _RECEIVER_M[system],
+        geostationary = is_geostationary(orbit_normal(found.ecef_m, found.velocity_mps))
+        shared = _sum_squares(
             found.error_m,
             _PREDICTED_M * found.predicted,
-            SPEED_OF_LIGHT * clock_sigma_s[rows],
             _TWO_SOLUTIONS_M * (not self._choice.one_solution),
+        )
+        own = _sum_squares(
+            np.where(geostationary & (system == BEIDOU), _GEOSTATIONARY_M, _FINAL_M[system]),
+            _RECEIVER_M[system],
+            SPEED_OF_LIGHT * clock_sigma_s[rows],
             antenna_sigma,
             _NO_GROUP_DELAY_M[system] * untied,
         )
-        out.sigma_m[rows] = np.sqrt(sum(np.square(term) for term in terms))
-        out.phase_sigma_m[rows] = np.sqrt(sum(np.square(terms[k]) for k in (0, 2, 3, 5, 6)))
-        out.interpolation_sigma_m[rows] = SPEED_OF_LIGHT * clock_sigma_s[rows]
+        out.sigma_m[rows] = np.sqrt(shared + own)
+        if query.phase is not None:
+            drifting = self._l5_drifts[antenna, None] & (BANDS[query.code] == 5)
+            own = _sum_squares(
+                np.where(geostationary, _PHASE_GEOSTATIONARY_M, _PHASE_FINAL_M[system]),
+                np.where(
+                    is_stand_in(2 * antenna),
+                    _PHASE_STAND_IN_M[system],
+                    _PHASE_SHARE * antenna_sigma,
+                ),
+                _L5_DRIFT_M * (drifting[:, 0] | drifting[:, 1]),
+            )
+            out.phase_sigma_m[rows] = np.sqrt(shared + own)
+            out.interpolation_sigma_m[rows] = SPEED_OF_LIGHT * local_sigma_s[rows]
+            if not self.phase_biases.absence:
+                bias, fitting = self.phase_biases.at(query, query.phase, delays)
+                steady = self.antennas.is_exact(antenna) & ~geostationary & ~found.predicted
+                out.phase_bias_m[rows] = bias
+                out.integer[rows] = np.isfinite(bias) & fitting & steady[:, None] & ~drifting
         out.group_delay_m[rows], out.bias_known[rows] = delays.delay_m, delays.known
         out.split_known[rows] = delays.split_known
         out.antenna[rows], out.lacks_group_delay[rows] = 2 * antenna + per_band, untied
@@ -98,17 +134,21 @@ class PreciseSource:
         out.age_s[rows], out.record[rows] = 0.0, NO_RECORD
 
     def _clocks(self, query: Query) -> Floats:
-        """Clock, rate and sigma, (3, n): from the clock files where they reach, else from SP3."""
-        values = np.full((3, len(query.satellite)), np.nan)
+        """Clock, rate and the two sigmas, (4, n): from clock files where they reach, else SP3."""
+        values = np.full((4, len(query.satellite)), np.nan)
         coarse = self._coarse.at(query.satellite, query.time_ns, -query.travel_s)
-        values[:, coarse.rows] = coarse.clock_s, coarse.rate, coarse.sigma_s
+        values[:, coarse.rows] = coarse.clock_s, coarse.rate, coarse.sigma_s, coarse.local_sigma_s
         if self._fine is not None:
             if not self._choice.one_solution:  # the two would not share a reference clock
                 first, last = self._fine_ends
                 values[:, (query.time_ns >= first) & (query.time_ns <= last)] = np.nan
             fine = self._fine.at(query.satellite, query.time_ns, -query.travel_s)
-            values[:, fine.rows] = fine.clock_s, fine.rate, fine.sigma_s
+            values[:, fine.rows] = fine.clock_s, fine.rate, fine.sigma_s, fine.local_sigma_s
         return values
+
+
+def _sum_squares(*terms: Floats | float) -> Floats:
+    return np.asarray(sum(np.square(term) for term in terms))
 
 
 def _untied(query: Query, delays: Delays) -> Bools:

@@ -1,11 +1,12 @@
-"""The phase centre offsets of ANTEX 1.x files.
-
-The variations about those offsets are calibrated for carrier phase, and are not read.
-"""
+"""The calibrations of ANTEX 1.x files. A file holds hundreds, so each is parsed when needed."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator
+from functools import partial
 
+import numpy as np
+
+from gnsspos.arrays import Floats
 from gnsspos.errors import GnssposError
 from gnsspos.geodesy.satellites import BEIDOU
 from gnsspos.geodesy.timescales import WEEK_NS
@@ -14,47 +15,33 @@ from gnsspos.readers.notes import Notes
 from gnsspos.readers.products.fields import NO_TIME, calendar_ns, nothing_usable, satellite_or_none
 from gnsspos.readers.request import Parsed, Request
 from gnsspos.readers.text import decode
-from gnsspos.tables.products import FOREVER_NS, Antenna, AntennaFile
+from gnsspos.tables.products import FOREVER_NS, Antenna, AntennaFile, PhaseCentre
 
 _LABEL = re.compile(
-    rb"ANTEX VERSION|PCV TYPE|(?:START|END) OF (?:ANTENNA|FREQUENCY)|TYPE / SERIAL"
+    rb"ANTEX VERSION|PCV TYPE|(?:START|END) OF (?:ANTENNA|FREQUENCY|FREQ RMS|HEADER)|TYPE / SERIAL"
     rb"|VALID (?:FROM|UNTIL)|SINEX CODE|NORTH / EAST|# OF FREQUENCIES|METH / BY|DAZI|ZEN1"
 )
-_VARIATIONS = re.compile(rb"   NOAZI| *\d+\.\d |.{60}(?:START|END) OF FREQ RMS")
+_START, _END, _BAND = b"START OF ANTENNA", b"END OF ANTENNA", b"START OF FREQUENCY"
 _UNKNOWN = b"?"
 _LARGEST_M = 10.0
 _Record = tuple[bytes, bytes]
 
 
 def read(data: bytes, name: str, request: Request) -> Parsed:
-    """Every whole calibration."""
+    """Every antenna whose name and dates are whole."""
     notes, antennas, codes = Notes(name), [], set()
-    records: list[_Record] = []
-    header: dict[bytes, bytes] = {}
-    for line_number, line in enumerate(map(_one_byte_each, data.split(b"\n")), 1):
-        if line.rstrip().endswith(b"COMMENT"):
-            continue
-        found = _LABEL.match(line, 60)
-        if not found:
-            if records and line.strip() and not _VARIATIONS.match(line):
-                records.append((_UNKNOWN, line))
-            continue
-        label, content = found[0], line[:60]
-        if label in (b"ANTEX VERSION", b"PCV TYPE"):
-            header.setdefault(label, content)
-        elif label == b"SINEX CODE":
-            codes.update(re.findall(rb"(IGS\d\d)_(\d{4})", content))
-        elif label in (b"START OF ANTENNA", b"END OF ANTENNA"):
-            if antenna := _antenna(records) if label.startswith(b"END") else None:
-                antennas.append(antenna)
-            elif records:
-                notes.add("a damaged antenna is skipped", line_number)
-            records = []
+    blocks = _blocks(data)
+    version = _check(dict(_records(data[: max(data.find(_START), 0) or None][:200_000])), name)
+    line, counted = 1, 0
+    for start, end in blocks:
+        head = list(_records(data[start : _line_of(data, _BAND, start, end)]))
+        if antenna := _antenna(head, data, slice(start, end)):
+            antennas.append(antenna)
+            codes.update(re.findall(rb"(IGS\d\d)_(\d{4})", dict(head).get(b"SINEX CODE", b"")))
         else:
-            records.append((label, content))
-    version = _check(header, name)
-    if records:
-        notes.add("it is cut off within an antenna, which is skipped", line_number)
+            line, counted = line + data.count(b"\n", counted, end), end
+            cut = "it is cut off within an antenna, which is skipped"
+            notes.add(cut if end == len(data) else "a damaged antenna is skipped", line)
     if not antennas:
         raise nothing_usable(notes, "whole antenna calibration")
     model, week = max(codes, key=lambda code: code[::-1], default=(b"", b""))
@@ -63,6 +50,33 @@ def read(data: bytes, name: str, request: Request) -> Parsed:
     return Parsed(
         "antennas", product=product, warnings=notes.warnings(), details={"version": version}
     )
+
+
+def _blocks(data: bytes) -> Iterator[tuple[int, int]]:
+    """From each antenna's first line to its last, or to the end of a file that is cut off."""
+    after = 0
+    while (start := _line_of(data, _START, after, len(data))) < len(data):
+        after = _line_of(data, _END, start, len(data))
+        yield start, after
+
+
+def _line_of(data: bytes, label: bytes, start: int, end: int) -> int:
+    """Where the first line with a label begins, or `end`."""
+    while (start := data.find(label, start, end)) >= 0:
+        line = data.rfind(b"\n", 0, start) + 1
+        if start - line >= 60:
+            return line
+        start += 1
+    return end
+
+
+def _records(text: bytes) -> Iterator[_Record]:
+    """The label and content of each line but the comments."""
+    for line in text.split(b"\n"):
+        if (line := line.rstrip()) and not line.endswith(b"COMMENT"):
+            line = _one_byte_each(line)
+            found = _LABEL.match(line, 60)
+            yield (found[0], line[:60]) if found else (_UNKNOWN, line)
 
 
 def _one_byte_each(line: bytes) -> bytes:
@@ -80,41 +94,65 @@ def _check(header: dict[bytes, bytes], name: str) -> str:
     return version
 
 
-def _antenna(records: Sequence[_Record]) -> Antenna | None:
-    """None if anything that would change the offsets' meaning is damaged."""
-    said = dict(records)
-    offsets = _offsets(records)
+def _antenna(head: list[_Record], data: bytes, block: slice) -> Antenna | None:
+    """None if anything that would change the calibration's meaning is damaged."""
+    said = dict(head)
     start = calendar_ns(said[b"VALID FROM"]) if b"VALID FROM" in said else 0
     end = calendar_ns(said[b"VALID UNTIL"]) if b"VALID UNTIL" in said else FOREVER_NS
     if start == NO_TIME and re.match(rb" *19[78]\d ", said[b"VALID FROM"]):
         start = 0  # launched before GPS time began
-    types = [decode(content) for label, content in records if label == b"TYPE / SERIAL"]
-    if len(types) != 1 or not offsets or NO_TIME in (start, end) or _UNKNOWN in said:
+    types = [decode(content) for label, content in head if label == b"TYPE / SERIAL"]
+    if len(types) != 1 or NO_TIME in (start, end) or _UNKNOWN in said or block.stop == len(data):
         return None
     model, serial, vehicle = (types[0][at:to].rstrip() for at, to in ((0, 20), (20, 40), (40, 50)))
     satellite = satellite_or_none(serial)
     if satellite is not None and b"VALID FROM" not in said:
         return None
-    return Antenna(
-        model, serial, -1 if satellite is None else satellite, vehicle, start, end, offsets
+    place = -1 if satellite is None else satellite
+    return Antenna(model, serial, place, vehicle, start, end, partial(_centres, data, block))
+
+
+def _centres(data: bytes, block: slice) -> dict[tuple[int, int], PhaseCentre]:
+    """By system and band; empty if one is damaged."""
+    records = list(_records(data[block]))
+    said, labels = dict(records), [label for label, _ in records]
+    starts, ends = (
+        [k for k, label in enumerate(labels) if label == mark]
+        for mark in (_BAND, b"END OF FREQUENCY")
     )
-
-
-def _offsets(records: Sequence[_Record]) -> dict[tuple[int, int], tuple[float, float, float]]:
-    """By system and band; empty if one is damaged. Those outside a frequency are sigmas."""
-    offsets, band = {}, None
-    labels = [label for label, _ in records]
-    if labels.count(b"START OF FREQUENCY") != labels.count(b"END OF FREQUENCY"):
-        return {}
-    for label, content in records:
-        if label == b"START OF FREQUENCY":
-            name = decode(content[3:6])
+    centres = {}
+    try:
+        for start, end in zip(starts, ends, strict=True):
+            name = decode(records[start][1][3:6])
             band = satellite_or_none(name[:1].replace(" ", "G") + name[1:].replace(" ", "0"))
-        elif label == b"NORTH / EAST" and band is not None:
-            x, y, z = (number(content[at : at + 10]) / 1e3 for at in (0, 10, 20))
-            if not all(abs(value) < _LARGEST_M for value in (x, y, z)):
-                return {}
-            offsets[divmod(band, 100)], band = (x, y, z), None
-    if (BEIDOU, 1) in offsets:
-        offsets.setdefault((BEIDOU, 2), offsets[BEIDOU, 1])  # older files call B1I band 1
-    return offsets
+            if band is not None:
+                centres[divmod(band, 100)] = _centre(records[start + 1 : end], said)
+    except (ValueError, KeyError):
+        return {}
+    if (BEIDOU, 1) in centres:
+        centres.setdefault((BEIDOU, 2), centres[BEIDOU, 1])  # older files call B1I band 1
+    return centres if labels.count(b"TYPE / SERIAL") == 1 else {}
+
+
+def _centre(records: list[_Record], said: dict[bytes, bytes]) -> PhaseCentre:
+    """One band's offset and variations, or `ValueError`."""
+    (label, offset), *rows = records
+    x, y, z = (number(offset[at : at + 10]) / 1e3 for at in (0, 10, 20))
+    first, last, step = (number(said[b"ZEN1"][at : at + 6]) for at in (2, 8, 14))
+    variations = _variations([row for _, row in rows], number(said[b"DAZI"][:8])) / 1e3
+    fits = first < last and abs(first + step * (variations.shape[1] - 1) - last) < 1e-6
+    small = (np.abs([x, y, z]) < _LARGEST_M).all() and (np.abs(variations) < _LARGEST_M).all()
+    if label != b"NORTH / EAST" or not (fits and small):
+        raise ValueError
+    return PhaseCentre((x, y, z), variations, (np.radians(first), np.radians(last)))
+
+
+def _variations(rows: list[bytes], azimuth_step: float) -> Floats:
+    """The rows by azimuth if there are any, or else the mean row at both ends of the circle."""
+    mean, *by_azimuth = rows
+    if not by_azimuth:
+        return np.array([mean[8:].split()] * 2, float)
+    table = np.loadtxt(by_azimuth, comments=None, ndmin=2, encoding="latin-1")
+    if not np.allclose(table[:, 0], np.arange(len(table)) * azimuth_step) or table[-1, 0] != 360:
+        raise ValueError
+    return table[:, 1:]

@@ -1,4 +1,4 @@
-"""The satellites' code biases of Bias-SINEX 1.00 files, observable-specific and differential."""
+"""The satellites' biases of Bias-SINEX 1.00 files, observable-specific and differential."""
 
 import re
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from gnsspos.geodesy.constants import SPEED_OF_LIGHT
 from gnsspos.geodesy.satellites import SYSTEM_LETTERS
+from gnsspos.geodesy.signals import frequency_hz
 from gnsspos.geodesy.timescales import DAY_NS, SECOND_NS
 from gnsspos.readers.columns import number
 from gnsspos.readers.notes import Notes
@@ -18,7 +19,8 @@ from gnsspos.tables.products import BIAS, FOREVER_NS, BiasFile
 _TIME = r"((?:\d\d)?\d\d:\d{3}:\d{5})"
 _RECORD = re.compile(
     r" (?P<kind>[OD])[SC]B  (?P<vehicle>[A-Z\d ]{4}) (?P<satellite>.{3}) (?P<station>[\w -]{9}) "
-    rf"(?P<code>C\d[A-Z])  (?P<minus>C\d[A-Z]|   )  {_TIME} +{_TIME} +ns +(?P<value>\S+)",
+    rf"(?P<code>[CL]\d[A-Z])  (?P<minus>C\d[A-Z]|   )  {_TIME} +{_TIME} +"
+    r"(?P<unit>ns|cyc) +(?P<value>\S+)",
     re.ASCII,
 )
 _CLOCK_CODES = re.compile(
@@ -30,11 +32,11 @@ _Bias = tuple[int, str, str, str, str, int, int, float]
 
 
 def read(data: bytes, name: str, request: Request) -> Parsed:
-    """The code biases that name a satellite. The time system is immaterial to a daily bias."""
+    """The biases that name a satellite. The time system is immaterial to a daily bias."""
     text, notes, biases = data.decode("latin-1"), Notes(name), []
     *lines, unfinished = text.split("\n")  # a last line with no end may have lost digits
     for line_number, line in enumerate(lines, 1):
-        of_a_satellite = line[12:14].strip() and line[25:26] != "L"
+        of_a_satellite = line[12:14].strip() and not _is_phase_difference(line)
         if line[:5] in (" OSB ", " DSB ", " DCB ") and of_a_satellite:
             before_hole = lines[line_number : line_number + 1] == [HOLE.decode().strip()]
             if not before_hole and (bias := _bias(line)):
@@ -44,13 +46,19 @@ def read(data: bytes, name: str, request: Request) -> Parsed:
     if "-BIAS/SOLUTION" not in text:
         notes.add("it is cut off here", len(lines) + bool(unfinished))
     if not biases:
-        raise nothing_usable(notes, "code biases of satellites")
+        raise nothing_usable(notes, "biases of satellites")
     clock_codes = {
         SYSTEM_LETTERS.index(letter): (first, second)
         for letter, first, second in _CLOCK_CODES.findall(text)
     }
-    product = BiasFile(name, clock_codes, bool(_PER_BAND.search(text)), np.array(biases, BIAS))
+    per_band, agency = bool(_PER_BAND.search(text)), text.lstrip()[11:14].strip()
+    product = BiasFile(name, clock_codes, per_band, np.array(biases, BIAS), agency)
     return Parsed("biases", product=product, warnings=notes.warnings())
+
+
+def _is_phase_difference(line: str) -> bool:
+    """Or a phase bias of GLONASS, whose integers are out of reach."""
+    return line[25:26] == "L" and (line[1] == "D" or line[11] == "R")
 
 
 def _bias(line: str) -> _Bias | None:
@@ -64,16 +72,13 @@ def _bias(line: str) -> _Bias | None:
     if satellite is None or not (whole and 0 <= start < end) or bool(minus) != (found[1] == "D"):
         return None
     station, vehicle = found["station"].strip().upper(), found["vehicle"].strip()
-    return (
-        satellite,
-        station,
-        vehicle,
-        found["code"],
-        minus,
-        start,
-        end,
-        value * SPEED_OF_LIGHT / 1e9,
-    )
+    per_second = 1e9
+    if found["unit"] == "cyc":
+        per_second = float(frequency_hz(satellite // 100, int(found["code"][1])))
+    if np.isnan(per_second):
+        return None
+    bias_m = value * SPEED_OF_LIGHT / per_second
+    return satellite, station, vehicle, found["code"], minus, start, end, bias_m
 
 
 def _time_ns(text: str, if_open: int) -> int:

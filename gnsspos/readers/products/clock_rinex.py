@@ -1,10 +1,11 @@
 """The satellite clocks of clock RINEX files, versions 2 to 3.04."""
 
 import re
+from collections.abc import Iterable
 
 import numpy as np
 
-from gnsspos.arrays import Floats, Ints
+from gnsspos.arrays import Floats, Ints, Records
 from gnsspos.readers.columns import SPACE, Lines, number, numbers, satellite_ids
 from gnsspos.readers.notes import Notes
 from gnsspos.readers.products.fields import (
@@ -12,17 +13,21 @@ from gnsspos.readers.products.fields import (
     calendar_ns,
     note_lines,
     nothing_usable,
+    satellite_or_none,
     to_gps_time,
 )
 from gnsspos.readers.request import Parsed, Request
 from gnsspos.readers.rinex import header as rinex_header
-from gnsspos.tables.products import CLOCK_NODE, ClockFile
+from gnsspos.tables.products import CLOCK_NODE, WIDE_LANE, ClockFile
 
 _TIME_SYSTEM, _CENTRE = "TIME SYSTEM ID", "ANALYSIS CENTER"
 _EPOCH_WIDTH = 26
 _VALUE_COLUMN, _VALUE_WIDTH = 29, 22  # from the start of the epoch
 _ANY_LAYOUT = re.compile(
     rb"AS +...((?: +[\d.]+){6}) +[1-6] *([-+]?\d*\.\d+[DdEe][-+]\d\d+)(?:$|[ -])"
+)
+_WIDE_LANE = re.compile(
+    rb"WL ([A-Z]\d\d)((?: +[\d.]+){6}) +1 +([-+]?\d?\.\d+E[-+]0[0-4]) +0([1-9])0([1-9]) +COMMENT"
 )
 _LARGEST_S = 1.0
 
@@ -46,9 +51,20 @@ def read(data: bytes, name: str, request: Request) -> Parsed:
     if not len(nodes):
         raise nothing_usable(notes, "satellite clocks")
     nodes["time_ns"] = to_gps_time(nodes["time_ns"], said.get(_TIME_SYSTEM, ""), name)
-    product = ClockFile(name, said.get(_CENTRE, "")[:3], nodes)
+    product = ClockFile(name, said.get(_CENTRE, "")[:3], nodes, _wide_lanes(header_lines))
     details = {"version": said.get(rinex_header.VERSION, "")}
     return Parsed("clocks", product=product, warnings=notes.warnings(), details=details)
+
+
+def _wide_lanes(header_lines: Iterable[bytes]) -> Records:
+    """The daily biases that CNES-CLS writes as comments."""
+    biases = [
+        (satellite, time_ns, (int(found[4]), int(found[5])), float(found[3]))
+        for found in filter(None, map(_WIDE_LANE.match, header_lines))
+        if (satellite := satellite_or_none(found[1].decode())) is not None
+        and (time_ns := calendar_ns(found[2])) != NO_TIME
+    ]
+    return np.array(biases, WIDE_LANE)
 
 
 def _times_and_clocks(lines: Lines, rows: Ints) -> tuple[Ints, Floats]:

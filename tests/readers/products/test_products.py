@@ -131,7 +131,7 @@ def test_antex_offsets_and_validity():
     product, _ = parse(antex, text_of("logs/antennas/igs14_sats_only.atx.gz"))
     first, *_, last = (a for a in product.antennas if a.satellite == 1)
     assert (first.vehicle, str(iso(first.start_ns))) == ("G032", "1992-11-22T00:00:00")
-    assert first.offsets_m[0, 2] == pytest.approx((0.279, 0, 2.3195))
+    assert first.read()[0, 2].offset_m == pytest.approx((0.279, 0, 2.3195))
     assert (last.model, last.end_ns) == ("BLOCK IIF", FOREVER_NS)
     assert product.antenna_model == "IGS14"
 
@@ -197,7 +197,11 @@ SAMPLES = {
 def facts_of(product):
     """Each value that a product states, with what it is the value of."""
     if hasattr(product, "antennas"):
-        return {repr(antenna) for antenna in product.antennas}
+        return {
+            (repr(antenna), band, centre.offset_m, centre.variations_m.tobytes())
+            for antenna in product.antennas
+            for band, centre in antenna.read().items()
+        }
     if hasattr(product, "biases"):
         return set(product.biases.tolist())
     if hasattr(product, "electrons_tecu"):

@@ -1,4 +1,4 @@
-"""The phase centres of the satellites' antennas and of the receiver's."""
+"""The calibrations of the satellites' antennas."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -6,15 +6,22 @@ from collections.abc import Sequence
 import numpy as np
 
 from gnsspos.arrays import Bools, Floats, Ints
+from gnsspos.geodesy.attitude import turns_of
 from gnsspos.geodesy.satellites import SATELLITE_IDS, SYSTEM_LETTERS, system_of
-from gnsspos.geodesy.signals import frequency_hz
 from gnsspos.geodesy.timescales import DAY_NS
+from gnsspos.ranges.antennas.phase_centres import (
+    BAND_COUNT,
+    FREQUENCY_HZ,
+    Variations,
+    by_band,
+    damaged,
+    offsets_m,
+)
 from gnsspos.ranges.messages import Log
 from gnsspos.ranges.signals import BANDS
-from gnsspos.tables.products import FOREVER_NS, Antenna, AntennaFile, BiasFile, of_kind
+from gnsspos.tables.products import FOREVER_NS, Antenna, AntennaFile, BiasFile, PhaseCentre, of_kind
 
-_SYSTEMS, _BANDS = len(SYSTEM_LETTERS), 10
-_FREQUENCY_HZ = frequency_hz(np.arange(_SYSTEMS)[:, None], np.arange(_BANDS))
+_SYSTEMS = len(SYSTEM_LETTERS)
 
 # For a satellite with no calibration, by system: the usual offset toward the Earth in the IGS's
 # models, and the range error that the spread about it leaves.
@@ -30,11 +37,23 @@ class SatelliteAntennas:
 
     def __init__(self, products: Sequence[object], model: str, clock_codes: Ints, log: Log) -> None:
         self._model, self._log = model, log
-        current = self._current(of_kind(products, AntennaFile), of_kind(products, BiasFile))
+        self._damage: list[str] = []
+        current, centres = [], [BAND_COUNT * [_stand_in(z)] for z in _USUAL_M]
+        for antenna, file in self._current(products):
+            if calibration := antenna.read():
+                current.append((antenna, file))
+                centres.append(by_band(calibration, antenna.satellite // 100))
+            else:
+                self._damage.append(damaged(antenna, file))
         antennas = [antenna for antenna, _ in current]
         self._files = [file for _, file in current]
-        self.offsets_m = _offsets(antennas, clock_codes)
+        system = np.array([*range(_SYSTEMS), *(antenna.satellite // 100 for antenna in antennas)])
+        self.offsets_m = _with_combination(offsets_m(centres), system, BANDS[clock_codes[system]])
         """Place 2k is calibration k's offset for the clock's combination; 2k + 1, each band's."""
+        self.variations = Variations(centres)
+        self.blocks = np.array([""] * _SYSTEMS + [antenna.model for antenna in antennas])
+        turns = [turns_of(b, SYSTEM_LETTERS[s]) for b, s in zip(self.blocks, system, strict=True)]
+        self.turns = np.array(turns, np.float32).T
         facts = [
             (antenna.start_ns, antenna.end_ns, file.issued_ns or FOREVER_NS, self._foreign(file))
             for antenna, file in current
@@ -60,9 +79,13 @@ class SatelliteAntennas:
         variance = _REASSIGNED_SIGMA_M**2 * years + _OTHER_MODEL_SIGMA_M**2 * foreign[number]
         return number, np.where(number < _SYSTEMS, np.take(_USUAL_SIGMA_M, system), variance**0.5)
 
+    def is_exact(self, number: Ints) -> Bools:
+        """Whether each calibration is of the model that the products were made with."""
+        return np.asarray((number >= _SYSTEMS) & (self._facts[3][number] == 0))
+
     def doubts(self, used: Ints) -> list[str]:
         """Warnings about the files of some calibrations."""
-        warnings = []
+        warnings = list(self._damage)
         for file in (self._files[k - _SYSTEMS] for k in used.tolist() if k >= _SYSTEMS):
             if self._foreign(file):
                 warnings.append(
@@ -76,11 +99,10 @@ class SatelliteAntennas:
                 )
         return list(dict.fromkeys(warnings))
 
-    def _current(
-        self, files: Sequence[AntennaFile], biases: Sequence[BiasFile]
-    ) -> list[tuple[Antenna, AntennaFile]]:
+    def _current(self, products: Sequence[object]) -> list[tuple[Antenna, AntennaFile]]:
         """The calibrations for the log's time, with those last that win: the orbits' own model,
         then the newer file. A bias file may show that a PRN has passed to another vehicle."""
+        files, biases = of_kind(products, AntennaFile), of_kind(products, BiasFile)
         first, last = self._log.time_ns[[0, -1]].tolist()
         vehicles: dict[int, set[str]] = {}
         for table in (file.biases for file in biases):
@@ -92,7 +114,7 @@ class SatelliteAntennas:
             (antenna, file)
             for file in sorted(files, key=lambda f: (not self._foreign(f), f.issued_ns or 0))
             for antenna in file.antennas
-            if antenna.satellite >= 0
+            if antenna.satellite in self._log.satellites
             and antenna.start_ns <= last
             and antenna.end_ns >= first
             and antenna.vehicle in vehicles.get(antenna.satellite, {antenna.vehicle})
@@ -107,60 +129,14 @@ def is_stand_in(antenna: Ints) -> Bools:
     return np.asarray((antenna >= 0) & (antenna < 2 * _SYSTEMS))
 
 
-def receiver_offsets_m(files: Sequence[AntennaFile], model: str) -> tuple[Floats | None, list[str]]:
-    """East, north and up from the antenna's reference point, by system and band; and warnings."""
-    if not files:
-        return None, []
-    known = {
-        tuple(antenna.model.upper().split()): antenna
-        for file in sorted(files, key=lambda file: file.issued_ns or 0)
-        for antenna in file.antennas
-        if antenna.satellite < 0 and not antenna.serial
-    }
-    kind, radome = (*model.upper().split(), "NONE", "NONE")[:2]
-    # The IGS's rule for a radome that has not been calibrated is to ignore it.
-    antenna = known.get((kind, radome)) or known.get((kind, "NONE"))
-    if antenna is None:
-        return None, [
-            f"No ANTEX entry for the receiver's antenna, {' '.join(model.split()) or 'unnamed'}: "
-            "heights are off by its phase centre's offset, which is usually under 0.15 m."
-        ]
-    return _by_band(antenna)[..., [1, 0, 2]].astype(np.float32), []
+def _stand_in(toward_earth_m: float) -> PhaseCentre:
+    return PhaseCentre((0.0, 0.0, toward_earth_m), np.zeros((2, 2)), (0.0, 1.0))
 
 
-def along_sight_m(body_m: Floats, sat_ecef: Floats, sun_ecef: Floats, unit: Floats) -> Floats:
-    """What offsets (n, m, 3) in the satellites' frames add to ranges along `unit`, (n, 3).
-
-    In the nominal attitude z points to the Earth, and x to the side of the Sun.
-    """
-    z = -sat_ecef / np.linalg.norm(sat_ecef, axis=1, keepdims=True)
-    y = np.cross(z, sun_ecef - sat_ecef)
-    y /= np.linalg.norm(y, axis=1, keepdims=True)
-    shares = np.stack([np.einsum("ij,ij->i", axis, unit) for axis in (np.cross(y, z), y, z)])
-    return np.asarray(np.einsum("imk,ki->im", body_m, shares))
-
-
-def _offsets(antennas: Sequence[Antenna], clock_codes: Ints) -> Floats:
-    usual = np.zeros((_SYSTEMS, _BANDS, 3))
-    usual[..., 2] = np.array(_USUAL_M)[:, None]
-    own = [_by_band(antenna)[antenna.satellite // 100] for antenna in antennas]
-    per_band = np.concatenate([usual, np.reshape(own, (-1, _BANDS, 3))])
-    system = np.array([*range(_SYSTEMS), *(antenna.satellite // 100 for antenna in antennas)])
-    combined = _ionosphere_free(per_band, system, BANDS[clock_codes[system]])
-    both = np.stack(np.broadcast_arrays(combined[:, None], per_band), axis=1)
-    return both.reshape(-1, _BANDS, 3).astype(np.float32)
-
-
-def _by_band(antenna: Antenna) -> Floats:
-    """(systems, bands, 3). A band with no calibration takes the nearest in frequency."""
-    keys = list(antenna.offsets_m)
-    calibrated = np.array([_FREQUENCY_HZ[s, b] if b < _BANDS else np.nan for s, b in keys])
-    foreign = np.arange(_SYSTEMS)[:, None, None] != [system for system, _ in keys]
-    distance = np.nan_to_num(np.abs(_FREQUENCY_HZ[..., None] - calibrated), nan=1e12) + foreign
-    return np.asarray(np.array(list(antenna.offsets_m.values()))[distance.argmin(axis=-1)])
-
-
-def _ionosphere_free(per_band: Floats, system: Ints, bands: Ints) -> Floats:
+def _with_combination(per_band: Floats, system: Ints, bands: Ints) -> Floats:
+    """Each antenna's ionosphere-free offset on every band, and then its own."""
     first, second = (per_band[np.arange(len(system)), bands[:, k]] for k in range(2))
-    ratio = (_FREQUENCY_HZ[system, bands[:, 0]] / _FREQUENCY_HZ[system, bands[:, 1]]) ** 2
-    return np.asarray(first + np.nan_to_num((first - second) / (ratio[:, None] - 1)))
+    ratio = (FREQUENCY_HZ[system, bands[:, 0]] / FREQUENCY_HZ[system, bands[:, 1]]) ** 2
+    combined = first + np.nan_to_num((first - second) / (ratio[:, None] - 1))
+    both = np.stack(np.broadcast_arrays(combined[:, None], per_band), axis=1)
+    return both.reshape(-1, BAND_COUNT, 3).astype(np.float32)

@@ -1,0 +1,1 @@
+"""The phase centres of the satellites' antennas and of the receiver's."""

@@ -1,0 +1,108 @@
+"""What a carrier phase holds beyond its code's path, and where its ambiguity may change."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gnsspos.arrays import Bools, Floats, Ints
+from gnsspos.geodesy.attitude import is_turning, wind_up_cycles
+from gnsspos.geodesy.satellites import system_of
+from gnsspos.ranges.geometry import Lines
+from gnsspos.ranges.phases import Carriers
+from gnsspos.ranges.signals import BANDS
+from gnsspos.ranges.transmission import Ranges
+from gnsspos.tables.rows import PhaseFlag, Phases
+
+Columns = dict[str, NDArray[Any]]
+
+
+def model_phases(
+    ranges: Ranges, carriers: Carriers, rows: slice, lines: Lines, path_m: Floats, length_m: Floats
+) -> tuple[Columns, Columns]:
+    """Some rows' columns for `finish_phases`, and their effects, given the path (n, 2) between
+    the mean phase centres and the wavelengths."""
+    band, antenna = BANDS.take(ranges.signals.code[rows]), lines.sent.antenna.astype(np.intp)
+    effects, turning = {}, np.zeros(len(band), bool)
+    if satellites := ranges.satellite_antennas:
+        x, y, z = lines.in_body
+        nadir, azimuth = np.arctan2(np.hypot(x, y), -z), np.arctan2(x, y) + np.float32(np.pi)
+        number = np.maximum(antenna, 0) // 2  # the first is a stand-in, which has none
+        effects["satellite_variation"] = satellites.variations.at(number, band, nadir, azimuth)
+        turns = satellites.turns.take(number, axis=1)
+        turning = (antenna >= 0) & is_turning(turns, lines.sat, lines.normal, lines.sun)
+    if receiver := ranges.receiver_antenna:
+        system = system_of(ranges.satellite[rows]).astype(np.intp)
+        zenith = np.float32(np.pi / 2) - lines.elevation
+        effects["receiver_variation"] = receiver.variations.at(system, band, zenith, lines.azimuth)
+    biased = np.isfinite(lines.sent.phase_bias_m)
+    if ranges.has_phase_biases:
+        effects["phase_bias"] = np.where(biased, lines.sent.phase_bias_m, 0)
+    misclosure = carriers.cycles[rows] * length_m - sum(effects.values(), path_m)
+    misclosure[turning] = np.nan
+    columns = {
+        "misclosure_m": misclosure,
+        "wavelength_m": length_m,
+        "wind_up": wind_up_cycles(lines.body, lines.axes, lines.rough_unit),
+        "turning": turning,
+        "biased": biased,
+    }
+    return columns, {name: values[:, 0] for name, values in effects.items()}
+
+
+def finish_phases(
+    ranges: Ranges, carriers: Carriers, used: Bools, columns: Columns, effects: Columns
+) -> Phases:
+    """Add what runs along each satellite's rows: the wind-up's whole turns, and the lock."""
+    sent, order = ranges.transmitters, np.argsort(ranges.satellite, kind="stable")
+    misclosure, wavelength = columns["misclosure_m"], columns["wavelength_m"]
+    cycles = _unwrapped(columns["wind_up"], order, ranges.satellite)
+    misclosure -= cycles[:, None] * wavelength
+
+    present = np.isfinite(misclosure)
+    lost = _lost_lock(ranges, carriers, columns, order, present & used[:, None])
+    flags = lost * np.int8(PhaseFlag.LOST_LOCK)
+    flags |= carriers.half_cycle * np.int8(PhaseFlag.HALF_CYCLE)
+    flags |= sent.integer * np.int8(PhaseFlag.INTEGER)
+    return Phases(
+        misclosure_m=misclosure,
+        wavelength_m=wavelength,
+        flags=flags * present,
+        reported_sigma_m=carriers.reported_sigma_m,
+        orbit_sigma_m=sent.phase_sigma_m,
+        interpolation_sigma_m=sent.interpolation_sigma_m,
+        effects_m={"wind_up": (cycles * wavelength[:, 0]).astype(np.float32), **effects},
+        antenna_calibrated=ranges.receiver_antenna is not None,
+    )
+
+
+def _unwrapped(cycles: Floats, order: Ints, satellite: Ints) -> Floats:
+    """Without the steps of a whole cycle, from each satellite's first row on."""
+    known = order[np.isfinite(cycles[order])]
+    first = np.diff(satellite[known], prepend=-1) != 0
+    wraps = np.cumsum(np.rint(np.diff(cycles[known], prepend=0)))
+    cycles[known] -= wraps - wraps[np.flatnonzero(first)][np.cumsum(first) - 1]
+    return cycles
+
+
+def _lost_lock(
+    ranges: Ranges, carriers: Carriers, columns: Columns, order: Ints, usable: Bools
+) -> Bools:
+    """Whether each usable phase may have another ambiguity than its satellite's previous one.
+
+    The model breaks an arc as the receiver does: by a turn that may go either way round, and by
+    a change of products.
+    """
+    precise, turns = ranges.transmitters.precise, np.zeros(len(order), np.int32)
+    turns[order] = np.cumsum(columns["turning"][order])
+    seams = ranges.clock_files[ranges.epoch] * precise
+    lost = np.zeros(usable.shape, bool)
+    for side in range(2):
+        rows = order[usable[:, side].take(order)]
+        count = carriers.losses[:, side].take(rows) + seams.take(rows)
+        changed = np.diff(count, prepend=0) != 0
+        for state in (carriers.signal[:, side], columns["biased"][:, side], precise, turns):
+            changed[1:] |= np.diff(state.take(rows)) != 0
+        first = np.diff(ranges.satellite[rows], prepend=-1) != 0
+        lost[rows, side] = np.where(first, count > 0, changed)
+    return lost
