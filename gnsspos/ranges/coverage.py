@@ -62,6 +62,11 @@ class Coverage:
             return _BROADCAST_FRAME
         return ", ".join(dict.fromkeys(file.frame or "unnamed" for file in self.choice.orbits))
 
+    def clock_centre(self) -> str:
+        """The analysis centre of the clocks in use, if they are precise."""
+        files = self.choice.clocks or self.choice.orbits
+        return ", ".join(dict.fromkeys(f.agency for f in files)) if self._precise.any() else ""
+
     def warnings(
         self, precise: PreciseSource | None, ionosphere: IonosphereModel, options: Options
     ) -> Iterator[str]:

@@ -30,6 +30,7 @@ def linearise(ranges: Ranges, point_ecef_m: Floats, options: Options) -> Rows:
     sent, usable = ranges.transmitters, ranges.reason == Reason.USED
     low = columns["elevation_rad"] < np.float32(np.radians(options.mask_deg))
     used, mapped = usable & ~low, columns.pop("mapped")
+    carriers = ranges.carriers
     signals, signal_names = name_pairs(ranges.signals.code)
     return Rows(
         time_ns=ranges.time_ns,
@@ -58,12 +59,14 @@ def linearise(ranges: Ranges, point_ecef_m: Floats, options: Options) -> Rows:
         ionosphere_model=ranges.ionosphere.name(mapped[used]),
         orbits=_orbits(sent.precise[used]),
         frame=ranges.frame,
-        phases=ranges.carriers and finish_phases(ranges, ranges.carriers, used, *of_phases),
+        phases=finish_phases(ranges, carriers, used, *of_phases) if carriers else None,
         zenith_delay_m=sites.troposphere.zenith_dry_m + sites.troposphere.zenith_wet_m,
         new_site=ranges.new_site,
         antenna_height_m=float(ranges.antenna_enu_m[-1, 2]),
+        clock_centre=ranges.clock_centre,
+        clock_reference=ranges.clock_reference,
         beidou_2=ranges.beidou_2,
-        **columns,  # type: ignore[arg-type]
+        **columns,
     )
 
 

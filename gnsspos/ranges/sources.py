@@ -38,7 +38,7 @@ class Query:
     the satellite's."""
     code: Ints
     """(n, 2): places in `CODES`."""
-    phase: Ints | None
+    phase: Ints | None = None
     """(n, 2): the phases' signals, likewise."""
     single_frequency: bool = False
     """Whether the first code will be used alone even where there is a second."""

@@ -76,6 +76,8 @@ class Ranges:
     site_motion: SiteMotion
     ionosphere: IonosphereModel
     frame: str
+    clock_centre: str
+    clock_reference: str
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
 
@@ -156,6 +158,8 @@ def prepare(inputs: Inputs, options: Options) -> Ranges:
         site_motion=site_motion,
         ionosphere=ionosphere,
         frame=coverage.frame(),
+        clock_centre=coverage.clock_centre(),
+        clock_reference=", ".join(dict.fromkeys(r for f in choice.clocks for r in f.references)),
         warnings=warnings,
         notes=notes,
     )

@@ -69,6 +69,8 @@ class ClockFile:
     nodes: Records
     wide_lanes: Records = field(default_factory=lambda: np.zeros(0, WIDE_LANE))
     """The biases that go with CNES-CLS's integer clocks."""
+    references: tuple[str, ...] = ()
+    """The clocks that the others are measured against."""
 
     def describe(self) -> dict[str, object]:
         """The facts for `info`."""

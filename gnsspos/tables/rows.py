@@ -155,6 +155,10 @@ class Rows:
     """For each row: the modelled rate, for a receiver at rest with a perfect clock."""
     antenna_height_m: float | None = None
     """How far the antenna was taken to be above the marker, at the last epoch."""
+    clock_centre: str = ""
+    """The analysis centre of the precise clocks in use, if any."""
+    clock_reference: str = ""
+    """The stations that it refers its clocks to, if its file says."""
     beidou_2: tuple[int, ...] = tuple(range(301, 319))
     """The satellites of BeiDou's second generation."""
 

@@ -37,12 +37,12 @@ def turned(axis, angle):
     return matrix
 
 
-def circular_ecef(constants, toe_s, since_s, geostationary=False):
+def circular_ecef(constants, toe_s, since_s, i0=ORBIT["i0"], geostationary=False):
     """IS-GPS-200 table 20-IV for `ORBIT` made circular, and BeiDou's variant of it."""
     (gm, rotation), a = constants, ORBIT["sqrt_a"] ** 2
     u = ORBIT["omega"] + ORBIT["m0"] + (np.sqrt(gm / a**3) + ORBIT["delta_n"]) * since_s
     node = ORBIT["omega0"] + ORBIT["omega_dot"] * since_s - rotation * toe_s
-    inertial = turned(2, -node) @ turned(0, -ORBIT["i0"]) @ [a * np.cos(u), a * np.sin(u), 0]
+    inertial = turned(2, -node) @ turned(0, -i0) @ [a * np.cos(u), a * np.sin(u), 0]
     return turned(2, rotation * since_s) @ turned(0, np.radians(-5) * geostationary) @ inertial
 
 
@@ -68,15 +68,12 @@ def test_an_orbit_runs_across_the_end_of_a_week(
     )
 
 
-@pytest.mark.parametrize(
-    ("prn", "geostationary"),
-    [(1, True), (5, True), (6, False), (58, False), (59, True), (62, True)],
-)
-def test_beidou_s_geostationary_satellites_have_their_own_rotation(tmp_path, prn, geostationary):
-    name = f"C{prn:02d}"
-    body = orbit(name, **STILL, **CIRCULAR)
+@pytest.mark.parametrize("name", ["C01", "C06", "C59"])
+@pytest.mark.parametrize(("i0", "geostationary"), [(0.1, True), (0.96, False)])
+def test_beidou_s_geostationary_orbits_have_their_own_rotation(tmp_path, name, i0, geostationary):
+    body = orbit(name, i0=i0, **STILL, **CIRCULAR)
     sent = transmitter(tmp_path, body, name, ("C2I", ""), "2024-05-03T10:30:14")
-    expected = circular_ecef(BEIDOU, ORBIT["toe"], 1800, geostationary)
+    expected = circular_ecef(BEIDOU, ORBIT["toe"], 1800, i0, geostationary)
     assert sent.ecef_m[0] == pytest.approx(expected, rel=0, abs=1e-3)
 
 

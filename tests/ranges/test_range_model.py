@@ -236,7 +236,8 @@ def test_health_by_system(name, change, reason):
 def test_every_row_has_its_reason():
     rows, warnings = model("kiru", systems="GRE", mask_deg=20)
     system = np.array(list(SYSTEM_LETTERS))[rows.satellite // 100]
-    assert set(rows.reason[np.isin(system, list("CJSI"))]) == {Reason.SYSTEM_NOT_SELECTED}
+    assert set(rows.reason[np.isin(system, list("CJ"))]) == {Reason.SYSTEM_NOT_SELECTED}
+    assert set(rows.reason[np.isin(system, list("SI"))]) == {Reason.NOT_SUPPORTED}
     assert set(rows.reason[system == "R"]) <= {Reason.NO_ORBIT, Reason.NO_RANGE}
     assert "No orbits for GLONASS;" in warnings
     used, low = rows.reason == Reason.USED, rows.reason == Reason.BELOW_MASK

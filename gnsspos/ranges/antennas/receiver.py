@@ -41,7 +41,7 @@ def find_receiver_antenna(
     ]
     # The IGS's rule for a radome that has not been calibrated is to ignore it.
     keys = [(kind, dome, own) for dome in (radome, "NONE") for own in (serial.upper().strip(), "")]
-    warnings = []
+    warnings: list[str] = []
     for key in dict.fromkeys(keys):
         for _, antenna, file in (entry for entry in reversed(known) if entry[0] == key):
             if calibration := antenna.read():

@@ -57,9 +57,10 @@ class PhaseBiases:
         bias = self._table.at(query.satellite, phase, query.time_ns)
         # Where the codes' delays differ from those that the biases were made with, they differ as
         # an ionosphere would. The phases then take that ionosphere too.
-        shift, fitting = delays.shift_m - delays.filed_shift_m, delays.tied
+        fitting = delays.tied
+        shift = delays.shift_m - (0.0 if self._wide_lanes else delays.filed_shift_m)
         if self._wide_lanes:  # these are for the clock's codes, with no bias at all
-            shift, fitting = delays.shift_m, fitting | meant_for_clock(system, query.code)
+            fitting = fitting | meant_for_clock(system, query.code)
         return bias - SCALES[system, query.code] * shift[:, None], fitting
 
 

@@ -129,9 +129,11 @@ def _centres(data: bytes, block: slice) -> dict[tuple[int, int], PhaseCentre]:
                 centres[divmod(band, 100)] = _centre(records[start + 1 : end], said)
     except (ValueError, KeyError):
         return {}
+    if len(centres) != len(starts) or labels.count(b"ZEN1") != 1:  # two antennas have run together
+        return {}
     if (BEIDOU, 1) in centres:
         centres.setdefault((BEIDOU, 2), centres[BEIDOU, 1])  # older files call B1I band 1
-    return centres if labels.count(b"TYPE / SERIAL") == 1 else {}
+    return centres
 
 
 def _centre(records: list[_Record], said: dict[bytes, bytes]) -> PhaseCentre:

@@ -20,7 +20,7 @@ from gnsspos.readers.request import Parsed, Request
 from gnsspos.readers.rinex import header as rinex_header
 from gnsspos.tables.products import CLOCK_NODE, WIDE_LANE, ClockFile
 
-_TIME_SYSTEM, _CENTRE = "TIME SYSTEM ID", "ANALYSIS CENTER"
+_TIME_SYSTEM, _CENTRE, _REFERENCE = "TIME SYSTEM ID", "ANALYSIS CENTER", "ANALYSIS CLK REF"
 _EPOCH_WIDTH = 26
 _VALUE_COLUMN, _VALUE_WIDTH = 29, 22  # from the start of the epoch
 _ANY_LAYOUT = re.compile(
@@ -51,7 +51,15 @@ def read(data: bytes, name: str, request: Request) -> Parsed:
     if not len(nodes):
         raise nothing_usable(notes, "satellite clocks")
     nodes["time_ns"] = to_gps_time(nodes["time_ns"], said.get(_TIME_SYSTEM, ""), name)
-    product = ClockFile(name, said.get(_CENTRE, "")[:3], nodes, _wide_lanes(header_lines))
+    references = rinex_header.records(header_lines, 1, (_REFERENCE,))
+    named = [r.content[:9].split()[:1] for r in references if r.label == _REFERENCE]
+    product = ClockFile(
+        name=name,
+        agency=said.get(_CENTRE, "")[:3],
+        nodes=nodes,
+        wide_lanes=_wide_lanes(header_lines),
+        references=tuple(dict.fromkeys(word for words in named for word in words)),
+    )
     details = {"version": said.get(rinex_header.VERSION, "")}
     return Parsed("clocks", product=product, warnings=notes.warnings(), details=details)
 
