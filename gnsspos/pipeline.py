@@ -55,15 +55,16 @@ def load_rows(
     wanted = partial(signals.wanted, phase=options.uses_phase)
     request = readers.Request(wanted=wanted, date=date, reader=reader)
     inputs = readers.read(_sources(files), request)
-    if inputs.observations is not None and len(time_ns := inputs.observations.time_ns):
-        options = options.for_log(*map(str, iso(time_ns[[0, -1]])))  # dates a bare time of day
-    inputs, notes = fetch.complete(inputs, options, request)
-    ranges = prepare(inputs, options)
-    station = inputs.observations.station if inputs.observations else Station()
-    warnings = inputs.warnings + ranges.warnings
-    named = tuple(InputFile(file.name, file.kind, file.checksum) for file in inputs.files)
-    del inputs  # the columns that were not chosen are a third of a long log's memory
-    rows = linearise(ranges, _first_fix(ranges), options)
+    with readers.explained(inputs.warnings):
+        if inputs.observations is not None and len(time_ns := inputs.observations.time_ns):
+            options = options.for_log(*map(str, iso(time_ns[[0, -1]])))  # dates a bare time of day
+        inputs, notes = fetch.complete(inputs, options, request)
+        ranges = prepare(inputs, options)
+        station = inputs.observations.station if inputs.observations else Station()
+        warnings = inputs.warnings + ranges.warnings
+        named = tuple(InputFile(file.name, file.kind, file.checksum) for file in inputs.files)
+        del inputs  # the columns that were not chosen are a third of a long log's memory
+        rows = linearise(ranges, _first_fix(ranges), options)
     return Log(rows, station, named, warnings, notes)
 
 
@@ -184,12 +185,12 @@ def resume(earlier: Result, log: Log, options: Options, clock: ClockDynamics | N
 
 def require_position(result: Result) -> None:
     """Refuse a result with no solved epoch."""
-    if np.isnan(result.track.ecef_m).all():
-        if why := integrity.why_unsolved(result):
-            raise GnssposError(_DISAGREE + why)
-        reason = result.verdicts.reason
-        most = np.bincount(result.rows.epoch[reason == Reason.EPOCH_UNSOLVED], minlength=1).max()
-        raise GnssposError(too_few_satellites(reason, int(most)))
+    if not np.isnan(result.track.ecef_m).all():
+        return
+    reason, why = result.verdicts.reason, integrity.why_unsolved(result)
+    most = np.bincount(result.rows.epoch[reason == Reason.EPOCH_UNSOLVED], minlength=1).max()
+    with readers.explained(result.warnings):
+        raise GnssposError(_DISAGREE + why if why else too_few_satellites(reason, int(most)))
 
 
 def _first_fix(ranges: Ranges) -> Floats:

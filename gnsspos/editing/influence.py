@@ -5,19 +5,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gnsspos.arrays import Floats, Ints
+from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.editing.downdates import edited, edits_exactly, in_use, series_of
 from gnsspos.estimation import Estimate, NotRedundantError, reduce_rows
 from gnsspos.geodesy.frames import local_axes_at
 from gnsspos.geodesy.satellites import satellite_name
+from gnsspos.geodesy.timescales import SECOND_NS
 from gnsspos.positioning.closed_form import WhiteModel
 from gnsspos.positioning.run import run
 from gnsspos.progress import progress
-from gnsspos.tables.results import Result
-from gnsspos.tables.rows import Reason, Rows
+from gnsspos.tables.results import PhaseUse, Result
+from gnsspos.tables.rows import PhaseFlag, Reason, Rows
 from gnsspos.tables.slicing import restart_firsts, thin_rows, window_firsts, without
 
-_EPOCH_BUDGET = 30_000  # epochs filtered over all satellites: some ten seconds
+_EPOCH_BUDGET = 30_000  # epochs filtered over all satellites
+_LONGEST_ARC_STEP_NS = 301 * SECOND_NS  # epochs further apart would break every phase's arc
 _Changes = Iterator[tuple[Estimate, Estimate]]
 
 
@@ -85,14 +87,14 @@ def _by_downdate(result: Result, satellites: Ints) -> _Changes:
 
 
 def _by_filtering(result: Result, satellites: Ints) -> _Changes:
-    """With the outliers as they were found, and a white clock."""
-    left_out = np.isin(result.verdicts.reason, [Reason.OUTLIER, Reason.DROPPED])
-    rows = without(result.rows, left_out)
+    """As `drop` would, but with a white clock."""
+    rows = without(result.rows, result.verdicts.reason == Reason.DROPPED)
     first = 0
     if result.motion == "static" and result.options.window:
         first = int(window_firsts(rows.time_ns, result.options.window)[-1])
-    rows = thin_rows(rows, np.arange(len(rows.time_ns) - 1, first - 1, -_thinning(result))[::-1])
-    options = replace(result.options, reject=False, bounds=False, window=None)
+    epochs = np.arange(len(rows.time_ns) - 1, first - 1, -_thinning(result))[::-1]
+    rows = thin_rows(_handed_on(rows, result.verdicts.phase_use, epochs), epochs)
+    options = replace(result.options, bounds=False, window=None)
     options = replace(options, smooth=options.smooth and result.motion != "static")
     final = _final_epochs(result, rows)
 
@@ -106,8 +108,33 @@ def _by_filtering(result: Result, satellites: Ints) -> _Changes:
 
 
 def _thinning(result: Result) -> int:
+    time_ns = result.rows.time_ns
     satellites = len(np.unique(result.rows.satellite[result.verdicts.reason == Reason.USED]))
-    return 1 + satellites * len(result.rows.time_ns) // _EPOCH_BUDGET
+    step = 1 + satellites * len(time_ns) // _EPOCH_BUDGET
+    if step == 1 or result.verdicts.phase_use is None:
+        return step
+    return max(1, min(step, int(_LONGEST_ARC_STEP_NS / np.median(np.diff(time_ns)))))
+
+
+def _handed_on(rows: Rows, phase_use: Ints | None, epochs: Ints) -> Rows:
+    """With the new records and arcs of the other epochs at each satellite's next row in these."""
+    if len(epochs) == len(rows.time_ns):
+        return rows
+    order = np.argsort(rows.satellite, kind="stable")
+    kept = np.isin(rows.epoch[order], epochs)
+    same = np.diff(rows.satellite[order[kept]], prepend=-1) == 0
+
+    def gathered(values: Floats | Bools) -> Floats:
+        total = np.zeros(len(order))
+        total[order[kept]] = np.diff(np.cumsum(values[order], dtype=float)[kept], prepend=0) * same
+        return total
+
+    rows = replace(rows, orbit_step_m=gathered(np.nan_to_num(rows.orbit_step_m)))
+    if rows.phases is None or phase_use is None:
+        return rows
+    anew = gathered((phase_use == PhaseUse.FIRST) | (phase_use == PhaseUse.SLIP)) > 0
+    flags = rows.phases.flags | anew[:, None] * np.int8(PhaseFlag.LOST_LOCK)
+    return replace(rows, phases=replace(rows.phases, flags=flags))
 
 
 def _final_epochs(result: Result, rows: Rows) -> Ints:

@@ -61,3 +61,28 @@ def test_a_log_that_says_so_has_moved():
 def test_a_held_position_is_static_whatever_the_log_says():
     rows = replace(made_rows(0, 20), new_site=np.arange(20) == 10)
     assert auto_motion(rows, position=(48, 11, 500)).model == "static"
+
+
+def test_the_phases_of_a_real_log_show_two_decimetres(kiru):
+    assert auto_motion(kiru).model == "static"
+    [note] = auto_motion(moved(kiru, 100, (0.12, 0.16, 0))).notes
+    found = re.search(r"phases show a move of (\S+) m just before 2024-03-30T00:50:00", note)
+    assert float(found[1]) == pytest.approx(0.2, abs=0.03)
+
+
+@pytest.mark.parametrize("frequencies", [1, 2])
+@pytest.mark.parametrize("jumps_in", ["codes", "phases"])
+def test_slips_jumps_and_a_rough_ionosphere_are_no_movement(tmp_path, frequencies, jumps_in):
+    scenario = replace(STATION, systems="G", duration="3h", frequencies=frequencies)
+    scenario = replace(scenario, clock_jumps=True, clock_drift_ppm=2, jumps_in=jumps_in)
+    rows = rows_of(tmp_path, replace(scenario, hidden_slips=700, ionosphere="rough"))
+    assert auto_motion(rows).model == "static"
+
+
+def test_a_new_site_event_in_rinex_is_a_move(tmp_path):
+    simulation = simulate(tmp_path, replace(STATION, duration="5min"))
+    log, epoch = simulation.files[0], "> 2024 05 03 00 03  0.0000000"
+    event = f"{'>':31}3  1\n{'SIMULATED':60}MARKER NAME\n"
+    log.write_text(log.read_text().replace(epoch, event + epoch))
+    [note] = auto_motion(pipeline.load_rows(simulation.files, Options()).rows).notes
+    assert "antenna was moved at 2024-05-03T00:03:00" in note

@@ -91,7 +91,7 @@ def wild_systems(result: Result) -> list[str]:
 
 def _beyond(result: Result, size_m: float, reason: Reason) -> Ints:
     index = np.flatnonzero(np.abs(result.verdicts.residual_m) > size_m)
-    return index[result.verdicts.reason[index] == reason]
+    return np.asarray(index[result.verdicts.reason[index] == reason])
 
 
 def _by_epoch(result: Result, index: Ints) -> Ints:

@@ -51,7 +51,7 @@ class _Shifts:
             return None
         evidence = np.median((self.late_s / self.sigma_s)[tested]) ** 2
         evidence *= 1 + span_s / _INDEPENDENT_S
-        real = evidence > max(_COMMON_EVIDENCE, np.median(self.rival[tested]))
+        real = evidence > max(_COMMON_EVIDENCE, float(np.median(self.rival[tested])))
         return float(np.median(self.late_s[tested])) if real else None
 
 

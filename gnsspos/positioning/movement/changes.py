@@ -28,7 +28,7 @@ _PHASE_SIGMA_M = 0.004  # of one phase's change, overhead
 _CLOCK_WALK_M2_S = 1.6e-5  # of the noisiest satellite clocks
 _IONOSPHERE_MPS = 0.01  # a storm's rate, overhead
 _WORST_SCATTER = 4.0
-_SHORTEST_STEP_M, _DRIFT_MPS = 0.1, 0.005  # a position 30 m off seems to drift this fast
+_SHORTEST_STEP_M, _DRIFT_MPS = 0.05, 0.002  # a position 15 m off seems to drift this fast
 
 _BLOCK_S, _BLOCK_EPOCHS, _FEWEST_BLOCKS = 300.0, 5, 8
 _PRESENT = 0.7  # the share of a block's epochs that a satellite must have
