@@ -81,7 +81,9 @@ def test_thinned_epochs_keep_their_slips_and_new_records(tmp_path):
         for rows in (thin, thin_rows(start.rows, epochs))
     )
     assert careful < careless / 2
-    assert thin.orbit_step_m.sum() == pytest.approx(start.rows.orbit_step_m.sum(), abs=1e-3)
+    longest = np.bincount(start.rows.satellite).argmax()
+    steps = [rows.orbit_step_m[rows.satellite == longest].sum() for rows in (thin, start.rows)]
+    assert steps[0] == pytest.approx(steps[1], abs=1e-4) and steps[1] != 0
     assert np.count_nonzero(thin.phases.flags[:, 0] & 1) >= 8
 
 
