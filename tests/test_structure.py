@@ -87,7 +87,7 @@ def test_the_public_names_are_all_there():
 
 
 def undeclared(paths, requirements):
-    declared = {re.match(r"[\w.-]+", line)[0].lower() for line in requirements}
+    declared = {re.match(r"[\w.-]+", line)[0].lower().replace("_", "-") for line in requirements}
     if "dask" in declared:
         declared.add("distributed")
     own = {"gnsspos", *(path.stem for path in (ROOT / "tests/support").glob("*.py"))}
@@ -96,7 +96,7 @@ def undeclared(paths, requirements):
     return {
         module
         for module in modules - own - sys.stdlib_module_names
-        if not declared & {home.lower() for home in homes.get(module, [module])}
+        if not declared & {home.lower().replace("_", "-") for home in homes.get(module, [module])}
     }
 
 

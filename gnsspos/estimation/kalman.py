@@ -16,7 +16,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gnsspos.arrays import Floats
+from gnsspos.arrays import Bools, Floats, Ints
 
 # Above this ratio of prior to noise variance, an explicit inverse loses digits that `P` needs.
 _REFINE_ABOVE = 1e6
@@ -102,12 +102,46 @@ class Hindsight:
     """(states, columns): one column for each set of innovations."""
     information: Floats
 
-    def before_update(self, A: Floats, K: Floats, weight: Floats, v: Floats) -> Hindsight:
-        """Step back through an update; `v` is (observations, columns)."""
+    def before_update(self, A: Floats, K: Floats, weight: Floats, pull: Floats) -> Hindsight:
+        """Step back through an update; `pull` is its weighted innovations, in columns."""
         through = self.information @ K
         half = A.T @ (0.5 * (weight + K.T @ through) @ A - through.T)
         return Hindsight(
-            self.pull + A.T @ (weight @ v - K.T @ self.pull), self.information + half + half.T
+            self.pull + A.T @ (pull - K.T @ self.pull), self.information + half + half.T
+        )
+
+
+@dataclass(frozen=True)
+class Record:
+    """What the backward pass needs of some epochs."""
+
+    restarted: Bools
+    """(epochs, states)."""
+    updated: Bools
+    """For each epoch: whether its observations' rows of `gain`, `weight` and `pull` are filled."""
+    gain: Floats
+    """`K'`: (observations, states)."""
+    weight: Floats
+    """(observations, the most in an epoch)."""
+    pull: Floats
+    """The weighted innovations, and then their sensitivities."""
+    reported: Bools
+    """For each epoch: whether `across` is filled."""
+    across: Floats
+    """(epochs, reported states, states): those rows of `P`."""
+
+    @classmethod
+    def empty(cls, counts: Ints, states: int, reported: int, systematics: int) -> Record:
+        """`counts` are the epochs' numbers of observations."""
+        epochs, rows = len(counts), int(counts.sum())
+        return cls(
+            restarted=np.zeros((epochs, states), bool),
+            updated=np.zeros(epochs, bool),
+            gain=np.empty((rows, states)),
+            weight=np.empty((rows, counts.max(initial=0))),
+            pull=np.empty((rows, 1 + systematics)),
+            reported=np.zeros(epochs, bool),
+            across=np.empty((epochs, reported, states)),
         )
 
 
@@ -117,7 +151,6 @@ class Transition:
 
     decay: Floats
     """The diagonal of `S`, with ones for the states that mix."""
-    decay_outer: Floats
     noise: Floats
     """The diagonal of `Q`, with zeros for the states that mix."""
     mixing: Floats | None
@@ -132,7 +165,7 @@ class Transition:
 
     def covariance(self, P: Floats) -> Floats:
         """`S P S' + Q` (EESC 9945), in the place of `P`."""
-        _sandwich(P, self.decay_outer, self.mixing)
+        _sandwich(P, self.decay, self.mixing)
         P.ravel()[:: len(P) + 1] += self.noise
         if self.mixing_noise is not None:
             P[: len(self.mixing_noise), : len(self.mixing_noise)] += self.mixing_noise
@@ -141,14 +174,14 @@ class Transition:
     def backward(self, later: Hindsight) -> Hindsight:
         """Step back through the prediction. `later` is used up."""
         mixing = None if self.mixing is None else self.mixing.T
-        transposed = Transition(self.decay, self.decay_outer, self.noise, mixing, None)
+        transposed = Transition(self.decay, self.noise, mixing, None)
         return Hindsight(
-            transposed.forward(later.pull), _sandwich(later.information, self.decay_outer, mixing)
+            transposed.forward(later.pull), _sandwich(later.information, self.decay, mixing)
         )
 
 
-def _sandwich(P: Floats, decay_outer: Floats, mixing: Floats | None) -> Floats:
-    P *= decay_outer
+def _sandwich(P: Floats, decay: Floats, mixing: Floats | None) -> Floats:
+    P *= decay[:, None] * decay
     if mixing is not None:
         lead = len(mixing)
         P[:lead] = mixing @ P[:lead]

@@ -9,9 +9,10 @@ from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.estimation.kalman import Innovations
 
 # Two suspects cannot be told apart if their tests are this correlated...
-_TWIN_CORRELATION = 0.9
+TWIN_CORRELATION = 0.9
 # ...and deleting either lowers the sum of squares by the same amount, to within this.
-_TWIN_MARGIN = 1.0
+TWIN_MARGIN = 1.0
+ROUNDING = 1e-6  # relative, in a correlation or a square
 
 
 @dataclass(slots=True)
@@ -100,9 +101,9 @@ class _Tests:
 
     def twins(self, suspect: int, companion: Ints | None) -> list[int]:
         """The other observations that would explain the misfit as well as the suspect."""
-        alike = np.abs(self._correlations(slice(suspect, suspect + 1))[0]) > _TWIN_CORRELATION
+        alike = np.abs(self._correlations(slice(suspect, suspect + 1))[0]) > TWIN_CORRELATION
         square = self._w[suspect] ** 2
-        alike &= np.abs(square - self._w**2) < _TWIN_MARGIN + 1e-6 * square
+        alike &= np.abs(square - self._w**2) < TWIN_MARGIN + ROUNDING * square
         alike[suspect] = False
         if companion is not None and alike.any():
             alike[companion[companion >= 0]] = False
@@ -115,7 +116,7 @@ class _Tests:
     def _explained_next(self, rows: slice) -> Floats:
         """The square of each normalised residual once one of `rows` has gone."""
         rho = self._correlations(rows)
-        apart = np.where(np.abs(rho) < 1 - 1e-6, 1 - rho**2, np.inf)
+        apart = np.where(np.abs(rho) < 1 - ROUNDING, 1 - rho**2, np.inf)
         return np.asarray((self._w - rho * self._w[rows, None]) ** 2 / apart)
 
 

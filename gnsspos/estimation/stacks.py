@@ -133,6 +133,32 @@ class Normals:
         return vectors.mT * root[..., None], y
 
 
+@dataclass(frozen=True)
+class SparseDesign:
+    """A design matrix as a few full columns, and single entries in the others."""
+
+    states: int
+    full_state: Ints
+    full: Floats
+    """(those states, rows)."""
+    row: Ints
+    state: Ints
+    value: Floats
+
+    def dense(self) -> Floats:
+        """(rows, states)."""
+        A = np.zeros((self.full.shape[1], self.states))
+        A[:, self.full_state] = self.full.T
+        A[self.row, self.state] = self.value
+        return A
+
+    def products(self, x: Floats, problem: Ints) -> Floats:
+        """`a x` for each row, with the `x` of its problem."""
+        single = self.value * x.take(problem.take(self.row) * self.states + self.state)
+        full = np.einsum("ij,ji->j", self.full, x[:, self.full_state].take(problem, axis=0))
+        return np.asarray(full + sums(self.row, single, len(problem)))
+
+
 def running_sums(values: Floats, first: Ints) -> Floats:
     """For each `k`, the sum of `values[first[k] : k + 1]`.
 

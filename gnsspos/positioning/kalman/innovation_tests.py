@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gnsspos.arrays import Floats
+from gnsspos.arrays import Floats, Ints
 from gnsspos.estimation.kalman import Innovations
 from gnsspos.estimation.snooping import Screened, screen
 from gnsspos.positioning.kalman.state import State
@@ -14,8 +14,8 @@ from gnsspos.positioning.kalman.system import Epoch, System
 from gnsspos.positioning.measurements import Kind
 
 _MANOEUVRE = 300.0  # times the usual variance of the acceleration: about 2 g
-_CLOCK_LIMIT = 5.0  # sigmas by which the ranges may differ from the clock's prediction
-_NO_INFORMATION = 1e-14
+CLOCK_LIMIT = 5.0  # sigmas by which the ranges may differ from the clock's prediction
+NO_INFORMATION = 1e-14
 
 
 @dataclass(slots=True)
@@ -41,12 +41,18 @@ class Judge:
         """`fixable` says whether the epoch's own ranges determine a position."""
         system = self.system
         found = self._screened(state, epoch)
-        if system.clock[0] not in state.unknown:
+        if not state.unknown[system.clock[0]]:
             found = self._with_clock_tested(found, epoch)
-        moving = len(system.motion) > 3 and system.motion[0] not in state.unknown
+        moving = len(system.motion) > 3 and not state.unknown[system.motion[0]]
         if moving and len(found.screened.deleted) > 2:
             return self._with_motion_tested(found, epoch, fixable)
         return found
+
+    def motion_groups(self) -> Ints:
+        """For each measurement: its kind, if losing many of those casts doubt on the motion."""
+        kind = self.system.stretch.measurements.kind.astype(np.intp)
+        telling = (kind == Kind.RANGE) | (kind == Kind.RATE)
+        return np.where(telling & (len(self.system.motion) > 3), kind, -1)
 
     def _screened(self, state: State, epoch: Epoch) -> Judgement:
         innovations, observed = _innovations(state, epoch)
@@ -63,7 +69,7 @@ class Judge:
             for row in afresh.screened.deleted:
                 innovations = innovations.without(row)
         information, pull = map(float, innovations.misfit(epoch.A[:, clock[0]]))
-        if information > _NO_INFORMATION and pull**2 > _CLOCK_LIMIT**2 * information:
+        if information > NO_INFORMATION and pull**2 > CLOCK_LIMIT**2 * information:
             found = afresh or self._screened(self._released(found.state, epoch, clock), epoch)
             found.released = frozenset(clock)
         return found
@@ -94,13 +100,13 @@ class Judge:
         """A copy in which these states start again, the first with no prior at all."""
         state, prior = state.copy(), self.system.prior.copy()
         prior[which[0]] = np.inf
-        state.restart(set(which), self.system.mean[epoch.k], prior)
+        state.restart(which, self.system.mean[epoch.k], prior)
         return state
 
 
 def _innovations(state: State, epoch: Epoch) -> tuple[Innovations, list[int]]:
     A = epoch.A
-    observed = [i for i in sorted(state.unknown) if np.count_nonzero(A[:, i])]
+    observed = [i for i in np.flatnonzero(state.unknown).tolist() if np.count_nonzero(A[:, i])]
     return Innovations.of(state.P, A, epoch.y - A @ state.x, epoch.G, observed), observed
 
 

@@ -1,33 +1,35 @@
-"""The Kalman filter's loop over one stretch: predict, judge, update."""
+"""The Kalman filter's loop over one stretch: predict, judge, update.
+
+The compiled kernel runs the same loop, and leaves to this one the epochs that need judgement.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gnsspos.arrays import Bools, Floats
+from gnsspos.estimation import kernel
 from gnsspos.estimation.intervals import update_sensitivity
-from gnsspos.estimation.kalman import Transition
-from gnsspos.positioning.kalman.innovation_tests import Judge, Judgement
+from gnsspos.estimation.kalman import Record
+from gnsspos.estimation.sequential import symmetric
+from gnsspos.positioning.kalman.innovation_tests import (
+    CLOCK_LIMIT,
+    NO_INFORMATION,
+    Judge,
+    Judgement,
+)
 from gnsspos.positioning.kalman.state import State
 from gnsspos.positioning.kalman.system import Epoch, System
 from gnsspos.positioning.measurements import Kind
 
+if TYPE_CHECKING:
+    from gnsspos.estimation.kernel.compiled import Estimates, Forward
+
 _SAMPLED_EPOCHS = 20  # the epochs of a stretch that tell the geometry-free noise
-
-
-@dataclass(slots=True)
-class Step:
-    """What the backward pass needs of one epoch."""
-
-    transition: Transition
-    restarted: set[int]
-    update: tuple[Floats, Floats, Floats, Floats] | None = None
-    """`A`, `K`, the innovations' weight, and the innovations with their sensitivities."""
-    across: Floats | None = None
-    """The reported states' rows of `P`."""
 
 
 class Pass:
@@ -45,17 +47,18 @@ class Pass:
         (measurements, systematic errors): how each error would show in each measurement. The clock
         and the motion are reported, and then the `extra` states."""
         self.system, self._judge = system, Judge(system, critical)
-        self._fixable, self._systematics = fixable.tolist(), systematics
+        self._fixable, self._systematics = fixable, systematics
         self.reported = np.array([system.clock[0], *system.motion, *system.places(extra)])
-        self._square = self.reported[:, None] * len(system.labels) + self.reported
-        epochs, measurements = len(fixable), len(system.design)
+        epochs, measurements, reported = len(fixable), len(systematics), len(self.reported)
         self.x = np.full((epochs, len(system.labels)), np.nan)
-        self.P = np.full((epochs, *self._square.shape), np.nan)
-        self.sensitivity = np.full((epochs, 3, systematics.shape[1]), np.nan)
+        self.P = np.full((epochs, reported, reported), np.nan)
+        self.reported_sensitivity = np.full((epochs, reported, systematics.shape[1]), np.nan)
+        self.sensitivity = self.reported_sensitivity[:, 1:4]
+        """The position's."""
         self.statistic, self._geometry_free_statistic = np.full((2, measurements), np.nan)
         self.deleted: Bools = np.zeros(measurements, bool)
         self.inconsistent, self.clock_known, self.clock_restarted = np.zeros((3, epochs), bool)
-        self.steps: list[Step] = []
+        self.record: Record | None = None
 
     @property
     def own_statistic(self) -> Floats:
@@ -64,17 +67,29 @@ class Pass:
         return np.asarray(np.where(unmixed, self._geometry_free_statistic, self.statistic))
 
     def run(self, earlier: State, record: bool = False) -> State:
-        """Filter the stretch, and return the state at its end. `record` keeps the `steps`."""
-        system, state = self.system, earlier.laid_out_for(self.system)
-        for k, fixable in enumerate(self._fixable):
-            step = self._predict(state, k)
-            if fixable or system.motion[0] not in state.unknown:
-                state = self._correct(state, system.epoch(k), step if record else None)
-            if record:
-                self.steps.append(step)
+        """Filter the stretch, and return the state at its end. Smoothing needs a `record`."""
+        system, state, epochs = self.system, earlier.laid_out_for(self.system), len(self.x)
+        if record:
+            sizes = len(state.x), len(self.reported), self._systematics.shape[1]
+            self.record = Record.empty(np.diff(system.starts), *sizes)
+        if kernel.in_use():
+            return self._run_compiled(state)
+        for k in range(epochs):
+            self._predict(state, k)
+            if self._fixable[k] or not state.unknown[system.motion[0]]:
+                state = self._correct(state, system.epoch(k))
         return state
 
-    def _predict(self, state: State, k: int) -> Step:
+    def _run_compiled(self, state: State) -> State:
+        forward, k = self._forward(), -1
+        while True:
+            k = forward.run(k + 1, state.x, state.P, state.sensitivity, state.unknown)
+            if k == len(self.x):
+                return state
+            state = self._correct(state, self.system.epoch(k))
+            state.P = symmetric(state.P)
+
+    def _predict(self, state: State, k: int) -> None:
         system = self.system
         transition = system.transition(k)
         state.x = transition.forward(state.x) + system.shift[k]
@@ -82,47 +97,49 @@ class Pass:
         if state.sensitivity.size:
             state.sensitivity = transition.forward(state.sensitivity)
         # What is still unknown starts again, and takes its velocity or rate with it.
-        restarted = state.unknown.union(system.restart[k].nonzero()[0].tolist())
-        for group in system.motion, system.clock:
-            if group[0] in restarted:
-                restarted.update(group)
-        state.restart(restarted, system.mean[k], system.prior)
-        return Step(transition, restarted)
+        restarted = state.unknown | system.restart[k]
+        restarted |= restarted[system.leader]
+        state.restart(np.flatnonzero(restarted), system.mean[k], system.prior)
+        if self.record:
+            self.record.restarted[k] = restarted
 
-    def _correct(self, state: State, epoch: Epoch, step: Step | None) -> State:
+    def _correct(self, state: State, epoch: Epoch) -> State:
         """Use an epoch's measurements, and report. Returns the state to carry on with."""
-        after, k = state, epoch.k
+        after, k, record = state, epoch.k, self.record
         if len(epoch.y):
-            found = self._judge.judge(state, epoch, self._fixable[k])
+            found = self._judge.judge(state, epoch, bool(self._fixable[k]))
             self._note(found, epoch)
             state = found.state
-            if step is not None:
-                step.restarted |= found.released
+            if record:
+                record.restarted[k, list(found.released)] = True
             if found.screened.unresolved:
-                step = None
-            after = self._updated(found, epoch, step)
+                record = None
+            after = self._updated(found, epoch, record)
             if not found.screened.unresolved:  # a blunder with no name would poison what follows
                 state = after
-        self.x[k], self.P[k] = after.x, after.P.take(self._square)
-        self.clock_known[k] = self.system.clock[0] not in after.unknown
-        if after.sensitivity.size:
-            self.sensitivity[k] = after.sensitivity[self.reported[1:4]]
-        if step is not None:
-            step.across = after.P[self.reported]
+        across = after.P[self.reported]
+        self.x[k], self.P[k] = after.x, across[:, self.reported]
+        self.reported_sensitivity[k] = after.sensitivity[self.reported]
+        self.clock_known[k] = not after.unknown[self.system.clock[0]]
+        if record:
+            record.reported[k], record.across[k] = True, across
         slipped = epoch.slipping[self.deleted[epoch.own]]
-        state.unknown.update(slipped[slipped >= 0].tolist())  # the next prediction restarts them
+        state.unknown[slipped[slipped >= 0]] = True  # the next prediction restarts them
         return state
 
-    def _updated(self, found: Judgement, epoch: Epoch, step: Step | None) -> State:
-        state, innovations = found.state, found.screened.innovations
+    def _updated(self, found: Judgement, epoch: Epoch, record: Record | None) -> State:
+        state, innovations, own = found.state, found.screened.innovations, epoch.own
         x, P, K = innovations.update(state.x, state.P)
-        sensitivity, G = state.sensitivity, self._systematics[epoch.own]
-        if step is not None:
+        sensitivity, G, unknown = state.sensitivity, self._systematics[own], state.unknown.copy()
+        if record:
             v = np.column_stack([innovations.v, G - epoch.A @ sensitivity])
-            step.update = epoch.A, K, innovations.weight, v
+            record.updated[epoch.k], record.gain[own] = True, K.T
+            record.weight[own, : len(v)] = innovations.weight
+            record.pull[own] = innovations.weight @ v
         if sensitivity.size:
             sensitivity = update_sensitivity(sensitivity, K, epoch.A, G)
-        return State(state.labels, x, P, state.unknown.difference(found.observed), sensitivity)
+        unknown[found.observed] = False
+        return State(state.labels, x, P, unknown, sensitivity)
 
     def _note(self, found: Judgement, epoch: Epoch) -> None:
         screened, k = found.screened, epoch.k
@@ -131,5 +148,56 @@ class Pass:
         if screened.deleted:
             self.deleted[epoch.own][screened.deleted] = True
         if k < _SAMPLED_EPOCHS:
-            differences, directions = self.system.geometry_free_noise(epoch)
-            self._geometry_free_statistic[differences] = screened.innovations.along(directions)
+            differences = epoch.companion[epoch.companion >= 0]
+            along = screened.innovations.along(epoch.G[differences])
+            self._geometry_free_statistic[epoch.own][differences] = along
+
+    @cached_property
+    def compiled(self) -> Estimates:
+        """The system and these estimates, as the kernel takes them."""
+        from gnsspos.estimation.kernel import compiled
+
+        system, measured = self.system, self.system.stretch.measurements
+        model = compiled.Model(
+            starts=system.starts,
+            design=system.sparse_design,
+            y=np.ascontiguousarray(measured.y, float),
+            errors=np.ascontiguousarray(self._systematics, float),
+            variance=np.ascontiguousarray(measured.variance, float),
+            companion=system.companion,
+            shared=np.ascontiguousarray(measured.shared, float),
+            slipping=system.slipping,
+            decay=system.decay,
+            noise=system.noise,
+            mixing=system.mixing,
+            mixing_noise=system.mixing_noise,
+            shift=system.shift,
+            restart=system.restart,
+            mean=system.mean,
+            prior=system.prior,
+            leader=system.leader,
+        )
+        return compiled.Estimates(
+            model, reported=self.reported, x=self.x, P=self.P, sensitivity=self.reported_sensitivity
+        )
+
+    def _forward(self) -> Forward:
+        from gnsspos.estimation.kernel import compiled
+
+        return compiled.Forward(
+            self.compiled,
+            self.record,
+            critical=self._judge.critical,
+            anchor=self.system.motion[0],
+            fixable=self._fixable,
+            watched=self.system.clock[0],
+            watch_limit=CLOCK_LIMIT,
+            no_information=NO_INFORMATION,
+            group=self._judge.motion_groups(),
+            sampled=_SAMPLED_EPOCHS,
+            statistic=self.statistic,
+            noise_statistic=self._geometry_free_statistic,
+            deleted=self.deleted,
+            inconsistent=self.inconsistent,
+            watched_known=self.clock_known,
+        )

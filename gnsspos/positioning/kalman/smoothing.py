@@ -5,35 +5,51 @@ from dataclasses import replace
 import numpy as np
 
 from gnsspos.arrays import Floats
-from gnsspos.estimation.kalman import Hindsight
+from gnsspos.estimation import kernel
+from gnsspos.estimation.kalman import Hindsight, Record
 from gnsspos.positioning.kalman.recursion import Pass
-from gnsspos.positioning.kalman.state import State
+from gnsspos.positioning.kalman.state import State, moved
 from gnsspos.tables.results import Track
 
 
 def smooth(filtered: Pass, later: Hindsight, earlier: State) -> Hindsight:
     """Replace a recorded pass's estimates by smoothed ones.
 
-    `later` is what the following stretches say about its end. Returns the same for the end of the
-    stretch before, whose state is `earlier`.
+    `later` is what the following stretches say about its end, and is used up. Returns the same for
+    the end of the stretch before, whose state is `earlier`.
     """
-    reported = filtered.reported
-    for k, step in reversed(list(enumerate(filtered.steps))):
-        if step.across is not None:
-            change = step.across @ later.pull
-            filtered.x[k, reported] += change[:, 0]
-            filtered.sensitivity[k] += change[1:4, 1:]
-            filtered.P[k] -= step.across @ later.information @ step.across.T
-        if step.update is not None:
-            later = later.before_update(*step.update)
-        for i in step.restarted:
-            later.pull[i] = later.information[i] = later.information[:, i] = 0.0
-        later = step.transition.backward(later)
+    record = filtered.record
+    assert record is not None
+    if kernel.in_use():
+        from gnsspos.estimation.kernel import compiled
+
+        compiled.smooth(filtered.compiled, record, later.pull, later.information)
+    else:
+        for k in reversed(range(len(filtered.x))):
+            later = _step_back(filtered, record, k, later)
     old, new = earlier.shared_with(filtered.system)
-    before = no_hindsight(earlier)
-    before.pull[old] = later.pull[new]
-    before.information[np.ix_(old, old)] = later.information[np.ix_(new, new)]
-    return before
+    pull = np.zeros((len(earlier.x), later.pull.shape[1]))
+    pull[old] = later.pull[new]
+    return Hindsight(pull, moved(later.information, new, old, len(pull)))
+
+
+def _step_back(filtered: Pass, record: Record, k: int, later: Hindsight) -> Hindsight:
+    system = filtered.system
+    if record.reported[k]:
+        across = record.across[k]
+        change = across @ later.pull
+        filtered.x[k, filtered.reported] += change[:, 0]
+        filtered.reported_sensitivity[k] += change[:, 1:]
+        filtered.P[k] -= across @ later.information @ across.T
+    if record.updated[k]:
+        own = slice(system.starts[k], system.starts[k + 1])
+        weight = record.weight[own, : own.stop - own.start]
+        later = later.before_update(
+            system.design[own], record.gain[own].T, weight, record.pull[own]
+        )
+    for i in np.flatnonzero(record.restarted[k]):
+        later.pull[i] = later.information[i] = later.information[:, i] = 0.0
+    return system.transition(k).backward(later)
 
 
 def no_hindsight(state: State) -> Hindsight:

@@ -1,14 +1,15 @@
 """The blocks of one stretch, assembled into each epoch's matrices."""
 
 from collections.abc import Hashable, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from gnsspos.arrays import Floats, Ints
 from gnsspos.estimation.kalman import Transition
+from gnsspos.estimation.stacks import SparseDesign
 from gnsspos.positioning.blocks import Own, States, Stretch
-from gnsspos.positioning.measurements import Kind
 from gnsspos.positioning.receiver_blocks import POSITION, VELOCITY, clock_label
 
 
@@ -44,83 +45,83 @@ class System:
             [states.ceiling for states in blocks for _ in states.families or ()]
         )
         self._gather(blocks)
+        self._gather_design(blocks)
         self.motion = self.places(POSITION + VELOCITY)
         self.clock = self.places([clock_label(i) for i in range(1 + self.mixing_noise.shape[1])])
-        self._repeats = [False, *(self.decay[1:] == self.decay[:-1]).all(axis=1).tolist()]
-        self._outer = np.zeros(0)
-        self._lay_out_noise()
+        self.leader = np.arange(len(self.labels))
+        """For each state: itself, or the position or clock that it starts again with."""
+        for group in self.motion, self.clock:
+            self.leader[group] = group[0]
+        self._lay_out_epochs()
+
+    @cached_property
+    def design(self) -> Floats:
+        """(measurements, states)."""
+        return self.sparse_design.dense()
+
+    def fitted(self, x: Floats) -> Floats:
+        """What each measurement would be, given (epochs, states)."""
+        return self.sparse_design.products(x, self.stretch.epoch)
 
     def places(self, labels: Sequence[Hashable]) -> list[int]:
         """Where those of these states are that the system has."""
         return [self.place[label] for label in labels if label in self.place]
 
     def transition(self, k: int) -> Transition:
-        """The step that arrives at epoch `k`. Ask for the epochs in order."""
-        decay = self.decay[k]
-        if not self._repeats[k]:
-            self._outer = decay[:, None] * decay
-        if not self._mixing.size:
-            return Transition(decay, self._outer, self._noise[k], None, None)
-        return Transition(decay, self._outer, self._noise[k], self._mixing[k], self.mixing_noise[k])
+        """The step that arrives at epoch `k`."""
+        if not self.mixing.size:
+            return Transition(self.decay[k], self.noise[k], None, None)
+        return Transition(self.decay[k], self.noise[k], self.mixing[k], self.mixing_noise[k])
 
     def epoch(self, k: int) -> Epoch:
         own, measured = slice(self.starts[k], self.starts[k + 1]), self.stretch.measurements
-        count = own.stop - own.start
-        G = self._noises[self._noise_starts[k] : self._noise_starts[k + 1]].reshape(count, count)
+        G, companion = np.diag(measured.variance[own]), self.companion[own]
+        i = np.flatnonzero(companion >= 0)
+        G[i, companion[i]] = G[companion[i], i] = measured.shared[own][companion[i]]
         A, kind = self.design[own], measured.kind[own]
-        return Epoch(k, own, measured.y[own], A, G, kind, self._companion[own], self.slipping[own])
-
-    def geometry_free_noise(self, epoch: Epoch) -> tuple[slice, Floats]:
-        """The epoch's geometry-free codes among the stretch's, and where their noise falls."""
-        first, stop = self._geometry_free_starts[epoch.k], self._geometry_free_stops[epoch.k]
-        return slice(first, stop), epoch.G[first - epoch.own.start : stop - epoch.own.start]
+        return Epoch(k, own, measured.y[own], A, G, kind, companion, self.slipping[own])
 
     def _gather(self, blocks: Sequence[States]) -> None:
         epochs, size = len(self.stretch.dt), len(self.labels)
         lead = sum(len(states.labels) for states in blocks if states.transition.ndim == 3)
-        self.design = np.zeros((len(self.stretch.epoch), size))
         self.prior, self.private = np.empty(size), np.empty(size, bool)
-        self.mean, self.shift, self._noise = np.zeros((3, epochs, size))
+        self.mean, self.shift, self.noise = np.zeros((3, epochs, size))
         self.restart, self.decay = np.empty((epochs, size), bool), np.ones((epochs, size))
-        self._mixing, self.mixing_noise = np.zeros((2, epochs, lead, lead))
-        self.slipping = np.full(len(self.design), -1)
-        """For each measurement: the state that starts again if it fails its test, or -1."""
+        self.mixing, self.mixing_noise = np.zeros((2, epochs, lead, lead))
         own = slice(0, 0)
         for states in blocks:
-            own, design = slice(own.stop, own.stop + len(states.labels)), states.design
-            if isinstance(design, Own):
-                self.design[design.measurement, own.start + design.state] = design.coefficient
-                if states.slips:
-                    self.slipping[design.measurement] = own.start + design.state
-            else:
-                self.design[:, own] = design
+            own = slice(own.stop, own.stop + len(states.labels))
             self.prior[own], self.private[own] = states.prior, states.private
             self.mean[:, own], self.shift[:, own] = states.mean, states.shift
             self.restart[:, own] = states.restart
             if states.transition.ndim == 3:
-                self._mixing[:, own, own] = states.transition
+                self.mixing[:, own, own] = states.transition
                 self.mixing_noise[:, own, own] = states.noise
             else:
-                self.decay[:, own], self._noise[:, own] = states.transition, states.noise
+                self.decay[:, own], self.noise[:, own] = states.transition, states.noise
 
-    def _lay_out_noise(self) -> None:
-        """All epochs' covariance matrices, end to end."""
-        measured, epoch = self.stretch.measurements, self.stretch.epoch
-        order, firsts = epoch * len(Kind) + measured.kind, np.arange(len(self.stretch.dt) + 1)
-        starts, differences, stops, _ = (
-            np.searchsorted(order, firsts * len(Kind) + kind) for kind in Kind
-        )
-        self.starts: list[int] = starts.tolist()
-        self._geometry_free_starts, self._geometry_free_stops = differences.tolist(), stops.tolist()
-        own, companion = np.arange(len(epoch)) - starts[epoch], measured.companions()
-        self._companion = np.where(companion < 0, -1, companion - starts[epoch])
+    def _gather_design(self, blocks: Sequence[States]) -> None:
+        count, first = len(self.stretch.epoch), 0
+        self.slipping = np.full(count, -1)
+        """For each measurement: the state that starts again if it fails its test, or -1."""
+        full_state: list[int] = []
+        full, entries = [], [(np.zeros(0, np.intp), np.zeros(0, np.intp), np.zeros(0))]
+        for states in blocks:
+            design = states.design
+            if isinstance(design, Own):
+                entries.append((design.measurement, first + design.state, design.coefficient))
+                if states.slips:
+                    self.slipping[design.measurement] = first + design.state
+            else:
+                full_state += range(first, first + len(states.labels))
+                full.append(np.broadcast_to(design, (count, len(states.labels))).T)
+            first += len(states.labels)
+        columns = np.concatenate(full, out=np.empty((len(full_state), count)))
+        row, state, value = map(np.concatenate, zip(*entries, strict=True))
+        self.sparse_design = SparseDesign(first, np.array(full_state), columns, row, state, value)
 
-        counts = np.diff(starts)
-        offsets = np.append(0, np.cumsum(counts**2))
-        flat, offset, count = np.zeros(offsets[-1]), offsets[epoch], counts[epoch]
-        flat[offset + own * count + own] = measured.variance
-        paired = np.flatnonzero(companion >= 0)
-        i, j, offset, count = own[paired], self._companion[paired], offset[paired], count[paired]
-        shared = measured.shared[companion[paired]]
-        flat[offset + i * count + j] = flat[offset + j * count + i] = shared
-        self._noises, self._noise_starts = flat, offsets.tolist()
+    def _lay_out_epochs(self) -> None:
+        epoch, companion = self.stretch.epoch, self.stretch.measurements.companions()
+        self.starts = np.searchsorted(epoch, np.arange(len(self.stretch.dt) + 1))
+        self.companion = np.where(companion < 0, -1, companion - self.starts[epoch])
+        """For each range: the place in its epoch of its row's geometry-free code, or -1."""

@@ -1,0 +1,82 @@
+"""The filter's loop over many epochs, and its backward pass.
+
+Arrays must be contiguous, and of float64, intp or bool. `TypeError` or `ValueError` refuses any
+other, a wrong shape, or an index out of range. Results are written into the arrays that are given.
+"""
+
+from gnsspos.arrays import Bools, Floats, Ints
+from gnsspos.estimation.kalman import Record
+from gnsspos.estimation.stacks import SparseDesign
+
+CHECKSUM: int
+
+def instruction_sets() -> list[str]:
+    """The vector instructions that this build can use on this processor, slowest first."""
+
+def instructions() -> str: ...
+def use_instructions(name: str) -> None: ...
+
+class Model:
+    """`y = A x + noise`, and the steps between its epochs."""
+
+    def __init__(
+        self,
+        *,
+        starts: Ints,  # each epoch's first observation, and the end
+        design: SparseDesign,
+        y: Floats,
+        errors: Floats,  # (observations, systematic errors)
+        variance: Floats,
+        companion: Ints,  # the place in its epoch of one that is deleted with it, or -1
+        shared: Floats,  # for a companion: the covariance of the two
+        slipping: Ints,  # the state that starts again if it is deleted, or -1
+        decay: Floats,  # with the next three: each epoch's `kalman.Transition`
+        noise: Floats,
+        mixing: Floats,
+        mixing_noise: Floats,
+        shift: Floats,  # (epochs, states): added at each prediction
+        restart: Bools,  # (epochs, states): where a state starts again, from the next two
+        mean: Floats,
+        prior: Floats,  # a variance, which may be infinite
+        leader: Ints,  # for each state: itself, or one that takes it along when it starts again
+    ) -> None: ...
+
+class Estimates:
+    """Each epoch's `x`, with `P` and the sensitivities of the `reported` states."""
+
+    def __init__(
+        self, model: Model, *, reported: Ints, x: Floats, P: Floats, sensitivity: Floats
+    ) -> None: ...
+
+class Forward:
+    """The filter, which deletes outliers as `snooping.screen` does."""
+
+    def __init__(
+        self,
+        estimates: Estimates,
+        record: Record | None,
+        *,
+        critical: float,
+        anchor: int,  # while this state is unknown, epochs that are not `fixable` are passed over
+        fixable: Bools,
+        watched: int,  # a state whose prediction is tested, against `watch_limit` sigmas
+        watch_limit: float,
+        no_information: float,  # with no more weight than this on it, there is no test
+        group: Ints,  # for each observation: from 0 to 7, or -1
+        sampled: int,  # how many epochs give their companions a `noise_statistic`
+        statistic: Floats,
+        noise_statistic: Floats,
+        deleted: Bools,
+        inconsistent: Bools,
+        watched_known: Bools,
+    ) -> None: ...
+    def run(self, k: int, x: Floats, P: Floats, sensitivity: Floats, unknown: Bools) -> int:
+        """Carry a state from before epoch `k` to the end, or to an epoch that needs judgement.
+
+        Returns that epoch, for which the state is then predicted, or else the number of epochs. It
+        needs judgement if the watched state fails its test, if outliers are unresolved, if over
+        two go and with them over a third of a group, or if its equations are singular.
+        """
+
+def smooth(estimates: Estimates, record: Record, pull: Floats, information: Floats) -> None:
+    """Smooth the estimates, and carry a `Hindsight` from the last epoch to before the first."""
