@@ -9,6 +9,7 @@ from gnsspos.clocks.fitting import Family
 from gnsspos.clocks.models import PRESETS, Constant, Drift, GaussMarkov, RandomWalk, White
 from gnsspos.errors import OptionError
 from gnsspos.options import CLOCK_FAMILIES, CLOCKS, Options
+from gnsspos.options.values import our_word
 from gnsspos.positioning.blocks import ClockDynamics
 
 FLAGS = {"sigma_m": "--clock-sigma", "tau": "--clock-tau", "h0": "--clock-h0", "hm2": "--clock-hm2"}
@@ -55,7 +56,10 @@ def candidates(models: Any, options: Options) -> list[Family]:
     for model in (
         models if isinstance(models, Iterable) and not isinstance(models, str) else [models]
     ):
-        chosen += model.lower().replace(",", " ").split() if isinstance(model, str) else [model]
+        if isinstance(model, str):
+            chosen += [our_word("clock", name) for name in model.replace(",", " ").split()]
+        else:
+            chosen.append(model)
     known = [name for name in CLOCKS if name != "auto"]
     for model in chosen:
         if not isinstance(model, str):

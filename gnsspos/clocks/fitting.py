@@ -31,7 +31,11 @@ _LEAST_STEP, _MOST_TAU_STEP = -0.95, 4.0
 # The measured variances are trusted to these shares: that from one epoch to the next, and the slow
 # ones. The atmosphere's sigma has a half-normal prior. Every model has the same freedom and price.
 _NEXT_EPOCH_TRUST, _SLOW_TRUST = 0.1, 0.5
-_SCALE_LIMITS = [(0.25, 4.0), (0.01, 16.0), (1e-4, 9.0)]
+# Phase sees a real clock's flicker, which no model has, and which must not pass for its errors.
+_SCALE_LIMITS = {
+    "code": [(0.25, 4.0), (0.01, 16.0), (1e-4, 9.0)],
+    "phase": [(0.25, 2.0), (0.25, 2.0), (1e-4, 1.0)],
+}
 _SCALE_START = (1.0, 1.0, 0.1)
 
 
@@ -132,7 +136,8 @@ class _Search:
         self.family = family
         self.trust = np.array([_NEXT_EPOCH_TRUST / series.white_share, _SLOW_TRUST])
         starts, limits = _starts(series) | {"tau": [tau_s]}, _limits(series)
-        self.low, self.high = np.array([limits[name] for name in family.free] + _SCALE_LIMITS).T
+        bounds = [limits[name] for name in family.free] + _SCALE_LIMITS[series.source]
+        self.low, self.high = np.array(bounds).T
         self.trials = [
             np.clip([*values, *_SCALE_START], self.low, self.high)
             for values in product(*(starts[name] for name in family.free))

@@ -17,6 +17,7 @@ from gnsspos.tables.results import Jump, Track
 
 MILLISECOND_NS = 1_000_000
 STEP_SIGMAS = 6.0
+LEAST_STEP_M = 0.03  # a tenth of a nanosecond: the time scales themselves take smaller ones
 WHOLE_WITHIN_M = 0.1 * MILLISECOND_M  # however long the gap, a step further off is not whole
 LARGEST_TAG_STEP_MS = 100
 TAG_JITTER_NS = 20_000
@@ -90,6 +91,23 @@ def find_steps(track: Track, declared: Bools) -> Steps:
         for k in np.flatnonzero(reset | (count != 0) | (tags != 0))
     )
     return Steps(jumps, np.cumsum(known), restart, stray)
+
+
+def with_finer_steps(
+    steps: Steps, all_ns: Ints, time_ns: Ints, clock_m: Floats, sd_m: Floats
+) -> Steps:
+    """With the resets that only a quieter series of the same clock shows, at some of `all_ns`."""
+    step_m, _, tolerance = _increments(time_ns, clock_m, sd_m)
+    at = np.searchsorted(all_ns, time_ns)
+    broken = (np.abs(step_m) > tolerance) & (np.diff(np.cumsum(steps.restart)[at]) == 0)
+    broken &= np.abs(step_m) > LEAST_STEP_M
+    spike = _spikes(step_m, broken, tolerance)
+    reset = np.flatnonzero(broken & ~spike & ~np.roll(spike, 1))
+    restart, stray = steps.restart.copy(), steps.stray.copy()
+    restart[at[reset + 1]] = stray[at[1:][spike]] = True
+    found = (Jump(int(time_ns[k + 1]), float(step_m[k]) / SPEED_OF_LIGHT, "reset") for k in reset)
+    jumps = sorted([*steps.jumps, *found], key=lambda jump: jump.time_ns)
+    return Steps(tuple(jumps), steps.known_m, restart, stray)
 
 
 def _whole_jump(time_ns: int, ranges_ms: int, tags_ms: int) -> Jump:

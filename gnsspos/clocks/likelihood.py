@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gnsspos.arrays import Bools, Floats
-from gnsspos.clocks.series import ClockSeries, NoiseScales
+from gnsspos.arrays import Bools, Floats, Ints
+from gnsspos.clocks.series import ClockSeries, Noise, NoiseScales
 from gnsspos.positioning.blocks import ClockDynamics
 
 # An unknown state starts at the first observations' value with this many times their variance:
@@ -53,11 +53,13 @@ def innovations(series: ClockSeries, candidates: Sequence[Candidate], scored: Bo
     steps, which = np.unique(np.append(dt, series.interval_s).round(9), return_inverse=True)
     S, Q, prior = _system(series, candidates, steps)
     St = np.ascontiguousarray(S.swapaxes(-1, -2))
-    level = S.shape[-1] - len(series.noise.tau_s) - 1
+    noise = series.noise
+    level = S.shape[-1] - len(noise.tau_s) - int(noise.smooth.sum()) - 1
     H = np.zeros((len(series), S.shape[-1]))
     H[:, [0, level]] = 1
-    H[:, level + 1 :] = series.noise.slow_m
-    variance = np.outer(series.noise.quick_m**2, [scales.quick for _, scales in candidates])
+    H[:, level + 1 : level + 1 + len(noise.tau_s)] = noise.slow_m
+    relevelled_m2 = (np.diff(noise.arc) != 0) * (noise.level_m[1:] ** 2 + noise.level_m[:-1] ** 2)
+    variance = np.outer(noise.quick_m**2, [scales.quick for _, scales in candidates])
     value = np.empty_like(variance)
     starts = np.diff(series.segment, prepend=-1) != 0
     x: Floats = np.empty(0)
@@ -69,6 +71,8 @@ def innovations(series: ClockSeries, candidates: Sequence[Candidate], scored: Bo
             step = which[k - 1]
             x = np.einsum("cij,cj->ci", S[step], x)
             P = S[step] @ P @ St[step] + Q[step]
+            if relevelled_m2[k - 1]:
+                P[:, level, level] += relevelled_m2[k - 1]
         Ph = (P.reshape(-1, len(h)) @ h).reshape(x.shape)
         variance[k] += Ph @ h
         value[k] = y - x @ h
@@ -83,21 +87,35 @@ def _system(
 ) -> tuple[Floats, Floats, Floats]:
     """`S` and `Q` as (steps, candidates, n, n), and the prior variances as (candidates, n)."""
     level = max(len(dynamics.prior()) for dynamics, _ in candidates)
-    slow = level + 1 + np.arange(len(series.noise.tau_s))
-    size = level + 1 + len(slow)
+    decay, part = _slow_transition(series.noise, dt)
+    slow, size = slice(level + 1, None), level + 1 + len(part)
+    renewal = np.eye(len(part)) - decay @ decay.mT
     S = np.zeros((len(dt), len(candidates), size, size))
     Q, prior = np.zeros_like(S), np.zeros((len(candidates), size))
-    decay = np.exp(-dt[:, None] / series.noise.tau_s)
     for c, (dynamics, scales) in enumerate(candidates):
         n = len(dynamics.prior())
         S[:, c, :n, :n], Q[:, c, :n, :n] = dynamics.transition(dt), dynamics.noise(dt)
         prior[c, :n] = dynamics.prior()
         prior[c, level] = np.inf if np.isfinite(prior[c, 0]) else 0
-        prior[c, slow] = scales.of_slow(series.noise)
+        prior[c, slow] = scales.of_slow(series.noise)[part]
     S[:, :, level, level] = 1
     S[:, :, slow, slow] = decay[:, None]
-    Q[:, :, slow, slow] = (1 - decay[:, None] ** 2) * prior[:, slow]
+    Q[:, :, slow, slow] = renewal[:, None] * prior[:, slow, None]
     return S, Q, prior
+
+
+def _slow_transition(noise: Noise, dt: Floats) -> tuple[Floats, Ints]:
+    """That of the slow errors' states, which have unit variance, and the part that each is of.
+
+    After the parts come the smooth ones' rates, times their correlation times.
+    """
+    smooth = np.flatnonzero(noise.smooth)
+    part = np.append(np.arange(len(noise.tau_s)), smooth)
+    rate, lag = len(noise.tau_s) + np.arange(len(smooth)), dt[:, None] / noise.tau_s[smooth]
+    S = np.tile(np.eye(len(part)), (len(dt), 1, 1))
+    S[:, smooth, smooth], S[:, smooth, rate] = 1 + lag, lag
+    S[:, rate, smooth], S[:, rate, rate] = -lag, 1 - lag
+    return S * np.exp(-dt[:, None] / noise.tau_s[part])[..., None], part
 
 
 def _start(

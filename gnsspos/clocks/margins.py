@@ -1,13 +1,15 @@
 """A clock model as the filter takes it: about an unknown level, and with room to spare."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from gnsspos.arrays import Floats
-from gnsspos.clocks.series import Noise
+from gnsspos.clocks.fitting import Family, Fit, rank
+from gnsspos.clocks.models import offset_density
+from gnsspos.clocks.series import ClockSeries, NoiseScales
 from gnsspos.positioning.blocks import ClockDynamics
 
 # A fit gives the clock's average noise, but a clock has busy hours. A filter that lags it then
@@ -70,12 +72,27 @@ class _Wandering(_Adapted):
         return self.model.prior()
 
 
-def with_margin(model: Any, fitted: Sequence[str], noise: Noise) -> ClockDynamics:
+def with_margin(fit: Fit, series: ClockSeries) -> ClockDynamics:
     """A model that the data chose, loosened for what the data could not show.
 
     A wander as small as the series' own slow errors passes for them, so that much is allowed too.
     """
-    if fitted:
-        model = replace(model, **{name: model.parameters[name] * _MARGINS[name] for name in fitted})
+    model: Any = fit.dynamics
+    if fit.fitted:
+        model = replace(model, **{n: model.parameters[n] * _MARGINS[n] for n in fit.fitted})
+    noise = series.noise.scaled(NoiseScales(*(max(scale, 1.0) for scale in fit.scales)))
     near, far = noise.autocovariance(_SLOW_LAGS_S)
-    return _Wandering(levelled(model), float(2 * (near - far) / np.ptp(_SLOW_LAGS_S)))
+    density = float(2 * (near - far) / np.ptp(_SLOW_LAGS_S))
+    if series.source == "phase" and "h0" not in model.parameters:
+        density += _MARGINS["h0"] * _own_wander(fit.dynamics, series)
+    return _Wandering(levelled(model), density)
+
+
+def _own_wander(model: ClockDynamics, series: ClockSeries) -> float:
+    """The random walk (m²/s) that a stationary model leaves out.
+
+    A steered clock's level wanders over hours, which costs the likelihood little and the height
+    much. In a series of codes, the slow errors take that wander up.
+    """
+    family = Family(model.name, lambda h0: _Wandering(levelled(model), offset_density(h0)), ("h0",))
+    return cast(_Wandering, rank(series, [family])[0].dynamics).density

@@ -5,8 +5,8 @@ import numpy as np
 from gnsspos.arrays import Floats
 from gnsspos.clocks.fitting import Fit
 from gnsspos.clocks.pilot import Pilot
-from gnsspos.geodesy.frames import geodetic
-from gnsspos.tables.results import Run
+from gnsspos.geodesy.frames import geodetic, local_axes_at
+from gnsspos.tables.results import PhaseUse, Run
 from gnsspos.tables.rows import Reason
 
 # What chance or one odd stretch may cost a model that is right.
@@ -17,6 +17,7 @@ MOST_SLOW_SCALE = 4.0  # on the variance of the slow errors, which a fit inflate
 MOST_LAG = 2.0  # the clock's RMS misfit, over that which noise explains
 MOST_LAG_IN_A_STRETCH = 4.0
 MOST_HEIGHT_SPREAD = 2.0
+MOST_BEND, HARMLESS_BEND = 2.5, 0.3  # times what is expected, and sigmas of the height
 STRETCHES = 12
 FEWEST_IN_A_STRETCH = 20
 
@@ -33,6 +34,10 @@ def symptoms(pilot: Pilot, fit: Fit | None, planned: Run) -> list[str]:
             found.append("the clock wanders more than the model and the ranges' errors can explain")
     if len(pilot.series) and (lag_m := _lag(pilot, planned)):
         found.append(f"it holds the clock {lag_m:,.1f} m RMS from where the ranges put it")
+    if pilot.series.source == "phase" and (bend := _bend(pilot, planned)):
+        found.append(
+            f"it moves the height by {bend:,.1f} sigmas, more than it adds to what is known"
+        )
     if (spread := _height_spread(pilot, planned)) > MOST_HEIGHT_SPREAD:
         found.append(f"the height of this still receiver strays {spread:,.1f} times as far")
     return found
@@ -62,6 +67,12 @@ def _losses(pilot: Pilot, planned: Run) -> list[str]:
     outliers = np.sum(white.verdicts.reason == Reason.OUTLIER)
     if deleted > 2 + SPARE_RANGES * used[0].sum() + outliers / 2:
         found.append(f"it deletes {deleted:,} more ranges than the white clock")
+    if white.verdicts.phase_use is not None:
+        usual, own = (int(np.sum(r.verdicts.phase_use == PhaseUse.SLIP)) for r in (white, planned))
+        if own - usual > 2 + SPARE_RESTARTS * solved.sum() + usual / 2:
+            found.append(
+                f"it takes {own - usual:,} more phases for cycle slips than the white clock"
+            )
     return found
 
 
@@ -85,6 +96,22 @@ def _lag(pilot: Pilot, planned: Run) -> float:
     worst = max(_rms(part) / max(_rms(noise), _rms(noise_m)) for part, noise in stretches)
     too_far = _rms(misfit) > MOST_LAG * _rms(noise_m) or worst > MOST_LAG_IN_A_STRETCH
     return _rms(misfit) if too_far else 0.0
+
+
+def _bend(pilot: Pilot, planned: Run) -> float:
+    """The RMS change of height in sigmas, if the model cannot account for it; else zero.
+
+    With a model that is right, the change's variance is what the model takes off the height's own
+    (Hausman's test). This sees centimetres, and needs no still receiver.
+    """
+    tracks = pilot.run.track, planned.track
+    up = local_axes_at(pilot.rows.point_ecef_m)[:, 2]
+    white, own = (np.einsum("ki,kij,kj->k", up, track.covariance_m2, up) for track in tracks)
+    change = np.vecdot(tracks[1].ecef_m - tracks[0].ecef_m, up)
+    both, larger = np.isfinite(change), np.maximum(white, own)
+    bend = _rms((change / np.sqrt(larger))[both])
+    expected = _rms(np.sqrt(np.abs(white - own) / larger)[both])
+    return bend if bend > np.hypot(MOST_BEND * expected, HARMLESS_BEND) else 0.0
 
 
 def _height_spread(pilot: Pilot, planned: Run) -> float:

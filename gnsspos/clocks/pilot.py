@@ -9,13 +9,13 @@ from gnsspos.clocks.fitting import Fit
 from gnsspos.clocks.jumps import Steps
 from gnsspos.clocks.margins import levelled, with_margin
 from gnsspos.clocks.offsets import measure_clock
-from gnsspos.clocks.series import ClockSeries, NoiseScales
+from gnsspos.clocks.series import ClockSeries
 from gnsspos.geodesy.timescales import DAY_NS, SECOND_NS
 from gnsspos.options import Options
 from gnsspos.positioning.blocks import ClockDynamics, ClockPlan
 from gnsspos.positioning.movement import movement
 from gnsspos.positioning.run import run
-from gnsspos.positioning.white_ranges import WhiteRanges, combine
+from gnsspos.positioning.white_ranges import WhiteRanges
 from gnsspos.tables.results import Run
 from gnsspos.tables.rows import Rows
 
@@ -31,18 +31,26 @@ class Pilot:
     options: Options
     motion: str
     run: Run
-    steps: Steps
+    coarse_steps: Steps
+    """Those that the run's own track shows."""
 
     @cached_property
     def still(self) -> bool:
         """Whether the data show no movement, whatever the motion model assumes."""
-        return movement(self.rows, self.ranges, self.options) is None
+        return bool(self.options.position) or not movement(self.rows, self.ranges, self.options)
 
     @cached_property
+    def _measured(self) -> tuple[ClockSeries, Steps]:
+        ionosphere = self.options.ionosphere
+        return measure_clock(self.rows, ionosphere, self.run, self.coarse_steps, self.still)
+
+    @property
     def series(self) -> ClockSeries:
-        # With their nominal variances: the series measures the noise for itself.
-        combined = combine(self.rows, self.options.ionosphere)
-        return measure_clock(self.rows, combined, self.run, self.steps, self.still)
+        return self._measured[0]
+
+    @property
+    def steps(self) -> Steps:
+        return self._measured[1]
 
     def run_with(self, dynamics: ClockDynamics) -> Run:
         """The same run with a clock model."""
@@ -54,8 +62,7 @@ class Pilot:
 
     def run_with_margin(self, fit: Fit) -> Run:
         """The same run with a model that was fitted or chosen from this log."""
-        noise = self.series.noise.scaled(NoiseScales(*(max(s, 1.0) for s in fit.scales)))
-        return self.run_with(with_margin(fit.dynamics, fit.fitted, noise))
+        return self.run_with(with_margin(fit, self.series))
 
     def restarts_in(self, planned: Run) -> int:
         """How often the ranges rejected a model's prediction where the clock had no reset."""

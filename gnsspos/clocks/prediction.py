@@ -10,7 +10,7 @@ import numpy as np
 
 from gnsspos.arrays import Floats, Ints
 from gnsspos.clocks.fitting import Family, Fit, can_fit, rank
-from gnsspos.clocks.series import ClockSeries, Noise
+from gnsspos.clocks.series import ClockSeries, Noise, correlation
 from gnsspos.estimation.collocation import collocate
 from gnsspos.geodesy.timescales import SECOND_NS
 from gnsspos.positioning.blocks import ClockDynamics
@@ -169,7 +169,8 @@ def _error_covariance(noises: list[Noise], time_s: Floats) -> Floats:
     """The covariance of the errors of several groups of epochs, which come first in `time_s`."""
     quick, slow = np.hstack([n.quick_m for n in noises]), np.vstack([n.slow_m for n in noises])
     lag_s = np.abs(np.subtract.outer(time_s[: len(quick)], time_s[: len(quick)]))
-    covariance = np.diag(quick**2)
-    for sigma, tau_s in zip(slow.T, noises[0].tau_s, strict=True):
-        covariance += np.outer(sigma, sigma) * np.exp(-lag_s / tau_s)
+    arc, level = np.hstack([n.arc for n in noises]), np.hstack([n.level_m for n in noises])
+    covariance = np.diag(quick**2) + np.outer(level, level) * np.equal.outer(arc, arc)
+    for sigma, tau_s, smooth in zip(slow.T, noises[0].tau_s, noises[0].smooth, strict=True):
+        covariance += np.outer(sigma, sigma) * correlation(lag_s, tau_s, smooth)[..., 0]
     return covariance

@@ -1,5 +1,7 @@
 """Fit or choose a clock model from a white-clock run, and run the filter with it."""
 
+from dataclasses import replace
+
 from gnsspos.clocks.catalogue import FLAGS, candidates, family
 from gnsspos.clocks.fitting import TOO_SHORT, Family, can_fit, rank
 from gnsspos.clocks.misfit import symptoms, warning
@@ -9,13 +11,18 @@ from gnsspos.positioning.blocks import ClockDynamics
 from gnsspos.tables.results import Result
 
 
-def with_clock_model(white: Result, pilot: Pilot, custom: ClockDynamics | None) -> Result:
-    """The white clock's result, run again with the model that its options ask for."""
+def with_clock_model(
+    white: Result, pilot: Pilot, custom: ClockDynamics | None, as_auto: bool = False
+) -> Result:
+    """The white clock's result, run again with the model that its options ask for.
+
+    `as_auto` says that `auto` chose that model earlier, so that it keeps its margin.
+    """
+    white = replace(white, jumps=pilot.steps.jumps)
     if custom is None and pilot.options.clock == "auto":
         return _best(white, pilot)
-    return _chosen(
-        white, pilot, family(pilot.options.clock if custom is None else custom, pilot.options)
-    )
+    model = family(pilot.options.clock if custom is None else custom, pilot.options)
+    return _chosen(white, pilot, model, as_auto or bool(model.free))
 
 
 def _best(white: Result, pilot: Pilot) -> Result:
@@ -31,14 +38,14 @@ def _best(white: Result, pilot: Pilot) -> Result:
     return result.noting(f"Clock: {describe(best.dynamics)}. {recommend(fits)}")
 
 
-def _chosen(white: Result, pilot: Pilot, model: Family) -> Result:
+def _chosen(white: Result, pilot: Pilot, model: Family, roomy: bool) -> Result:
     fit = rank(pilot.series, [model])[0] if can_fit(pilot.series) else None
     if fit is None and model.free:
         flags = " and ".join(FLAGS[name] for name in model.free)
         why = f"{TOO_SHORT} to fit the {model.name} clock, so the white one is used. Give {flags}."
         return white.warning(why[0].upper() + why[1:])
     dynamics = fit.dynamics if fit else model.build(**model.given)
-    planned = pilot.run_with_margin(fit) if fit and model.free else pilot.run_with(dynamics)
+    planned = pilot.run_with_margin(fit) if fit and roomy else pilot.run_with(dynamics)
     result = white.rerun(planned, dynamics.name, dynamics.parameters)
     if found := symptoms(pilot, fit, planned):
         why = warning(pilot, dynamics.name, planned, found)

@@ -14,11 +14,18 @@ from gnsspos.geodesy.timescales import SECOND_NS
 BURST = 16
 
 
+def correlation(lag_s: Floats, tau_s: Floats, smooth: Bools) -> Floats:
+    """That of each slow part, along a new last axis."""
+    lag = np.abs(lag_s)[..., None] / tau_s
+    return np.asarray(np.exp(-lag) * (1 + lag * smooth))
+
+
 @dataclass(frozen=True)
 class Noise:
-    """The errors of a series: a white part, and Gauss-Markov parts of unit variance times a sigma.
+    """The errors of a series: a white part, slow parts of unit variance times a sigma, and a level.
 
-    The last slow part is the atmosphere's, which the ranges share and so cannot measure.
+    A slow part is Gauss-Markov, of the first order or, if it is smooth, of the second. The last is
+    the atmosphere's, which the ranges share and so cannot measure.
     """
 
     quick_m: Floats
@@ -27,18 +34,35 @@ class Noise:
     """(epochs, parts)"""
     tau_s: Floats
     """(parts,)"""
+    smooth: Bools
+    """(parts,)"""
+    arc: Ints
+    """(epochs,): rises where no phase carries the clock on, so that it is levelled afresh."""
+    level_m: Floats
+    """(epochs,): the sigma of the error that the whole arc shares."""
+
+    @classmethod
+    def of_codes(cls, quick_m: Floats, slow_m: Floats, tau_s: Floats) -> Noise:
+        """Codes need no levelling, and are too noisy to show which errors are smooth."""
+        zeros = np.zeros(len(quick_m))
+        return cls(quick_m, slow_m, tau_s, np.zeros(len(tau_s), bool), zeros.astype(int), zeros)
 
     @cached_property
     def total_m(self) -> Floats:
-        return np.asarray(np.sqrt(self.quick_m**2 + (self.slow_m**2).sum(axis=1)))
+        return np.asarray(np.sqrt(self.quick_m**2 + (self.slow_m**2).sum(axis=1) + self.level_m**2))
 
     def scaled(self, scales: NoiseScales) -> Noise:
         slow_m = self.slow_m * np.sqrt(scales.of_slow(self))
-        return Noise(self.quick_m * np.sqrt(scales.quick), slow_m, self.tau_s)
+        return replace(self, quick_m=self.quick_m * np.sqrt(scales.quick), slow_m=slow_m)
+
+    def take(self, keep: Bools | Ints | slice) -> Noise:
+        """Of some of the epochs."""
+        quick, slow, arc, level = self.quick_m, self.slow_m, self.arc, self.level_m
+        return Noise(quick[keep], slow[keep], self.tau_s, self.smooth, arc[keep], level[keep])
 
     def autocovariance(self, lag_s: Floats) -> Floats:
-        """The covariance (m²) at each lag, averaged over the series."""
-        slow = np.exp(-np.abs(lag_s)[..., None] / self.tau_s) @ (self.slow_m**2).mean(axis=0)
+        """The covariance (m²) at each lag, averaged over the series, less the level's."""
+        slow = correlation(lag_s, self.tau_s, self.smooth) @ (self.slow_m**2).mean(axis=0)
         return np.asarray(slow + (lag_s == 0) * np.mean(self.quick_m**2))
 
 
@@ -63,6 +87,8 @@ class ClockSeries:
     segment: Ints
     """Rises at each reset."""
     noise: Noise
+    source: str = "code"
+    """Or `phase`."""
 
     def __len__(self) -> int:
         return len(self.time_ns)
@@ -83,10 +109,8 @@ class ClockSeries:
 
     def take(self, keep: Bools | Ints | slice) -> ClockSeries:
         """Some of the epochs."""
-        noise = replace(
-            self.noise, quick_m=self.noise.quick_m[keep], slow_m=self.noise.slow_m[keep]
-        )
-        return ClockSeries(self.time_ns[keep], self.offset_m[keep], self.segment[keep], noise)
+        arrays = self.time_ns[keep], self.offset_m[keep], self.segment[keep]
+        return ClockSeries(*arrays, self.noise.take(keep), self.source)
 
     def thinned(self, most: int) -> ClockSeries:
         """At most so many epochs, in bursts, so that both short and long lags are still seen."""

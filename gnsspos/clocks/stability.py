@@ -1,8 +1,8 @@
 """Overlapping Allan, modified Allan and time deviations, with gaps and confidence intervals.
 
 The estimators are those of NIST Special Publication 1065. A term that needs a missing epoch or
-spans a reset is left out. The degrees of freedom follow from the terms that remain and their
-correlation under a model of the series, so they hold for any mix of noises and any gaps.
+spans a reset or a new level is left out. The degrees of freedom follow from the terms that remain
+and their correlation under a model of the series, so they hold for any noises and any gaps.
 """
 
 from collections.abc import Callable
@@ -84,7 +84,7 @@ def _on_grid(series: ClockSeries) -> tuple[Floats, Ints, float]:
     size = min(int(place[-1]) + 1, LONGEST_GRID)
     phase_s, segment = np.full(size, np.nan), np.zeros(size, np.int64)
     phase_s[place[near]] = (offset_m - offset_m[0])[near] / SPEED_OF_LIGHT
-    segment[place[near]] = series.segment[near]
+    segment[place[near]] = (series.segment + series.noise.arc)[near]
     return phase_s, segment, interval
 
 

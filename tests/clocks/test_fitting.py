@@ -7,7 +7,7 @@ from gnsspos.clocks.catalogue import candidates
 from gnsspos.clocks.fitting import rank, tied
 from gnsspos.clocks.likelihood import innovations, scored_epochs
 from gnsspos.clocks.models import Constant, Drift, GaussMarkov, RandomWalk, White, draw_clock
-from gnsspos.clocks.noise import measure_noise
+from gnsspos.clocks.offsets.noise import code_noise
 from gnsspos.clocks.series import NoiseScales
 from gnsspos.options import Options
 
@@ -97,7 +97,7 @@ def test_the_satellites_shares_give_the_noise_of_their_sum():
     rng, time_s = np.random.default_rng(0), np.arange(1500) * 30.0
     slow = np.hstack([draw_clock(GaussMarkov(0.2, 600.0), time_s, rng) for _ in range(9)])
     shares = slow + 0.1 * rng.standard_normal(slow.shape) + rng.standard_normal(9)
-    noise = measure_noise(time_s, shares, np.ones(1500), np.zeros(1500))
+    noise = code_noise(time_s, shares, np.ones(1500), np.zeros(1500))
     lag_s = np.array([30.0, 300.0, 3000.0])
     variogram = noise.autocovariance(np.zeros(1)) - noise.autocovariance(lag_s)
     np.testing.assert_allclose(variogram, 9 * (0.01 - 0.04 * np.expm1(-lag_s / 600)), rtol=0.1)

@@ -11,7 +11,9 @@ QUICK_M, SLOW_M, SLOW_TAU_S = 0.3, 0.3, 3000.0
 def series_of(time_s, offset_m, quick_m=QUICK_M, slow_m=SLOW_M, segment=None):
     """A series whose stated noise has a white part, one slow part and no atmosphere."""
     n = len(time_s)
-    noise = Noise(np.full(n, quick_m), np.full((n, 2), [slow_m, 0.0]), np.array([SLOW_TAU_S, 1e4]))
+    noise = Noise.of_codes(
+        np.full(n, quick_m), np.full((n, 2), [slow_m, 0.0]), np.array([SLOW_TAU_S, 1e4])
+    )
     segment = np.zeros(n, int) if segment is None else segment
     return ClockSeries(np.rint(time_s * 1e9).astype(np.int64), offset_m, segment, noise)
 

@@ -6,33 +6,58 @@ shares are independent, their variograms add up to the error's.
 """
 
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
-from gnsspos.arrays import Floats
-from gnsspos.clocks.series import Noise
+from gnsspos.arrays import Bools, Floats, Ints
+from gnsspos.clocks.series import Noise, correlation
 
 ATMOSPHERE_TAU_S = 3 * 3600.0
 LONGEST_LAG_S = 4 * 3600.0
 LEAST_QUICK_M = 1e-3  # RINEX rounds to this
+LEAST_QUICK_PHASE_M = 1e-4
+_BANK = 12
 LOCAL_EPOCHS = 41
 LOCAL_SLACK = 1.5  # the local variance is itself uncertain by about this factor
 
 
-def measure_noise(
-    time_s: Floats, shares_m: Floats, geometry: Floats, atmosphere_m: Floats
-) -> Noise:
+class Atmosphere(NamedTuple):
+    """What it adds to all phases alike. The ionosphere is smooth, and the troposphere is not."""
+
+    sigma_m: float
+    smooth: bool
+
+
+def code_noise(time_s: Floats, shares_m: Floats, geometry: Floats, atmosphere_m: Floats) -> Noise:
     """The noise of a series, from each satellite's share of its error, (epochs, satellites).
 
     `geometry` is each epoch's sigma up to a common factor. A satellite out of view has no share.
     """
     scale = geometry * _local_factor(shares_m / geometry[:, None])
     lag_s, variogram = _variogram(time_s, shares_m / scale[:, None])
-    quick, slow, tau_s = _fit_variogram(lag_s, variogram)
-    return Noise(
+    quick, slow, tau_s, _ = _fit_variogram(lag_s, variogram, (False,))
+    return Noise.of_codes(
         np.maximum(scale * np.sqrt(quick), LEAST_QUICK_M),
         np.column_stack([np.outer(scale, np.sqrt(slow)), atmosphere_m]),
         np.append(tau_s, ATMOSPHERE_TAU_S),
+    )
+
+
+def phase_noise(time_s: Floats, shares_m: Floats, arc: Ints, atmosphere: Atmosphere) -> Noise:
+    """The same for a sum of phase changes, before it is levelled.
+
+    The sigmas are the same at every epoch: a change in a slow one would be a step of its own.
+    """
+    quick, slow, tau_s, smooth = _fit_variogram(*_variogram(time_s, shares_m), (False, True))
+    ones = np.ones(len(time_s))
+    return Noise(
+        ones * max(quick**0.5, LEAST_QUICK_PHASE_M),
+        np.outer(ones, np.append(np.sqrt(slow), atmosphere.sigma_m)),
+        np.append(tau_s, ATMOSPHERE_TAU_S),
+        np.append(smooth, atmosphere.smooth),
+        arc,
+        0 * ones,
     )
 
 
@@ -62,20 +87,23 @@ def _variogram(time_s: Floats, shares: Floats) -> tuple[Floats, Floats]:
     return np.array(lags), np.array(values)
 
 
-def _fit_variogram(lag_s: Floats, variogram: Floats) -> tuple[float, Floats, Floats]:
-    """A white variance and at most two Gauss-Markov variances, with their correlation times."""
+def _fit_variogram(
+    lag_s: Floats, variogram: Floats, kinds: tuple[bool, ...]
+) -> tuple[float, Floats, Floats, Bools]:
+    """A white variance and at most two slow ones, with their correlation times and smoothness."""
     if not len(lag_s) or not variogram.all():
-        return 0.0, np.empty(0), np.empty(0)
+        return 0.0, np.empty(0), np.empty(0), np.empty(0, bool)
     # Relative errors, with more weight at short lags, where more of the pairs are independent.
     weight = lag_s**-0.25 / variogram
-    bank = np.geomspace(lag_s[0], 2 * lag_s[-1], 12)
-    best: tuple[float, Floats, Floats] = (np.inf, variogram[:1], np.empty(0))
+    tau_s = np.tile(np.geomspace(lag_s[0], 2 * lag_s[-1], _BANK), len(kinds))
+    smooth = np.repeat(kinds, _BANK)
+    shapes = 1 - correlation(lag_s, tau_s, smooth)
+    best: tuple[float, Floats, list[int]] = (np.inf, variogram[:1], [])
     for parts in range(min(3, len(lag_s))):
-        for choice in combinations(bank, parts):
-            tau_s = np.array(choice)
-            A = np.column_stack([np.ones(len(lag_s)), -np.expm1(-lag_s[:, None] / tau_s)])
+        for choice in map(list, combinations(range(len(tau_s)), parts)):
+            A = np.column_stack([np.ones(len(lag_s)), shapes[:, choice]])
             variances = np.linalg.lstsq(A * weight[:, None], variogram * weight)[0]
             misfit = float(np.sum(((A @ variances - variogram) * weight) ** 2))
             if misfit < best[0] and (variances > 0).all():
-                best = (misfit, variances, tau_s)
-    return float(best[1][0]), best[1][1:], best[2]
+                best = (misfit, variances, choice)
+    return float(best[1][0]), best[1][1:], tau_s[best[2]], smooth[best[2]]
