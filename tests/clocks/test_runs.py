@@ -92,7 +92,9 @@ def test_a_free_oscillator_with_jumps_costs_nothing(simulated, motion, errors):
 
 def test_an_atomic_clock_steadies_the_height(simulated):
     log = simulated(clock="maser")
-    white, auto = (gnsspos.solve(log.files, clock=c, motion="free") for c in ("white", "auto"))
+    white, auto = (
+        gnsspos.solve(log.files, clock=c, motion="free", phase="off") for c in ("white", "auto")
+    )
     steps = [np.diff(np.linalg.norm(s.track.ecef_m, axis=1))[20:].std() for s in (white, auto)]
     assert steps[1] < 0.6 * steps[0]
     assert any(note.startswith(f"Clock: {auto.clock}") for note in auto.notes)
