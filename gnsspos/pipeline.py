@@ -65,7 +65,7 @@ def load_rows(
         named = tuple(InputFile(file.name, file.kind, file.checksum) for file in inputs.files)
         del inputs  # the columns that were not chosen are a third of a long log's memory
         rows = linearise(ranges, _first_fix(ranges), options)
-    return Log(rows, station, named, warnings, notes)
+    return Log(rows, station, named, warnings, (*notes, *ranges.notes))
 
 
 def estimate(

@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from gnsspos.cli.help import Words
 from gnsspos.progress import progress_shown
 from gnsspos.simulation.scenario import CHOICES, Scenario
 
@@ -16,7 +17,7 @@ def _setting(flag: str, text: str, field: str | None = None, **details: Any) -> 
     if isinstance(default, tuple):
         default = ",".join(f"{part:g}" for part in default)
     if field in CHOICES:
-        details["type"] = click.Choice(CHOICES[field])
+        details["type"] = Words(field, CHOICES[field])
     return click.option(flag, field, default=default, show_default=True, help=text, **details)
 
 

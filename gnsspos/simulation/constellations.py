@@ -17,7 +17,6 @@ from gnsspos.geodesy.orbits.kepler import (
     GM,
     GM_GPS,
     KeplerOrbits,
-    is_geostationary,
 )
 from gnsspos.geodesy.satellites import BEIDOU, GLONASS, SYSTEM_LETTERS, satellite_id
 from gnsspos.geodesy.timescales import (
@@ -37,7 +36,8 @@ _CHANNELS = np.array([(1, -4, 5, 6) * 2, (-2, -7, 0, -1) * 2, (4, -3, 3, 2) * 2]
 
 _EPOCH_NS = int(from_datetime64("2024-01-01"))
 _HALF_J2_M2 = J2 * J2_RADIUS**2 / 2
-_SYNCHRONOUS_M = 42_164_170.0
+_SYNCHRONOUS_M, _EQUATORIAL_DEG = 42_164_170.0, 20.0
+_LAST_BEIDOU_2 = 18
 _CLOCK_SWING_S, _CLOCK_CYCLE = 5e-4, 1e-8  # rad/s: so slow that two terms describe it for hours
 
 
@@ -139,6 +139,8 @@ def _records(orbit: _Orbit, first_ns: int, last_ns: int) -> Records:
     phase, *delays = np.random.default_rng(satellite).uniform(-1, 1, 3)
     records["af0"] = _CLOCK_SWING_S * np.sin(_CLOCK_CYCLE * t + np.pi * phase)
     records["af1"] = _CLOCK_SWING_S * _CLOCK_CYCLE * np.cos(_CLOCK_CYCLE * t + np.pi * phase)
+    if orbit.name[0] == "C" and satellite % 100 > _LAST_BEIDOU_2:
+        delays[1] = delays[0]  # BeiDou-3 has no B2I, and repeats B1I's
     count = 1 if service.message == Message.LNAV else 2
     records["group_delay_s"][:, :count] = np.round(delays[:count], 2) * 1e-8
     return records
@@ -156,7 +158,7 @@ def _reference_times(system: int, first_ns: int, last_ns: int) -> Ints:
 def _fill_orbit(records: Records, orbit: _Orbit, t: Floats) -> None:
     """The elements `t` seconds after the epoch, with the Earth's flattening to first order."""
     service, a = _SERVICES[orbit.name[0]], orbit.radius_m
-    tilted = is_geostationary(records["satellite"][:1])[0]
+    tilted = orbit.name[0] == "C" and orbit.inclination < _EQUATORIAL_DEG
     inclination, node, anomaly, perigee = np.radians(
         [orbit.inclination, orbit.node, orbit.anomaly, orbit.perigee]
     )

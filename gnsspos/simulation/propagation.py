@@ -11,6 +11,7 @@ import numpy as np
 from gnsspos.arrays import Floats, Ints
 from gnsspos.geodesy.atmosphere.klobuchar import Sight, klobuchar_m
 from gnsspos.geodesy.atmosphere.troposphere import Troposphere
+from gnsspos.geodesy.attitude import body_axes, orbit_normal
 from gnsspos.geodesy.constants import EARTH_ROTATION, SPEED_OF_LIGHT
 from gnsspos.geodesy.frames import geodetic, local_axes
 from gnsspos.geodesy.orbits.broadcast import BroadcastOrbits
@@ -80,7 +81,9 @@ class Sky:
         angles = np.arctan2(up, np.hypot(east, north)), np.arctan2(east, north)
         sight = Sight(time_ns, latitude[epoch], longitude[epoch], *angles)
         satellite_clock_m = SPEED_OF_LIGHT * (sent.clock_s + sent.relativity_s)
-        sun, facing = sun_ecef(receiver.time_ns)[epoch], receiver.heading[epoch] * self._turning
+        normal = orbit_normal(sent.ecef_m, sent.velocity_mps)
+        body = body_axes(sent.ecef_m, normal, sun_ecef(receiver.time_ns)[epoch].T)
+        facing = receiver.heading[epoch] * self._turning
         return Arrivals(
             epoch=epoch,
             satellite=self.orbits.records["satellite"][record],
@@ -91,7 +94,7 @@ class Sky:
             azimuth=angles[1],
             wet_mapping=wet_mapping,
             ionosphere_m=klobuchar_m(self._klobuchar["alpha"], self._klobuchar["beta"], sight),
-            wind_up=_wind_up(site.T, axes, facing, sent.ecef_m.T, sun),
+            wind_up=_wind_up((site - sent.ecef_m).T, body, axes, facing),
         )
 
     def _in_view(self, time_ns: Ints, site: Floats, up: Floats) -> tuple[Ints, Ints, Floats]:
@@ -119,21 +122,16 @@ def _light_path(
     return line, distance
 
 
-def _wind_up(site: Floats, axes: Floats, heading: Floats, sat: Floats, sun: Floats) -> Floats:
-    """The angle between the two effective dipoles (Wu et al. 1993), in the nominal attitude."""
-    k, down = _unit(site - sat), _unit(-sat)
-    panels = _unit(np.cross(down, sun - sat))
+def _wind_up(path: Floats, body: Floats, axes: Floats, heading: Floats) -> Floats:
+    """The angle between the satellite's and the antenna's effective dipoles (Wu et al. 1993)."""
+    k = path / np.linalg.norm(path, axis=1, keepdims=True)
     ahead = np.sin(heading)[:, None] * axes[:, 0] + np.cos(heading)[:, None] * axes[:, 1]
     sent, received = (
         x - k * np.vecdot(k, x)[:, None] + np.cross(k, y)
-        for x, y in ((np.cross(panels, down), -panels), (ahead, np.cross(axes[:, 2], ahead)))
+        for x, y in ((body[0].T, -body[1].T), (ahead, np.cross(axes[:, 2], ahead)))
     )
     angle = np.arctan2(np.vecdot(k, np.cross(sent, received)), np.vecdot(sent, received))
     return np.asarray(angle / (2 * np.pi))
-
-
-def _unit(vectors: Floats) -> Floats:
-    return np.asarray(vectors / np.linalg.norm(vectors, axis=1, keepdims=True))
 
 
 def _gravitational_delay_m(site: Floats, sat: Floats, distance: Floats) -> Floats:

@@ -13,6 +13,7 @@ from gnsspos.options import (
     parse_duration,
     parse_time,
 )
+from gnsspos.options.values import our_word
 
 CHOICES = {
     "motion": ("static", "drive", "drive-off", "walk", "fly"),
@@ -85,10 +86,11 @@ class Scenario:
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
-            if getattr(self, name) not in choices:
+            if (word := our_word(name, str(getattr(self, name)))) not in choices:
                 raise OptionError(
                     f"{name} is {getattr(self, name)!r}; choose from {', '.join(choices)}."
                 )
+            object.__setattr__(self, name, word)
         options = self.as_options()
         for name, value in (
             ("position", _parse_position(self.position)),

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gnsspos.arrays import Bools, Floats, Ints, Records
+from gnsspos.arrays import Floats, Ints, Records
 from gnsspos.geodesy.constants import EARTH_ROTATION, SPEED_OF_LIGHT
 from gnsspos.geodesy.satellites import BEIDOU, GALILEO, system_of
 from gnsspos.geodesy.timescales import BEIDOU_LAG_NS, SECOND_NS, WEEK_NS
@@ -13,12 +13,6 @@ BEIDOU_ROTATION = 7.292115e-5  # rad/s, CGCS2000
 GEOSTATIONARY_TILT = np.radians(-5.0)
 _GEOSTATIONARY_BELOW = np.radians(20.0)  # BeiDou gives those orbits in a tilted frame
 _AS_BROADCAST = ("e", "m0", "idot", "cuc", "cus", "crc", "crs", "cic", "cis")
-
-
-def is_geostationary(satellite: Ints) -> Bools:
-    """Whether each has a number that BeiDou keeps for that orbit."""
-    prn = satellite % 100
-    return np.asarray((system_of(satellite) == BEIDOU) & ((prn <= 5) | (prn >= 59)))
 
 
 class KeplerOrbits:
