@@ -26,7 +26,7 @@ _QUIETEST = 0.08  # smoothed codes hide their noise from one epoch to the next
 _NOISIEST = 2000.0  # a strong code with 11 m of noise: the worst of phones
 _LEAST_FAMILY = 0.02
 _WORST_OWN = 25.0  # one satellite can be this much worse than its family's ceiling
-_WANDER_START, _WANDER_LIMITS = 4.0, (1.0, 1e4)
+_WANDER_START, _WANDER_LIMITS = 2.0, (1.0, 1e4)
 _PHASE_LIMITS = (0.25, 100.0)
 _WANDER_PRIOR = 20.0  # residuals
 

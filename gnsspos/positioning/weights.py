@@ -5,7 +5,7 @@ import numpy as np
 from gnsspos.arrays import Floats, Ints
 from gnsspos.geodesy.constants import EARTH_RADIUS
 from gnsspos.geodesy.satellites import GLONASS, SATELLITE_IDS, system_of
-from gnsspos.tables.rows import Rows
+from gnsspos.tables.rows import PhaseFlag, Rows
 
 # Satellites that share their errors' sizes and a receiver bias: the systems, with BeiDou-2 apart.
 CONSTELLATIONS = ("GPS", "GLONASS", "Galileo", "BeiDou-3", "QZSS", "BeiDou-2")
@@ -18,8 +18,9 @@ _ROUTINE_ACCURACY_M = np.array([2.9, np.inf, 3.7, 2.9, 5.8, 2.9])
 _ACCURACY_TO_SIGMA = 0.3  # stated accuracies overbound the error about threefold
 
 WANDER_SHARE = 0.7  # of a broadcast error's sigma, what changes within a pass
-WANDER_DENSITY = np.array([6e-6, 3e-5, 3e-6, 6e-6, 6e-6, 1e-5])
+WANDER_DENSITY = np.array([1.5e-5, 7e-5, 7e-6, 1.5e-5, 1.5e-5, 2.5e-5])
 PRECISE_TAU = 12 * 3600.0
+INTEGER_SHARE = 0.4  # phase biases take up the rest of a precise orbit's error
 
 FIRST_CODE_SIGMA_M = 0.4  # the spread of GPS's published C1C less C1W
 CODE_SIGMA_M = 0.25  # one code's noise and multipath, overhead, on a geodetic receiver
@@ -88,7 +89,10 @@ def wander(rows: Rows, index: Ints) -> tuple[Floats, Floats]:
     if rows.phases:
         stated = rows.phases.orbit_sigma_m[index]
         sigma = np.where(np.isfinite(stated), stated, sigma)
-    return sigma, np.where(precise, 2 * sigma**2 / PRECISE_TAU, WANDER_DENSITY[constellation])
+    density = np.where(precise, 2 * sigma**2 / PRECISE_TAU, WANDER_DENSITY[constellation])
+    if rows.phases:
+        sigma *= np.where(rows.phases.flags[index, 0] & PhaseFlag.INTEGER.value, INTEGER_SHARE, 1.0)
+    return sigma, density
 
 
 def rate_variance(rows: Rows, index: Ints) -> Floats:

@@ -6,18 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gnsspos.arrays import Bools, Floats, Ints
-from gnsspos.estimation.sequential import symmetric
 from gnsspos.estimation.snooping import critical_value
-from gnsspos.estimation.stacks import Runs, by_columns, products
-from gnsspos.geodesy.constants import EARTH_RADIUS
+from gnsspos.estimation.stacks import Runs, by_columns
 from gnsspos.geodesy.single_point import MAX_PDOP, Snapshots, pdop
 from gnsspos.geodesy.timescales import SECOND_NS
 from gnsspos.options import Options
 from gnsspos.positioning.blocks import Block, ClockPlan, Stretch
 from gnsspos.positioning.bounds import Systematics
-from gnsspos.positioning.closed_form import WhiteModel, epoch_status, gross_errors
+from gnsspos.positioning.closed_form import WhiteModel, gross_errors
 from gnsspos.positioning.error_models import CorrelatedErrors, ErrorModel, WhiteErrors
 from gnsspos.positioning.kalman.recursion import Pass
+from gnsspos.positioning.kalman.reporting import Reporter
 from gnsspos.positioning.kalman.smoothing import at_final_position, no_hindsight, smooth
 from gnsspos.positioning.kalman.state import State
 from gnsspos.positioning.kalman.system import System
@@ -27,11 +26,10 @@ from gnsspos.positioning.reflections.mixture import find_reflections
 from gnsspos.positioning.variance_factors import VarianceFactors
 from gnsspos.positioning.white_ranges import WhiteRanges, is_obstructed, white_ranges
 from gnsspos.progress import progress
-from gnsspos.tables.results import PhaseUse, Run, Track, Verdicts
+from gnsspos.tables.results import Run, Track, Verdicts
 from gnsspos.tables.rows import Reason, Rows
 from gnsspos.tables.slicing import joined, without
 
-_SCALE_HEIGHT_M = 7400.0  # of the zenith delay
 _FIRST_EPOCHS = 20  # these are filtered again until the noise factors fit them
 _REHEARSALS = 4
 _STRETCH_EPOCHS = 40
@@ -98,23 +96,26 @@ class Filter:
         self._starts = np.searchsorted(self._epoch, np.arange(len(rows.time_ns) + 1))
         self._dt = np.diff(rows.time_ns, prepend=rows.time_ns[0]) / SECOND_NS
         self._pdop, self._fixable = self._geometry()
+        known_m = 0 * self._dt if plan is None else plan.known_m
+        self._reporter = Reporter(rows, options, errors, self._systematics, known_m)
 
     def run(self) -> Run:
         """Filter forwards, and then backwards if the options ask for it."""
-        verdicts = Verdicts.untried(self._errors.reason)
-        if self._options.uses_phase and self._rows.phases:
-            use, residual = np.zeros_like(verdicts.reason), verdicts.residual_m.copy()
-            verdicts = replace(verdicts, phase_use=use, phase_residual_m=residual)
+        verdicts = self._reporter.verdicts
         backwards = self._options.smooth and (self._motion != "static" or self._plan is not None)
         parts, clock_covariance = [], []
         for filtered in self._backwards() if backwards else (one for _, one, _ in self._forwards()):
-            parts.append(self._report(filtered, verdicts))
-            clock_covariance.append(filtered.P[:, 0, 1:4])
+            parts.append(
+                self._reporter.report(filtered, self._pdop[filtered.system.stretch.epochs])
+            )
+            clock_covariance.append(filtered.P[:, 0, 1:4].copy())
         parts = parts[::-1] if backwards else parts
         track = joined([part.track for part in parts])
         self._mend_pdop(track, verdicts)
         if self._options.smooth and not backwards:
             track = at_final_position(track, np.concatenate(clock_covariance))
+            if track.n_fixed is not None and (solved := np.isfinite(track.ecef_m[:, 0])).any():
+                track.n_fixed[solved] = track.n_fixed[solved][-1]  # they all have that position
         if self._errors.reflections:
             track = track.widened(self._errors.reflections.widening)
         return replace(joined(parts), track=track)
@@ -170,7 +171,9 @@ class Filter:
         G: Floats = np.zeros((len(measured.y), 0))
         if self._systematics:
             G = self._systematics.columns(measured.row, measured.geometry, measured.ionosphere)
-        return Pass(system, self._critical, self._fixable[epochs], G, ["zenith"])
+        return Pass(
+            system, self._critical, self._fixable[epochs], G, self._reporter.wanted(stretch)
+        )
 
     def _measure(self, epochs: slice, factors: VarianceFactors) -> Measurements:
         rows, part = self._rows, slice(self._starts[epochs.start], self._starts[epochs.stop])
@@ -195,78 +198,6 @@ class Filter:
             geometry = Snapshots(epochs, self._epoch, self._errors.clock_kind, design, one, one)
             fixable &= geometry.whole.normals.determined()
         return dilution, fixable
-
-    def _report(self, filtered: Pass, verdicts: Verdicts) -> Run:
-        """One stretch's results. Its rows' verdicts go into the table for the whole log."""
-        system, stretch = filtered.system, filtered.system.stretch
-        ranges = np.flatnonzero(stretch.measurements.kind == Kind.RANGE)
-        row, epoch = stretch.measurements.row[ranges], stretch.epoch[ranges]
-        deleted = filtered.deleted[ranges]
-        fitted = products(system.design, filtered.x * ~system.private, stretch.epoch)
-        verdicts.residual_m[row] = (stretch.measurements.y - fitted)[ranges]
-        verdicts.statistic[row] = filtered.statistic[ranges]
-        verdicts.reason[row[deleted]] = Reason.OUTLIER
-        verdicts.reason[row[np.isnan(filtered.x[epoch, 0])]] = Reason.EPOCH_UNSOLVED
-        track = self._track(filtered, epoch[~deleted], epoch[deleted])
-        track = self._with_phases(track, filtered, verdicts)
-        restarts = stretch.epochs.start + np.flatnonzero(filtered.clock_restarted)
-        return Run(track, verdicts, restarts, np.full(len(stretch.dt), stretch.factors.strained))
-
-    def _with_phases(self, track: Track, filtered: Pass, verdicts: Verdicts) -> Track:
-        """Count them, and enter their verdicts."""
-        if verdicts.phase_use is None or verdicts.phase_residual_m is None:
-            return track
-        system, stretch, carrier = filtered.system, filtered.system.stretch, self._errors.carrier
-        own = np.flatnonzero(stretch.measurements.phase)
-        row, epoch, slipped = (
-            stretch.measurements.row[own],
-            stretch.epoch[own],
-            filtered.deleted[own],
-        )
-        solved = np.isfinite(filtered.x[epoch, 0])
-        if carrier:
-            use = np.where(slipped, PhaseUse.SLIP, carrier.arcs.use[carrier.part(stretch.epochs)])
-            verdicts.phase_use[row] = use * solved
-            fitted = products(system.design[own], filtered.x, epoch)
-            verdicts.phase_residual_m[row] = stretch.measurements.y[own] - fitted
-        count = np.bincount(epoch[solved & ~slipped], minlength=len(stretch.dt))
-        return replace(track, n_phase=count, n_fixed=0 * count)
-
-    def _track(self, filtered: Pass, used: Ints, rejected: Ints) -> Track:
-        """`used` and `rejected` give the epoch of each such range."""
-        epochs, x, P = filtered.system.stretch.epochs, filtered.x[:, filtered.reported], filtered.P
-        solved, n_used = np.isfinite(x[:, 0]), np.bincount(used, minlength=len(x))
-        clock_known = np.where(filtered.clock_known, 1.0, np.nan)
-        known_m = 0.0 if self._plan is None else self._plan.known_m[epochs]
-        bounds = None
-        if self._systematics:
-            point = self._rows.point_ecef_m[epochs]
-            bounds = self._systematics.radii_enu(filtered.sensitivity, point)
-        zenith = sd_zenith = None
-        if "zenith" in filtered.system.place and self._rows.zenith_delay_m is not None:
-            place = 1 + len(filtered.system.motion)
-            point = self._rows.point_ecef_m[epochs]
-            rise = np.vecdot(self._errors.origin_ecef_m + x[:, 1:4] - point, point) / EARTH_RADIUS
-            zenith = (
-                self._rows.zenith_delay_m[epochs] * np.exp(-rise / _SCALE_HEIGHT_M) + x[:, place]
-            )
-            sd_zenith = np.sqrt(np.maximum(P[:, place, place], 0.0))
-        return Track(
-            time_ns=self._rows.time_ns[epochs],
-            status=epoch_status(solved, n_used, filtered.inconsistent),
-            ecef_m=self._errors.origin_ecef_m + x[:, 1:4],
-            covariance_m2=symmetric(P[:, 1:4, 1:4]),
-            clock_m=(x[:, 0] + known_m) * clock_known,
-            sd_clock_m=np.sqrt(np.maximum(P[:, 0, 0], 0.0)) * clock_known,
-            n_used=n_used * solved,
-            n_rejected=np.bincount(rejected, minlength=len(x)),
-            pdop=np.where(solved, self._pdop[epochs], np.nan),
-            velocity_mps=x[:, 4:7] if self._moving else None,
-            velocity_covariance=symmetric(P[:, 4:7, 4:7]) if self._moving else None,
-            bounds_m=bounds,
-            zenith_delay_m=zenith,
-            sd_zenith_delay_m=sd_zenith,
-        )
 
     def _mend_pdop(self, track: Track, verdicts: Verdicts) -> None:
         """For the epochs that lost a range."""
