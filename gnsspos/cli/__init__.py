@@ -51,12 +51,31 @@ class _Commands(click.Group):
         return re.sub(r"^\w+(?= is |: )", lambda name: flags.get(name[0], name[0]), message)
 
 
+def _print_version(ctx: click.Context, _: click.Parameter, asked: bool) -> None:
+    if asked and not ctx.resilient_parsing:
+        from gnsspos.estimation import kernel
+
+        click.echo(f"gnsspos, version {__version__}")
+        try:
+            click.echo(kernel.description())
+        except GnssposError as error:
+            raise click.ClickException(str(error)) from None
+        ctx.exit()
+
+
 @click.group(
     cls=_Commands,
     epilog=examples("demo", EXAMPLES["solve"][0], "solve --help"),
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-@click.version_option(__version__, prog_name="gnsspos")
+@click.option(
+    "--version",
+    is_flag=True,
+    is_eager=True,
+    expose_value=False,
+    callback=_print_version,
+    help="Show the version and the kernel in use, and exit.",
+)
 def main() -> None:
     """GNSS point positioning from code and carrier phase, with error bars that are true."""
     # The matrices are small: a second thread costs more to wake than it saves.

@@ -132,6 +132,13 @@ def test_each_help_has_examples_that_its_command_takes(name):
         main.get_command(None, name).make_context(name, shlex.split(line)[1:])
 
 
+def test_the_version_says_which_kernel_is_in_use(monkeypatch):
+    monkeypatch.setenv("GNSSPOS_KERNEL", "numpy")
+    lines = subprocess.check_output([*PROGRAM, "--version"], text=True).splitlines()
+    assert lines[0] == f"gnsspos, version {gnsspos.__version__}"
+    assert lines[1].startswith("NumPy kernel")
+
+
 def test_solves_help_starts_with_the_common_options():
     page = call("solve", "--help").stdout
     places = [page.index(text) for text in ("Common", "--fetch", "The filter:", "--restart")]
