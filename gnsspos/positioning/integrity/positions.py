@@ -23,7 +23,7 @@ def not_still(result: Result, rows: Rows, ranges: WhiteRanges) -> Finding | None
     if not (evidence := movement(rows, ranges, options)):
         return None
     doubtful = np.ones(len(rows.time_ns), bool)
-    if len(spans := _spans(result)) in range(2, _MOST_SPANS):
+    if len(spans := _spans(result)) > 1:
         for drawn_on, shown in spans:
             own = cut_rows(rows, drawn_on)
             doubtful[shown] = bool(movement(own, white_ranges(own, options.ionosphere), options))
@@ -61,6 +61,7 @@ def _spans(result: Result) -> list[tuple[slice, slice]]:
     """The epochs that each static position draws on, and those that it is shown at."""
     time_ns, window = result.rows.time_ns, result.options.window
     starts = np.unique(restart_firsts(time_ns, window or result.options.restart)).tolist()
+    starts = starts[:: 1 + len(starts) // _MOST_SPANS]  # very short spans are tested together
     shown = list(map(slice, starts, [*starts[1:], len(time_ns)]))
     firsts = np.searchsorted(time_ns, time_ns[starts] - round((window or 0) * SECOND_NS)).tolist()
     return [(slice(first, own.stop), own) for first, own in zip(firsts, shown, strict=True)]

@@ -24,6 +24,7 @@ class Sample:
     """The places of `snapshots` in `Rows`."""
     snapshots: Snapshots
     origin_ecef_m: Floats
+    widening: float
     nearest: Ints
     """For each epoch of the log, the place of the nearest of these."""
 
@@ -35,7 +36,9 @@ class Sample:
         nearest = np.minimum(np.arange(count) // step, len(epochs) - 1)
         index = ranges.index[ranges.snapshots.rows_of(epochs)]
         own = ranges.snapshots.of_epochs(epochs)
-        return cls(epochs, rows.time_ns[epochs], index, own, ranges.origin_ecef_m, nearest)
+        return cls(
+            epochs, rows.time_ns[epochs], index, own, ranges.origin_ecef_m, ranges.widening, nearest
+        )
 
     def spread(self, chosen: Bools) -> Bools:
         """From these epochs to all of the log's."""

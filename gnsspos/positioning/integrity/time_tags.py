@@ -16,7 +16,8 @@ from gnsspos.positioning.integrity.sample import Sample
 from gnsspos.tables.rows import Rows
 
 # Chi-squares of one degree of freedom: of one epoch's shift, and of the whole log's.
-_EVIDENCE, _COMMON_EVIDENCE = 30.0, 12.0
+_EVIDENCE, _COMMON_EVIDENCE = 30.0, 16.0
+_FEWEST_SPARE = 3  # ranges, in all, to measure the scatter by
 _INDEPENDENT_S = 3600.0  # after this long, other satellites with other errors tell of the shift
 _ALIKE = 0.3  # an epoch bears a shift out if its own is within this share of it
 _ROUGH_SIGMA_M, _ROUGH_STEPS = 50.0, 10
@@ -40,7 +41,11 @@ class _Shifts:
         weight[(fit.spare < 2) | (weight == 0)] = np.nan
         late_s = runs.sums(pattern * misfit * fit.weight) / weight
         left = runs.sums(misfit**2 * fit.weight) - late_s**2 * weight
-        scatter = np.maximum(left / np.maximum(fit.spare - 1, 1), 1.0)
+        scatter = left / np.maximum(fit.spare - 1, 1)
+        if (tested := np.isfinite(scatter)).any():
+            scatter = np.maximum(scatter, max(1.0, float(np.median(scatter[tested]))))
+        if (fit.spare - 1)[tested].sum() < _FEWEST_SPARE:
+            late_s[:] = np.nan
         worst = np.zeros(ranges.epochs)
         np.maximum.at(worst, ranges.epoch, np.nan_to_num(fit.normalised(fit.positions)) ** 2)
         return cls(late_s, np.sqrt(scatter / weight), worst / scatter)
@@ -59,7 +64,9 @@ def shifted_tags(rows: Rows, sample: Sample) -> Finding | None:
     """In the whole log, or in a part of it."""
     if rows.range_rate_mps is None:
         return None
-    shifts = _Shifts.of(sample.snapshots, rows.range_rate_mps[sample.index].astype(float))
+    # With their nominal variances, since the widening takes a shift for noise.
+    ranges = replace(sample.snapshots, variance=sample.snapshots.variance / sample.widening)
+    shifts = _Shifts.of(ranges, rows.range_rate_mps[sample.index].astype(float))
     own_s, sigma_s, tested = shifts.late_s, shifts.sigma_s, np.isfinite(shifts.late_s)
     if (late_s := shifts.common(float(np.ptp(sample.time_ns)) / SECOND_NS)) is not None:
         right = ((own_s - late_s) / sigma_s) ** 2 > _EVIDENCE + (own_s / sigma_s) ** 2

@@ -77,6 +77,11 @@ def test_the_way_out_of_another_time_scale_works(tmp_path, shift_s, code):
     assert np.linalg.norm(result.track.ecef_m[-1] - simulation.reference) < 5
 
 
+def test_a_small_shift_is_not_taken_for_a_noisy_receiver(tmp_path):
+    files = simulate(tmp_path, replace(BRIEF, systems="G", tag_shift_s=0.03)).files
+    assert stated_shift_s(complaint(files)) == pytest.approx(0.03, rel=0.1)
+
+
 def test_a_shift_too_large_for_a_first_fix_is_refused_with_its_size(tmp_path):
     files = simulate(tmp_path, replace(BRIEF, systems="G", duration=60, tag_shift_s=-600)).files
     with pytest.raises(GnssposError, match="no epoch's ranges agree") as refusal:
