@@ -17,7 +17,7 @@ from gnsspos.options import READERS
 _LABEL_WIDTH = 22
 _OF_A_SOLUTION = (
     "epochs", "solved", "first", "last", "satellites", "marker", "motion", "errors", "clock",
-    "orbits", "frame", "ecef_m",
+    "orbits", "frame", "lat_deg", "lon_deg", "height_m",
 )  # fmt: skip
 
 
@@ -110,8 +110,11 @@ def _rows(key: str, value: Any) -> list[str]:
         return list(value)
     if isinstance(value, dict):
         return [f"{name}: {item}" for name, item in value.items()]
+    digits = 9 if key.endswith("_deg") else 4
     items = value if isinstance(value, list | tuple) else [value]
-    return [" ".join(str(round(item, 4) if isinstance(item, float) else item) for item in items)]
+    return [
+        " ".join(str(round(item, digits) if isinstance(item, float) else item) for item in items)
+    ]
 
 
 def _printable(text: str) -> str:

@@ -4,8 +4,11 @@ import json
 
 import pytest
 from click.testing import CliRunner
+from raw_logs import log_of, number_of, rtcm3_frame, rtcm3_payloads
 from rinex_text import TIMES, navigation_header, observations, orbit
+from shared_data import ROOT
 
+import gnsspos
 from gnsspos.cli.info import command
 from gnsspos.errors import GnssposError
 
@@ -46,3 +49,22 @@ def test_a_bad_file_does_not_hide_the_others(info):
     assert isinstance(result.exception, GnssposError)
     assert "absent does not exist" in str(result.exception)
     assert "J: 02" in result.stdout
+
+
+def test_a_log_with_no_date_is_described_without_one(info, tmp_path):
+    (tmp_path / "base").write_bytes(
+        b"".join(
+            rtcm3_frame(p) for p in rtcm3_payloads(log_of("rtcm3")[:9000]) if number_of(p) == 1074
+        )
+    )
+    result = info("base", "--json")
+    facts = json.loads(result.stdout)
+    assert (result.exit_code, facts["first"], facts["times_of_day"][0]) == (0, None, "23:50:10")
+    assert "--date" in result.stderr
+
+
+def test_a_saved_solution_is_described(info):
+    saved = str(min((ROOT / "tests/promises/saved").glob("*.nc")))
+    facts, solution = json.loads(info(saved, "--json").stdout), gnsspos.load(saved)
+    assert (facts["kind"], facts["epochs"]) == ("solution", len(solution.track.time_ns))
+    assert "solution" in info(saved, "log").stdout

@@ -39,12 +39,6 @@ def sbf_frame(number, body):
     return b"$@" + pysbf2.crc2bytes(content) + content
 
 
-def sbf_blocks(data):
-    """(number, what follows the length) of each block."""
-    frames = pysbf2.SBFReader(io.BytesIO(data), parsing=False, quitonerror=0)
-    return [(int.from_bytes(frame[4:6], "little") & 0x1FFF, frame[8:]) for frame, _ in frames]
-
-
 def rtcm3_payloads(data):
     frames = pyrtcm.RTCMReader(io.BytesIO(data), parsed=False, quitonerror=0)
     return [frame[3:-3] for frame, _ in frames]

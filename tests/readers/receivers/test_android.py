@@ -21,7 +21,8 @@ NEW_HEADER = (
     "utcTimeMillis,TimeNanos,LeapSecond,TimeUncertaintyNanos,FullBiasNanos,BiasNanos,"
     "BiasUncertaintyNanos,HardwareClockDiscontinuityCount,Svid,TimeOffsetNanos,State,"
     "ReceivedSvTimeNanos,ReceivedSvTimeUncertaintyNanos,Cn0DbHz,PseudorangeRateMetersPerSecond,"
-    "AccumulatedDeltaRangeState,AccumulatedDeltaRangeMeters,CarrierFrequencyHz,ConstellationType,"
+    "AccumulatedDeltaRangeState,AccumulatedDeltaRangeMeters,AccumulatedDeltaRangeUncertaintyMeters,"
+    "CarrierFrequencyHz,ConstellationType,"
     "AgcDb,CodeType,ChipsetElapsedRealtimeNanos"
 )
 GPS_LINE = {
@@ -63,6 +64,9 @@ MOSCOW_NS = (15 * 3600 - 18) * 10**9 + 1
         (1, 5, 16385, TOW_NS, "1.17645005E9", "Q", "G05", "C5Q"),
         (3, 7, 227, MOSCOW_NS, 1604812500, "C", "R07", "C1C"),
         (3, 7, 32769, MOSCOW_NS, "", "", "R07", "C1C"),
+        (3, 7, 16385, MOSCOW_NS, "", "", "R07", "C1C"),
+        (4, 203, 15, TOW_NS, 1575420030, "C", "J04", "C1E"),
+        (4, 206, 15, TOW_NS, 1176450050, "Q", "J09", "C5Q"),
         (4, 194, 15, TOW_NS, 1575420030, "UNKNOWN", "J02", "C1C"),
         (5, 30, 47, TOW_NS - 14 * 10**9, "", "", "C30", "C2I"),
         (5, 30, 47, TOW_NS - 14 * 10**9, 1561097980, "I", "C30", "C2I"),
@@ -200,3 +204,14 @@ def test_ranges_of_a_real_phone_change_at_the_rate_that_it_reports():
             slope_mps = np.polyfit(seconds, table.columns[f"C{band}"][rows], 1)[0]
             rate_mps = -wavelength_m * table.columns[f"D{band}"][rows].mean()
             assert slope_mps == pytest.approx(rate_mps, abs=1)
+
+
+def test_the_state_of_a_phase_becomes_its_flags():
+    phase = {"AccumulatedDeltaRangeMeters": 5, "AccumulatedDeltaRangeUncertaintyMeters": 0.25}
+    states = [1, 17, 25, 25 + 2, 25 + 4, 16, 25, 25 + 4, 25, 25, 25]
+    lines = [later(n, AccumulatedDeltaRangeState=state, **phase) for n, state in enumerate(states)]
+    lines[7]["State"] = 0  # it gives no range, and so no row
+    lines[10]["HardwareClockDiscontinuityCount"] = 1
+    columns = parse(log(*lines)).observations.columns
+    np.testing.assert_equal(columns["F1C"], [0, 2, 0, 1, 1, np.nan, 1, 1, 0, 1])
+    np.testing.assert_equal(columns["V1C"], columns["F1C"] * 0 + 0.25)

@@ -1,7 +1,6 @@
 """The RTCM 3 reader, against pyrtcm and against RTKLIB's conversions."""
 
 import math
-import random
 
 import numpy as np
 import pyrtcm
@@ -19,6 +18,7 @@ from raw_logs import (
     ubx_frame,
     values,
 )
+from raw_messages import msm
 from shared_data import case
 
 from gnsspos.errors import GnssposError
@@ -39,20 +39,6 @@ def parse(data, **request):
 
 def span(parsed):
     return iso(parsed.observations.time_ns[[0, -1]]).tolist()
-
-
-def msm(number, tag, station=0, whole_ms=(70, 80)):
-    """Satellites 3 and 9 on signals 2 and 9, of which the last cell is empty. Values are random."""
-    draw, level = random.Random(number), number % 10
-    rates, fine = level % 2, level >= 6
-    fields = [(number, 12), (station, 12), (tag, 30), (0, 19)]
-    fields += [(1 << 61 | 1 << 55, 64), (1 << 30 | 1 << 23, 32), (0b1110, 4)]
-    fields += [(ms, 8) for ms in whole_ms] + [(5, 4), (12, 4)] * rates
-    for width in [10] + [14] * rates:
-        fields += [(draw.getrandbits(width), width) for _ in range(2)]
-    for width in ([20, 24, 10, 1, 10] if fine else [15, 22, 4, 1, 6]) + [15] * rates:
-        fields += [(draw.getrandbits(width), width) for _ in range(3)]
-    return rtcm3_frame(packed(*fields))
 
 
 @pytest.fixture(scope="module")
@@ -236,3 +222,51 @@ def test_what_is_skipped_is_reported_once(tmp_path):
 def test_a_log_of_compact_messages_says_so():
     with pytest.raises(GnssposError, match=r"no usable measurements .* types: 1073"):
         parse(rtcm3_frame(packed((1073, 12), (0, 52))))
+
+
+def locked(number, second, lock, half=0):
+    """One cell, of GPS's satellite 3."""
+    widths = [20, 24, 10, 1, 10] if number == 1076 else [15, 22, 4, 1, 6]
+    fields = [(number, 12), (0, 12), (1000 * second, 30), (0, 19), (1 << 61, 64), (1 << 30, 32)]
+    fields += [(1, 1), (70, 8), (0, 10), *zip([0, 0, lock, half, 40], widths, strict=True)]
+    return rtcm3_frame(packed(*fields))
+
+
+@pytest.mark.parametrize(
+    ("number", "locks"),
+    [(1074, [8, 8, 9, 5, 10, 15]), (1076, [256, 264, 288, 160, 320, 704])],
+)
+def test_lock_times_and_half_cycles_become_flags(number, locks):
+    """About 4, 5, 8, 0.5 and 16 s, and then the longest. The fifth comes after 60 s."""
+    seconds, halves = [0, 1, 4, 5, 65, 9000], [0, 1, 0, 0, 0, 0]
+    data = b"".join(map(locked, [number] * 6, seconds, locks, halves))
+    assert parse(data, date="2018-07-15").observations.columns["F1C"].tolist() == [0, 2, 0, 1, 1, 0]
+
+
+def test_glonass_msm4_takes_its_channels_from_another_file(only, parsed, tmp_path):
+    (tmp_path / "ranges").write_bytes(only(1084, 1230))
+    alone = read([tmp_path], Request(date="2018-07-14"))
+    assert "L1C" not in alone.observations.columns
+    assert "does not give the channels of R03 R04" in alone.warnings[0]
+    (tmp_path / "orbits").write_bytes(only(1020))
+    both = read([tmp_path], Request(date="2018-07-14"))
+    assert values(both.observations, "L2P") == values(parsed.observations, "L2P")
+    assert both.warnings == ()
+
+
+@pytest.mark.parametrize(("aligned", "expected_m"), [(0, [-2.5, 0]), (1, [0, 0])])
+def test_message_1230_aligns_glonass_s_phases(aligned, expected_m):
+    biases = rtcm3_frame(
+        packed((1230, 12), (0, 12), (aligned, 1), (0, 3), (0b1001, 4), (-125, 16), (-32768, 16))
+    )
+    data = msm(1087, 2 << 27 | 40_000_000)
+    plain, moved = (parse(d, date="2018-07-17").observations.columns for d in (data, data + biases))
+    wavelength_m = 299792458 / (1602e6 - 2 * 562_500)
+    found_m = [(moved[code][0] - plain[code][0]) * wavelength_m for code in ("L1C", "L2P")]
+    assert found_m == pytest.approx(expected_m, abs=1e-6)
+
+
+def test_beidou_s_time_of_week_may_go_below_zero():
+    data = b"".join(msm(1074, 1000 * s) + msm(1124, 1000 * (s - 14)) for s in (0, 13, 14))
+    log = parse(data, date="2018-07-15").observations
+    assert ((log.time_ns - WEEK_2010_NS) // SECOND_NS).tolist() == [0, 13, 14]

@@ -1,12 +1,12 @@
 """The u-blox reader, against pyubx2 and against RTKLIB's conversions."""
 
-import random
-import struct
+import gzip
 
 import numpy as np
 import pytest
 import pyubx2
 from raw_logs import (
+    assert_measurements_within,
     assert_records_within,
     convbin,
     largest_gap,
@@ -15,6 +15,20 @@ from raw_logs import (
     ubx_frame,
     ubx_messages,
     values,
+)
+from raw_messages import (
+    RAWX,
+    SFRBX,
+    TOW_S,
+    WEEK,
+    d2_frames,
+    glonass_frames,
+    lnav_frames,
+    measurement,
+    random_bits,
+    rawx,
+    sfrbx,
+    words_of,
 )
 from shared_data import shared
 
@@ -26,42 +40,11 @@ from gnsspos.readers.inputs import read
 from gnsspos.readers.receivers import binary
 from gnsspos.tables.ephemerides import Message
 
-RAWX, SFRBX = b"\x02\x15", b"\x02\x13"
-WEEK, TOW_S = 2300, 100_000
 NOW_NS = WEEK * WEEK_NS + TOW_S * SECOND_NS
-
-
-def measurement(gnss=0, sv=5, signal=0, slot=0, tracking=0b111):
-    return struct.pack(
-        "<ddfBBBBHBBBBBx", 2.1e7, 1.1e8, -50, gnss, sv, signal, slot, 9000, 45, 5, 1, 1, tracking
-    )
-
-
-def rawx(*measurements, tow_s=TOW_S, week=WEEK, status=1):
-    measurements = measurements or [measurement()]
-    head = struct.pack("<dHbBBB2x", tow_s, week, 18, len(measurements), status, 1)
-    return ubx_frame(RAWX, head + b"".join(measurements))
-
-
-def sfrbx(gnss, sv, words, slot=0):
-    head = bytes([gnss, sv, 0, slot, len(words), 0, 2, 0])
-    return ubx_frame(SFRBX, head + struct.pack(f"<{len(words)}I", *words))
 
 
 def parse(data, **request):
     return binary.read(data, "log.ubx", Request(**request))
-
-
-def random_bits(seed, length, fixed):
-    """A string of bits that is random but for `fixed`, which maps a start to (value, width)."""
-    bits = format(random.Random(seed).getrandbits(length), f"0{length}b")
-    for start, (value, width) in fixed.items():
-        bits = bits[:start] + format(value, f"0{width}b") + bits[start + width :]
-    return bits
-
-
-def words_of(bits, width, shift=0):
-    return [int(bits[at : at + width], 2) << shift for at in range(0, len(bits), width)]
 
 
 @pytest.fixture(scope="module")
@@ -150,20 +133,6 @@ def test_measurements_equal_pyubx2(walk):
         assert largest_gap(values(walk.observations, code), theirs) == 0
 
 
-def lnav_frames(gnss, issues=(7, 7, 7)):
-    """Subframes of random bits, and the page of ionosphere coefficients."""
-    fixed = [
-        {48: (WEEK % 1024, 10), 70: (0, 2), 168: (issues[0], 8), 176: (6300, 16)},
-        {48: (issues[1], 8), 184: (0xA1, 8), 216: (6300, 16)},
-        {216: (issues[2], 8)},
-        {48: (1, 2), 50: (56, 6)},
-        {48: (1, 2), 50: (51, 6)},
-    ]
-    heads = [{0: (0x8B, 8), 24: (TOW_S // 6 + n, 17), 43: (n + 1, 3)} for n in range(5)]
-    pages = [random_bits(n, 240, heads[n] | fixed[n]) for n in range(5)]
-    return [sfrbx(gnss, 3, words_of(page, 24, shift=6)) for page in pages]
-
-
 @pytest.mark.parametrize("gnss", [0, 5])
 def test_random_gps_and_qzss_subframes_equal_convbin(gnss, tmp_path):
     data = rawx() + b"".join(lnav_frames(gnss)) + rawx(tow_s=TOW_S + 30)
@@ -189,21 +158,6 @@ def test_subframes_of_two_issues_or_of_another_week_make_no_record():
     assert "G03 that are empty or of another week" in parsed.warnings[0]
 
 
-def d2_frames(late_page=None):
-    """The ten pages of a geostationary satellite, in random bits with room for the parity."""
-    toc = 12_600
-    fixed = {
-        1: {64: (WEEK - 1356, 13), 77: (toc >> 12, 5), 90: (toc % 4096, 12)},
-        5: {124: (1, 10)},
-        6: {76: (0b110010, 6)},
-        7: {80: (toc >> 15, 2), 90: (toc % 32768, 15)},
-    }
-    for page in range(1, 11):
-        sow = 99_990 + 3 * (page - 1) + 30 * (page == late_page)
-        head = {0: (0x712, 11), 15: (1, 3), 18: (sow >> 12, 8), 30: (sow % 4096, 12), 42: (page, 4)}
-        yield sfrbx(3, 2, words_of(random_bits(page, 300, head | fixed.get(page, {})), 30))
-
-
 def test_random_beidou_d2_pages_equal_convbin(tmp_path):
     data = rawx() + b"".join(d2_frames()) + rawx(tow_s=TOW_S + 30)
     theirs = convbin(tmp_path, data, "-r", "ubx").ephemerides.kepler
@@ -211,28 +165,8 @@ def test_random_beidou_d2_pages_equal_convbin(tmp_path):
     assert parse(rawx() + b"".join(d2_frames(late_page=4))).ephemerides is None
 
 
-def with_hamming_code(data):
-    """A GLONASS string's 77 bits, then its check bits (GLONASS ICD, table 4.13)."""
-    places = [place for place in range(1, 85) if place & (place - 1)]
-    syndrome = 0
-    for place, bit in zip(places, reversed(data), strict=True):
-        syndrome ^= place * int(bit)
-    checks = format(syndrome, "07b")
-    return data + str((data + checks).count("1") % 2) + checks
-
-
 def test_random_glonass_strings_equal_convbin(tmp_path):
-    fixed = {  # the top bits of x, y and z make a possible orbit, and the velocities are small
-        1: {9: (6, 5), 14: (46, 6), 22: (0, 2), 51: (0b01110, 5)},
-        2: {5: (0, 3), 9: (27, 7), 22: (0, 2), 51: (0b01110, 5)},
-        3: {20: (0, 1), 22: (0, 2), 51: (0b01110, 5)},
-        4: {27: (0b10011, 5), 70: (9, 5)},
-    }
-    strings = [random_bits(n, 77, {0: (n, 5)} | fixed.get(n, {})) for n in range(1, 5)]
-    frames = [
-        sfrbx(6, 9, [*words_of(with_hamming_code(s) + "0" * 11, 32), 1], slot=5) for s in strings
-    ]
-    data = rawx() + b"".join(frames) + rawx(tow_s=TOW_S + 8)
+    data = rawx() + b"".join(glonass_frames()) + rawx(tow_s=TOW_S + 8)
     theirs = convbin(tmp_path, data, "-r", "ubx").ephemerides.glonass
     ours = parse(data).ephemerides.glonass
     assert_records_within(theirs, ours, ignore=["l2_delay_s"])  # RINEX 3.04 has no place for it
@@ -294,3 +228,68 @@ def test_a_damaged_frame_costs_only_itself():
 def test_a_log_without_ranges_says_what_to_do(data, message):
     with pytest.raises(GnssposError, match=f"log.ubx.*{message}"):
         parse(data)
+
+
+def test_lock_times_and_half_cycle_bits_become_flags():
+    told = [
+        (0, 64500, 0b0111, 0),
+        (100, 64500, 0b0111, 0),  # the counter is full
+        (101, 400, 0b0001, None),  # lock is lost, and there is no phase to flag
+        (102, 1400, 0b0011, 3),
+        (103, 2400, 0b1111, 1),  # resolved, by taking half a cycle off
+        (104, 3400, 0b1111, 0),
+        (134, 20000, 0b1111, 1),  # lost and found between two epochs
+    ]
+    data = b"".join(rawx(measurement(lock_ms=k, tracking=t), tow_s=s) for s, k, t, _ in told)
+    log = parse(data, wanted=lambda *_: ["L1C"]).observations
+    np.testing.assert_equal(log.columns["F1C"], np.array([row[3] for row in told], float))
+    assert log.columns["V1C"][0] == pytest.approx(0.008 * 0.190294, rel=1e-5)
+
+
+def test_each_slip_of_a_real_log_is_one_for_convbin_too(walk, tmp_path):
+    """convbin flags more: each change in the half-cycle bit, and gaps of its own making."""
+    theirs = values(convbin(tmp_path, log_of("ubx-walk"), "-r", "ubx").observations, "F1C")
+    ours = values(walk.observations, "F1C")
+    pairs = np.array([(ours[key], flag) for key, flag in theirs.items()], int)
+    assert np.array_equal(pairs[:, 0] & 2, pairs[:, 1] & 2)
+    slips = pairs[pairs[:, 0] & 1 > 0]
+    assert len(slips) > 50 and np.sum(slips[:, 1] & 1 == 0) <= 1
+
+
+@pytest.mark.parametrize(
+    ("signals", "shifted"),
+    [({2: 0, 8: 0, 60: 0}, {"C02", "C60"}), ({2: 1, 5: 0, 8: 1}, {"C02", "C08"})],
+    ids=["by number", "by signal"],
+)
+def test_beidou_s_geostationary_phases_are_moved_by_half_a_cycle(signals, shifted):
+    log = parse(rawx(*(measurement(3, *pair) for pair in signals.items()))).observations
+    phases = values(log, "L2I")
+    assert {name for (_, name), phase in phases.items() if phase == 1.1e8 + 0.5} == shifted
+    assert set(phases.values()) == {1.1e8, 1.1e8 + 0.5}
+
+
+def test_beidou_s_message_is_told_by_its_timing_and_not_by_the_satellite_s_number(walk):
+    assert len(parse(rawx() + b"".join(d2_frames(sv=20))).ephemerides.kepler) == 1
+    sv = int(walk.ephemerides.kepler["satellite"].max()) - 300
+    frames = [
+        ubx_frame(
+            kind, b"\3\2" + payload[2:] if (kind, *payload[:2]) == (SFRBX, 3, sv) else payload
+        )
+        for kind, payload in ubx_messages(log_of("ubx-walk"))
+    ]
+    assert satellite_id("C02") in parse(b"".join(frames)).ephemerides.kepler["satellite"]
+
+
+def test_glonass_strings_alone_take_their_day_from_the_date():
+    alone = parse(b"".join(glonass_frames()), date="2024-02-05").ephemerides.glonass
+    assert_records_within(parse(rawx() + b"".join(glonass_frames())).ephemerides.glonass, alone)
+
+
+def test_the_older_messages_equal_convbin(tmp_path):
+    data = gzip.decompress(shared("faults/rxm-raw.ubx.gz").read_bytes())
+    theirs, ours = convbin(tmp_path, data, "-r", "ubx"), parse(data)
+    assert_measurements_within(theirs.observations, ours.observations, "CLDS")
+    flags = values(ours.observations, "F1C")
+    assert all(flags[key] // 2 == f // 2 for key, f in values(theirs.observations, "F1C").items())
+    assert sorted(filter(None, flags.values())) == [2] * 27 + [3] * 2
+    assert_records_within(theirs.ephemerides.kepler, ours.ephemerides.kepler)
