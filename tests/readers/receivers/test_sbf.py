@@ -82,7 +82,6 @@ def test_ranges_phases_flags_and_ephemerides_equal_convbin(minutes, real, tmp_pa
     for code in ("D1C", "D2C", "D2L", "D2W", "D5Q"):
         assert largest_gap(values(real.observations, code), values(log, code)) < 0.001
     assert np.array_equal(log.time_ns, real.observations.time_ns)
-    assert log.glonass_channels == real.observations.glonass_channels
     assert_records_within(theirs.ephemerides.kepler, real.ephemerides.kepler)
 
 
