@@ -13,6 +13,7 @@ import numpy as np
 from gnsspos import fetch, readers
 from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.clocks.jumps import Steps, find_steps
+from gnsspos.editing.downdates import edit_white, has_white_clock
 from gnsspos.editing.resuming import check_log
 from gnsspos.errors import GnssposError
 from gnsspos.geodesy.timescales import iso
@@ -73,28 +74,25 @@ def estimate(
     options: Options,
     clock: ClockDynamics | None = None,
     dropped: Bools | None = None,
-    like: Result | None = None,
+    before: Result | None = None,
 ) -> Result:
     """Filter a log less any rows that the user has `dropped`, and check the result.
 
-    The models of motion and clock are chosen, unless they are to be `like` an earlier result's.
+    An edit gives the result `before` it, whose clock model is then fitted in the same way.
     """
     rows = log.rows if dropped is None else without(log.rows, dropped)
     ranges = white_ranges(rows, options.ionosphere)
-    if like is None:
-        modelled = clock is not None or not options.plain_clock
-    else:
-        options, modelled = _settled(like), like.clock != "white" or bool(like.clock_parameters)
     motion = choose_motion(rows, ranges, options)
     white = run(rows, options, motion.model, ranges=ranges)
     steps = find_steps(white.track, rows.clock_reset)
     result = report(log, options, motion, white, steps)
-    if modelled:
+    if clock is not None or not (has_white_clock(before) if before else options.plain_clock):
         from gnsspos.clocks.pilot import Pilot  # fitting is slow to import
         from gnsspos.clocks.selection import with_clock_model
 
         pilot = Pilot(rows, ranges, options, motion.model, white, steps)
-        result = with_clock_model(result, pilot, clock)
+        as_auto = before is not None and before.options.clock == "auto"
+        result = with_clock_model(result, pilot, clock, as_auto)
     require_position(result)
     return integrity.checked(result, rows, ranges, white.strained)
 
@@ -146,8 +144,6 @@ def check_clock(options: Options, custom: ClockDynamics | None = None) -> None:
 
 def edit_exactly(result: Result, changed: Ints, to: Reason) -> Result:
     """Downdate or update a closed-form result, and check it anew."""
-    from gnsspos.editing.downdates import edit_white
-
     edited = edit_white(result, changed, to)
     after = replace(result, options=_settled(result), track=edited.track, verdicts=edited.verdicts)
     require_position(after)
@@ -160,7 +156,7 @@ def estimate_again(result: Result, dropped: Bools, clock: ClockDynamics | None) 
     """Filter a result's stored rows with another set of them dropped."""
     check_clock(result.options, clock)
     log = Log(result.rows, result.station, result.inputs, result.warnings)
-    again = estimate(log, result.options, clock, dropped, like=result)
+    again = estimate(log, _settled(result), clock, dropped, result)
     # `restore --worst` ranks dropped rows by the residuals that they had.
     again.verdicts.statistic[dropped] = result.verdicts.statistic[dropped]
     again.verdicts.residual_m[dropped] = result.verdicts.residual_m[dropped]

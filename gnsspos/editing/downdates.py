@@ -60,8 +60,12 @@ class Selection:
 
 def edits_exactly(result: Result) -> bool:
     """Whether the downdate and update formulas apply, so that no new run is needed."""
-    white_clock = result.clock == "white" and not result.clock_parameters
-    return has_closed_form(result.options, result.motion, white_clock)
+    return has_closed_form(result.options, result.motion, has_white_clock(result))
+
+
+def has_white_clock(result: Result) -> bool:
+    """Whether it ended with no clock model, whatever was asked for."""
+    return result.clock == "white" and not result.clock_parameters
 
 
 def in_use(reason: Ints) -> Bools:

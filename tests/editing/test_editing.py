@@ -158,11 +158,11 @@ def test_an_edit_keeps_the_motion_that_auto_chose(errors):
     assert_same(standing.restore(), start)
 
 
-@pytest.mark.parametrize("truth", ["white", "tcxo"])
+@pytest.mark.parametrize("truth", ["white", "constant", "tcxo"])
 def test_an_edit_keeps_the_clock_that_auto_chose(truth, tmp_path):
     files = simulate(tmp_path, Scenario(systems="G", duration="1h", clock=truth)).files
     start = gnsspos.solve(files, clock="auto", errors="white")
     cut = start.drop(start="2024-05-03T00:30")
-    assert start.clock_parameters
+    assert start.clock_parameters or start.clock == "constant"
     assert (cut.clock, cut.options.clock) == (start.clock, "auto")
     assert_same(cut.restore(), start)
