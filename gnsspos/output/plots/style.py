@@ -75,8 +75,8 @@ def new_figure(height_in: float, width_in: float = WIDTH_IN) -> Figure:
 
 
 def literal(text: str) -> str:
-    """A user's text as a label that matplotlib will not read as mathematics."""
-    return printable(text).replace("$", r"\$")
+    """A user's text as a label that matplotlib will neither read as mathematics nor hide."""
+    return "\N{ZERO WIDTH SPACE}" * text.startswith("_") + printable(text).replace("$", r"\$")
 
 
 def series_colour(place: int) -> str:

@@ -141,7 +141,7 @@ def test_another_programs_file_is_measured_from_our_position(name, tmp_path):
         save(replace(ours, track=higher), tmp_path / name)
         figure = plot([ours, tmp_path / name])
         close(xy(figure.axes[2], "estimate", 1)[-1, 1], 2, 0.005)
-    assert legend(figure)[:2] == ["gnsspos", f"{tmp_path / name}, 3D RMS 2.00 m"]
+    assert legend(figure)[:2] == ["gnsspos", f"{tmp_path / name}, 3D RMS 2.00 m in 39 epochs"]
     for kind in "scatter", "track", "speed":
         assert any(name in key for key in legend(plot([ours, tmp_path / name], kind)))
     with pytest.raises(OptionError, match="has positions only"):

@@ -19,7 +19,7 @@ from gnsspos.output.plots.scene import Caption, Key, Kind, Run, Scene
 from gnsspos.output.plots.style import GREY, INK
 from gnsspos.output.quality import solved
 from gnsspos.output.reference_errors import reception_ns, usual_step_ns
-from gnsspos.output.text import duration, to_the_second
+from gnsspos.output.text import counted, duration, to_the_second
 from gnsspos.tables.results import Reference
 
 _EARLY_SHARE = 0.02  # of a static run: the part that may leave the scale
@@ -150,9 +150,12 @@ def _limit(panel: Axes, series: list[_Series], axis: int, unit_s: float, log: bo
 
 
 def _run_key(series: _Series, with_rms: bool) -> Key:
-    rms = np.sqrt(np.nanmean(np.sum(series.error_m**2, axis=1))) if with_rms else 0
-    figure = f", 3D RMS {rms:,.{2 if rms > 0.3 else 3}f} m" if rms > 1e-6 else ""
-    return marks.key((series.run.label or "estimate") + figure, color=series.run.colour)
+    """Programs solve different epochs, so an RMS comes with its count."""
+    name, squares = series.run.label or "estimate", np.sum(series.error_m**2, axis=1)
+    squares = squares[np.isfinite(squares)]
+    if with_rms and len(squares) and (rms := np.sqrt(squares.mean())) > 1e-6:
+        name += f", 3D RMS {rms:,.{2 if rms > 0.3 else 3}f} m in {counted(len(squares), 'epoch')}"
+    return marks.key(name, color=series.run.colour)
 
 
 def _other_keys(scene: Scene, origin_name: str, clipped: bool) -> list[Key]:

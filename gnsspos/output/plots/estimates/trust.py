@@ -49,8 +49,8 @@ def from_above(panel: Axes, run: Run, offsets: Floats, alone: bool) -> list[Key]
         ("fixed", grades(run.track) == Grade.FIXED, 3 if alone else 1.2, cored),
         ("doubtful", doubtful(run.track), 4, crossed),
     ):
-        if (chosen := chosen & np.isfinite(offsets[:, 0])).any():
-            marks.dots(panel, *offsets[chosen].T, markersize=size, zorder=2.4, gid=name, **style)
+        if (shown := chosen & np.isfinite(offsets[:, 0])).any():
+            marks.dots(panel, *offsets[shown].T, markersize=size, zorder=2.4, gid=name, **style)
             keys.append(
                 marks.key(run.named(f"{name} ({_share(run, chosen)})"), markersize=4, **style)
             )
