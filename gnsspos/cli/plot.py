@@ -4,8 +4,9 @@ from typing import Any
 
 import click
 
+from gnsspos.cli.reporting import warn
 from gnsspos.errors import GnssposError, OptionError
-from gnsspos.output.kinds import KINDS, THRESHOLD_M
+from gnsspos.output.kinds import KINDS, TAKE_SATELLITES, THRESHOLD_M
 from gnsspos.progress import progress_shown
 
 _EXAMPLES = """\b
@@ -84,6 +85,8 @@ def command(
         raise OptionError("give -o PATH to save the plot, or --show to open it.")
     suffixes = (*files.FIGURE_SUFFIXES, ".html")
     files.check_outputs(outputs, [*solutions, *([reference] if reference else [])], suffixes)
+    if not any(files.suffix_of(path) == ".html" for path in outputs):
+        _warn_of_idle_options(kind, options)
     window = _window() if show else None
     loaded = _load(solutions)
     logs = [
@@ -105,6 +108,17 @@ def command(
 
         with style.styled():
             pyplot.show()
+
+
+def _warn_of_idle_options(kind: str | None, options: dict[str, Any]) -> None:
+    given = {
+        "--satellite": (options["satellites"], TAKE_SATELLITES),
+        "--log-time": (options["log_time"] and kind, ("convergence",)),
+        "--threshold": (options["threshold_m"] != THRESHOLD_M and kind, ("convergence",)),
+    }
+    for flag, (asked, kinds) in given.items():
+        if asked and kind not in kinds:
+            warn(f"{flag} has no effect on this plot. It is for --kind {' or '.join(kinds)}.")
 
 
 def _load(paths: tuple[str, ...]) -> list[Any]:

@@ -68,7 +68,8 @@ def save_all(result: Result, paths: Iterable[PathLike], kind: str | None = None)
     for path in files:
         if source := _same_content(path, result):
             raise _over_input(path, source)
-    for path in files:
+    # A kind of plot may not suit the result, and that must not cost the other files.
+    for path in sorted(files, key=lambda path: suffix_of(path) in FIGURE_SUFFIXES):
         module, function = _WRITERS[suffix_of(path)]
         more = [kind] if suffix_of(path) in (*FIGURE_SUFFIXES, ".html") else []
         getattr(import_module(f"gnsspos.output.{module}"), function)(result, path, *more)

@@ -13,6 +13,7 @@ MODULES = {
 }
 KINDS = tuple(MODULES)
 TAKE_TRAJECTORIES = ("convergence", "scatter", "track", "speed")
+TAKE_SATELLITES = ("residuals", "phase", "strength")
 THRESHOLD_M = 1.0
 
 

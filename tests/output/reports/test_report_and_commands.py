@@ -15,6 +15,7 @@ from shared_data import ROOT
 from gnsspos import Solution
 from gnsspos.cli import main
 from gnsspos.cli.reporting import deliver
+from gnsspos.errors import GnssposError
 from gnsspos.options import Options
 from gnsspos.output.files import SUFFIXES, save, save_all
 from gnsspos.output.netcdf.dataset import read
@@ -171,6 +172,19 @@ def test_plot_passes_its_options_on(monkeypatch):
     assert keys[:2] == ["a.nc", "b.nc"]
     assert keys[-1].startswith("within 5 m")
     assert figures[0].axes[0].get_xscale() == "symlog"
+
+
+def test_plot_warns_of_an_option_that_its_kind_ignores(monkeypatch):
+    monkeypatch.setattr(style, "save_figure", lambda *_: None)
+    save(made_result(), "a.nc")
+    assert "--satellite has no effect" in run("plot", "a.nc", "--satellite=G05", "-oa.png")
+    assert not run("plot", "a.nc", "--kind=residuals", "--satellite=G05", "-oa.png")
+
+
+def test_a_kind_that_does_not_suit_costs_no_other_file():
+    with pytest.raises(GnssposError, match="no carrier phase"):
+        save_all(made_result(), ["a.png", "a.csv"], "arcs")
+    assert list(Path().iterdir()) == [Path("a.csv")]
 
 
 def test_plot_reports_on_several_solutions(plotted):

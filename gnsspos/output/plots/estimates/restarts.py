@@ -115,14 +115,12 @@ def _mark_convergence(axes: Sequence[Axes], curves: _Curves, scene: Scene, unit_
     caution = "" if scene.references else ": agreement, not accuracy"
     for share in sorted(_LINE_STYLES, reverse=True):
         place = settled_at(curves.error_m[share][:, 3], scene.threshold_m)
+        if place == 0:
+            return marks.remark(curves.run.named(f"{share}% within {near} throughout{caution}"))
         if place is not None:
-            style: dict[str, Any] = {
-                "color": curves.run.colour,
-                "linestyle": "-.",
-                "linewidth": 0.9,
-            }
+            style: dict[str, Any] = {"color": curves.run.colour, "linestyle": "-.", "lw": 0.9}
             for panel in axes:
                 panel.axvline(curves.elapsed_s[place] / unit_s, gid="converged", **style)
-            when = f"after {duration(curves.elapsed_s[place])}" if place else "throughout"
-            return marks.key(f"{share}% within {near} {when}{caution}", **style)
+            after = duration(curves.elapsed_s[place])
+            return marks.key(f"{share}% within {near} after {after}{caution}", **style)
     return marks.remark(curves.run.named(f"under half stay within {near}"))
