@@ -86,7 +86,7 @@ FORMATS = (
     Format(
         "products.blq", _search(rb"(?m)^\$\$ Ocean loading displacement|^(?: +0?\.\d{5}){11} *$")
     ),
-    Format("products.erp", _first_line(rb"(?is)version +2\b.{0,2000}?\bMJD +X")),
+    Format("products.erp", _first_line(rb"(?is:version +2\b.{0,2000}?\bMJD +X)")),
     Format("receivers.android.measurements", _ANDROID, needs_others=True),
     Format("receivers.binary", lambda _: True, text=False, needs_others=True),
 )
