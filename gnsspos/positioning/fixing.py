@@ -21,7 +21,7 @@ from gnsspos.positioning.slips import wide_lane
 from gnsspos.tables.rows import PhaseFlag
 
 FAILURE_RATE = 1e-3
-SLACK_CYCLES = 0.05  # how far from whole the products' biases leave a lane
+SLACK_CYCLES = 0.04  # how far from whole the products' biases leave a lane
 _WIDE_LANE_SIGMA, _WIDE_LANE_OFF = 0.2, 0.3  # the most, in cycles, for one to be rounded
 _INDEPENDENT_S = 100.0  # the codes' multipath is new after this long
 _RETRY_S, _HOLD_S = 60.0, 300.0  # until the next search, without a fix and with one

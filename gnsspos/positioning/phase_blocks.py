@@ -21,7 +21,8 @@ GRADIENT_SIGMA_M, GRADIENT_TAU = 0.001, 12 * HOUR
 # East, north and up: a calibration's error, and the offset of an antenna that has none.
 CALIBRATED_M, UNCALIBRATED_M = np.array([0.003, 0.003, 0.008]), np.array([0.01, 0.01, 0.12])
 BROADCAST_FRAME_M = 0.05  # the broadcast orbits of one day are shifted and turned as a whole
-SHORTEST_WANDER_TAU = HOUR / 2
+LOADING_M, LOADING_TAU = np.array([0.003, 0.003, 0.01]), 6 * HOUR
+SHORTEST_WANDER_TAU = 600.0
 INTERPOLATION_TAU, _NEGLIGIBLE_M = 300.0, 0.01
 
 
@@ -40,6 +41,7 @@ class Carrier:
 
     def blocks(self) -> list[Block]:
         own: list[Block] = [self._ambiguities, self._wander, self._clock, self._antenna, _gradients]
+        own += [] if "ocean_loading" in self.rows.effects_m else [_loading]
         coarse = np.nanmax(self.phases.interpolation_sigma_m[self.arcs.index]) > _NEGLIGIBLE_M
         return [*own, self._interpolation] if coarse else own
 
@@ -123,6 +125,12 @@ class Carrier:
             sigma = np.hypot(sigma, BROADCAST_FRAME_M)
         design = stretch.sight_enu * stretch.measurements.phase[:, None]
         return markov(stretch, numbered("phase centre", 3), design, np.inf, sigma**2)
+
+
+def _loading(stretch: Stretch) -> States:
+    """The ocean tide's, where no BLQ file gives it."""
+    design = stretch.sight_enu * stretch.measurements.geometry[:, None]
+    return markov(stretch, numbered("loading", 3), design, LOADING_TAU, LOADING_M**2)
 
 
 def _gradients(stretch: Stretch) -> States:

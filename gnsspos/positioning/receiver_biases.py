@@ -15,8 +15,8 @@ from gnsspos.positioning.weights import CONSTELLATIONS, constellations
 from gnsspos.tables.rows import Rows
 
 BIAS_SIGMA_M = 1000.0  # vague: most receivers' are tens of metres, but some phones' are kilometres
-SYSTEM_WANDER_M = 0.1  # in an hour
-SIGNAL_WANDER_M = 0.02
+SYSTEM_WANDER_M = 0.1  # in an hour, between the time scales of broadcast clocks
+SIGNAL_WANDER_M = 0.02  # of the receiver's own delays
 CHANNEL_SIGMA_M = 1.0  # on each GLONASS code at channel 7, growing from channel 0
 
 _CHANNEL_0, _CHANNEL_7 = ionosphere_scale(
@@ -72,7 +72,8 @@ class ReceiverBiases:
         source, biased = _sources(stretch.rows, stretch.measurements.row), np.sort(self.sources[1:])
         coefficient = stretch.measurements.geometry * (source != self.sources[:1])
         design = Own.of(biased, source, coefficient)
-        return _wandering(stretch, "inter-system", biased, design, BIAS_SIGMA_M, SYSTEM_WANDER_M)
+        hourly = np.where(biased & self.sources[:1] & 1, SIGNAL_WANDER_M, SYSTEM_WANDER_M)
+        return _wandering(stretch, "inter-system", biased, design, BIAS_SIGMA_M, hourly)
 
     def _inter_frequency(self, stretch: Stretch) -> States:
         constellation, dual = (
@@ -107,7 +108,12 @@ def _channels(stretch: Stretch) -> States:
 
 
 def _wandering(
-    stretch: Stretch, name: str, keys: Ints, design: Floats | Own, sigma_m: float, hourly_m: float
+    stretch: Stretch,
+    name: str,
+    keys: Ints,
+    design: Floats | Own,
+    sigma_m: float,
+    hourly_m: Floats | float,
 ) -> States:
     """Random walks."""
     labels: list[Hashable] = [(f"{name} bias", key) for key in keys.tolist()]

@@ -19,7 +19,7 @@ _ACCURACY_TO_SIGMA = 0.3  # stated accuracies overbound the error about threefol
 
 WANDER_SHARE = 0.7  # of a broadcast error's sigma, what changes within a pass
 WANDER_DENSITY = np.array([1.5e-5, 7e-5, 7e-6, 1.5e-5, 1.5e-5, 2.5e-5])
-PRECISE_TAU = 12 * 3600.0
+PRECISE_TAU = 4 * 3600.0
 INTEGER_SHARE = 0.4  # phase biases take up the rest of a precise orbit's error
 
 FIRST_CODE_SIGMA_M = 0.4  # the spread of GPS's published C1C less C1W

@@ -7,7 +7,6 @@ import numpy as np
 
 from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.estimation.sequential import symmetric
-from gnsspos.estimation.stacks import products
 from gnsspos.geodesy.constants import EARTH_RADIUS
 from gnsspos.options import Options
 from gnsspos.positioning.blocks import Stretch
@@ -54,7 +53,7 @@ class Reporter:
         ranges = np.flatnonzero(stretch.measurements.code)
         row, epoch = stretch.measurements.row[ranges], stretch.epoch[ranges]
         deleted = filtered.deleted[ranges]
-        fitted = products(system.design[ranges], filtered.x * ~system.private, epoch)
+        fitted = system.fitted(filtered.x * ~system.private)[ranges]
         verdicts.residual_m[row] = stretch.measurements.y[ranges] - fitted
         verdicts.statistic[row] = filtered.statistic[ranges]
         verdicts.reason[row[deleted]] = Reason.OUTLIER
@@ -77,7 +76,7 @@ class Reporter:
         used, fixed = solved & ~filtered.deleted[own], np.zeros(len(own), bool)
         if carrier:
             part = carrier.part(stretch.epochs)
-            fitted = products(system.design[own], filtered.x, epoch)
+            fitted = system.fitted(filtered.x)[own]
             residuals[row] = stretch.measurements.y[own] - fitted
             if self._lanes:
                 lanes = cut(self._lanes, part)
