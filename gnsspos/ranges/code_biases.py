@@ -5,8 +5,16 @@ from itertools import groupby
 
 import numpy as np
 
-from gnsspos.arrays import Floats, Ints, Records
-from gnsspos.geodesy.satellites import BEIDOU, GALILEO, GLONASS, GPS, QZSS, SYSTEM_LETTERS
+from gnsspos.arrays import Bools, Floats, Ints, Records
+from gnsspos.geodesy.satellites import (
+    BEIDOU,
+    GALILEO,
+    GLONASS,
+    GPS,
+    QZSS,
+    SATELLITE_IDS,
+    SYSTEM_LETTERS,
+)
 from gnsspos.geodesy.signals import frequency_hz
 from gnsspos.geodesy.timescales import timeline_key
 from gnsspos.ranges.signals import CODES
@@ -40,6 +48,11 @@ class BiasTable:
 
     def __len__(self) -> int:
         return len(self._keys) - 1
+
+    def has_any(self) -> Bools:
+        """By satellite and code: whether there is a bias at any time."""
+        every = np.arange(SATELLITE_IDS * len(CODES))
+        return np.isin(every, self._signal).reshape(SATELLITE_IDS, -1)
 
     def at(self, satellite: Ints, code: Ints, time_ns: Ints) -> Floats:
         """The biases (n, m) of codes (n, m); NaN where there is none."""

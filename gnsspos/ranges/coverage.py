@@ -8,7 +8,7 @@ import numpy as np
 
 from gnsspos.arrays import Bools, Ints
 from gnsspos.errors import GnssposError
-from gnsspos.geodesy.timescales import to_datetime64
+from gnsspos.geodesy.timescales import SECOND_NS, to_datetime64
 from gnsspos.options import Options
 from gnsspos.ranges.antennas.satellites import is_stand_in
 from gnsspos.ranges.ionosphere import IonosphereModel
@@ -17,12 +17,15 @@ from gnsspos.ranges.precise.choice import Choice, ends_ns
 from gnsspos.ranges.precise.source import PreciseSource
 from gnsspos.ranges.signals import CODES, NO_CODE, Signals
 from gnsspos.ranges.sources import Transmitters
+from gnsspos.ranges.unused import unsupported_systems, unused_b2, unused_systems
 from gnsspos.readers import Inputs
 from gnsspos.readers.ephemeris_table import reference_times
+from gnsspos.tables.observations import Observations
 from gnsspos.tables.products import FOREVER_NS, BiasFile, of_kind
 from gnsspos.tables.rows import Reason
 
 _BROADCAST_FRAME = "WGS 84"
+_REACH_NS = 7200 * SECOND_NS  # of a broadcast record
 _ENDS = ("Products are not extrapolated", "The adjoining day's files extend them")
 _GAPS = (
     "It has gaps, lacks clocks or has under ten epochs in a row",
@@ -44,8 +47,13 @@ class Coverage:
     sent: Transmitters
 
     def require_orbits(self, options: Options) -> None:
-        """An error if no observation has an orbit."""
-        if not self._orbitless.any() or self._served.any():
+        """An error if no observation has a code and an orbit."""
+        if self._served.any():
+            return
+        if not self._orbitless.any():
+            causes = [*self._unused_systems(), *unsupported_systems(self.satellite, self.reason)]
+            if causes:
+                raise GnssposError(" ".join([f"{self.log.name} has nothing to solve.", *causes]))
             return
         day = to_datetime64(self.log.time_ns[len(self.log.time_ns) // 2]).astype("M8[D]").item()
         fetch = "" if options.fetch else ", or add --fetch broadcast to download it"
@@ -67,12 +75,17 @@ class Coverage:
         files = self.choice.clocks or self.choice.orbits
         return ", ".join(dict.fromkeys(f.agency for f in files)) if self._precise.any() else ""
 
+    def clock_reference(self) -> str:
+        """The stations that those clocks are measured against."""
+        return ", ".join(dict.fromkeys(name for f in self.choice.clocks for name in f.references))
+
     def warnings(
         self, precise: PreciseSource | None, ionosphere: IonosphereModel, options: Options
     ) -> Iterator[str]:
         """A sentence for each thing that is missing."""
         yield from self.choice.warnings
         yield from self._missing_orbits()
+        yield from self._unused_systems()
         if precise:
             yield from self._fallbacks()
             yield from self._missing_calibrations(precise)
@@ -87,13 +100,26 @@ class Coverage:
                 "delay. Add a navigation file that has GPS's coefficients, or an IONEX file."
             )
 
+    def notes(self) -> Iterator[str]:
+        """A sentence for each thing that the log has, and that is left out."""
+        yield from unsupported_systems(self.satellite, self.reason)
+        yield from unused_b2(self._observations, self.satellite, self.reason, self.signals.code)
+
+    def _unused_systems(self) -> Iterator[str]:
+        return unused_systems(self._observations, self.satellite, self.reason)
+
+    @property
+    def _observations(self) -> Observations:
+        assert self.inputs.observations is not None
+        return self.inputs.observations
+
     @cached_property
     def _used(self) -> Bools:
         return np.asarray(self.reason == Reason.USED)
 
     @cached_property
     def _served(self) -> Bools:
-        return np.asarray(self._used | (self.reason == Reason.UNHEALTHY))
+        return np.asarray(self._used | np.isin(self.reason, [Reason.UNHEALTHY, Reason.WEAK_SIGNAL]))
 
     @cached_property
     def _orbitless(self) -> Bools:
@@ -108,10 +134,11 @@ class Coverage:
         seen = name_satellites(self.satellite, self._orbitless, self._orbitless)
         if self.choice.orbits:
             yield f"{self._against_products()}, with no orbit and clock for {seen} at those times."
-        if times.size:
-            timely = ((times >= time_ns[0]) & (times <= time_ns[-1])).any()
-            detail = f", with no orbits for {seen} at those times" if timely else ""
-            yield f"{self._against_navigation()}{detail}."
+        if ((times >= time_ns[0] - _REACH_NS) & (times <= time_ns[-1] + _REACH_NS)).any():
+            names = self._navigation_names()
+            yield f"{names} has no orbits for {seen} at the times of {self.log.name}."
+        elif times.size:
+            yield f"{self._against_navigation()}."
         elif not self.choice.orbits and not self.choice.warnings:
             yield f"{self.log.name} has observations, but no file has navigation data."
 
@@ -167,7 +194,8 @@ class Coverage:
         if (rows := self._mostly(self.sent.lacks_group_delay)).any():
             yield (
                 f"No group delays for {self._names(rows)}, which can put their ranges off by "
-                "metres, so the error model is wider. Add a navigation file or a Bias-SINEX file."
+                "metres, so the error model is wider. Add a navigation file or a Bias-SINEX file "
+                "that has them."
             )
         unknown = ~self.sent.bias_known & (self.signals.code != NO_CODE)
         if (rows := self._mostly(unknown[:, 0] | unknown[:, 1])).any():
@@ -202,9 +230,11 @@ class Coverage:
         return name_satellites(self.satellite, rows, self._used)
 
     def _against_navigation(self) -> str:
+        return self.log.against(self._navigation_names(), reference_times(self.inputs.ephemerides))
+
+    def _navigation_names(self) -> str:
         names = joined([file.name for file in self.inputs.files if file.kind == "navigation"])
-        times = reference_times(self.inputs.ephemerides)
-        return self.log.against(names or "its navigation data", times)
+        return names or "the log's navigation data"
 
     def _against_products(self) -> str:
         orbits = self.choice.orbits

@@ -12,13 +12,12 @@ from gnsspos.geodesy.timescales import timeline_key
 from gnsspos.tables.observations import Observations
 
 # For each system, the candidates for the first code and for the second, best first. The best are
-# those that the clocks refer to. BeiDou's B2a and B2b are absent since the D1 and D2 messages give
-# no group delay for them, and its error would exceed the ionosphere's.
+# those that the clocks refer to.
 _CANDIDATES = {
     "G": ("1W 1P 1Y 1C 1L 1X 1S", "2W 2P 2Y 2D 2L 2X 2S 2C 5Q 5X 5I"),
     "R": ("1P 1C", "2P 2C"),
     "E": ("1C 1X 1B", "5Q 5X 5I 7Q 7X 7I"),
-    "C": ("2I 2X 2Q 1P 1X 1D", "6I 6X 6Q 7I 7X 7Q"),
+    "C": ("2I 2X 2Q 1P 1X 1D", "6I 6X 6Q 7I 7X 7Q 5P 5X 5D 7D 7Z 7P"),
     "J": ("1C 1E 1L 1X 1S", "2L 2X 2S 5Q 5X 5I"),
 }
 _ENCRYPTED = "WY"
@@ -33,6 +32,8 @@ NO_CODE = 0
 CODES = ("", *sorted({f"C{c}" for pair in _CANDIDATES.values() for c in " ".join(pair).split()}))
 """Rows name their codes by a place in this."""
 BANDS = np.array([int(code[1]) if code else 0 for code in CODES], np.int8)
+B2A_B2B = (BANDS == 5) | np.isin(CODES, ["C7D", "C7Z", "C7P"])
+"""By code: whether it is on one of those two signals, if it is BeiDou's."""
 SCALES = ionosphere_scale(frequency_hz(np.arange(len(SYSTEM_LETTERS))[:, None], BANDS))
 """By system and code: the ionospheric delay as a multiple of that at L1."""
 
@@ -55,11 +56,16 @@ def wanted(system_letter: str, declared_codes: Iterable[str], phase: bool = True
     first, second = _candidates(system_letter)
     signals, kinds = {code[1:] for code in first + second}, "CSULFV" if phase else "CSU"
     dopplers = [code for code in tracked("D", system_letter) if code in declared][:1]
+    if signals and not any(code in declared for code in first + second):
+        return [code for code in declared if code[0] == "C"]  # for a warning to name
     return [code for code in declared if code[0] in kinds and code[1:] in signals] + dopplers
 
 
-def choose(observations: Observations) -> Signals:
-    """Each satellite's best codes among those that it really has."""
+def choose(
+    observations: Observations, allowed: Bools, clock_codes: Mapping[int, tuple[str, str]]
+) -> Signals:
+    """Each satellite's best codes among those that it really has, and is `allowed` (by satellite
+    and code). The bands of any `clock_codes` come first."""
     count = len(observations.satellite)
     signals = Signals(
         code=np.zeros((count, 2), np.int8),
@@ -70,8 +76,11 @@ def choose(observations: Observations) -> Signals:
         doppler_band=np.zeros(count, np.int8),
     )
     for system in systems(observations):
-        for side in range(2):
-            _choose_codes(system, side, signals)
+        number = SYSTEM_LETTERS.index(system.letter)
+        bands = [code[1] for code in clock_codes.get(number, ())]
+        for side, codes in enumerate(_candidates(system.letter)):
+            codes.sort(key=lambda code: code[1] not in bands)
+            _choose_codes(system, side, codes, allowed[100 * number :][:100], signals)
         _choose_doppler(system, signals)
     lone = np.flatnonzero(signals.code[:, 0] == NO_CODE)
     for pair in (signals.code, signals.range_m, signals.strength_dbhz):
@@ -151,11 +160,16 @@ def systems(observations: Observations) -> Iterator[System]:
             yield System(letter, rows, prn, visit, time_ns, observations.columns)
 
 
-def _choose_codes(system: System, side: int, signals: Signals) -> None:
+def _choose_codes(
+    system: System, side: int, codes: list[str], allowed: Bools, signals: Signals
+) -> None:
     """Fill in one of the two codes: the satellite's best, or a substitute where that is absent."""
-    codes = [code for code in _candidates(system.letter)[side] if code in system.columns]
+    codes = [code for code in codes if code in system.columns]
     values = np.array([system.columns[code].take(system.rows) for code in codes])
     present = (values != 0) & (np.abs(values) < _LONGEST_RANGE_M)
+    for some, by_prn in zip(present, allowed.T[[CODES.index(code) for code in codes]], strict=True):
+        if not by_prn.all():
+            some &= by_prn.take(system.prn)
     if not present.any():
         return
     chosen, found, others, substitute = system.best(present, _WELL_FILLED[side])

@@ -1,7 +1,7 @@
 """What a source of orbits and clocks is asked, what it answers, and the broadcast source."""
 
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,20 +11,16 @@ from gnsspos.geodesy.constants import SPEED_OF_LIGHT
 from gnsspos.geodesy.orbits.broadcast import NO_RECORD, BroadcastOrbits
 from gnsspos.geodesy.orbits.states import States
 from gnsspos.geodesy.satellites import (
-    BEIDOU,
-    GALILEO,
-    GLONASS,
-    GPS,
     QZSS,
+    SATELLITE_IDS,
     SYSTEM_LETTERS,
     system_of,
 )
 from gnsspos.ranges.code_biases import CLOCK_CODES, BiasTable, code_places
-from gnsspos.ranges.signals import BANDS, CODES, SCALES
-from gnsspos.tables.ephemerides import Ephemerides, Message
+from gnsspos.ranges.group_delays import group_delays
+from gnsspos.ranges.signals import BANDS, CODES
+from gnsspos.tables.ephemerides import Ephemerides
 from gnsspos.tables.rows import Reason
-
-_NO_PREDICTION_M = 6144.0  # the URA that GPS, QZSS and BeiDou send for "use at your own risk"
 
 
 @dataclass(frozen=True)
@@ -119,23 +115,20 @@ class Transmitters:
         )
 
 
-class Source(Protocol):
-    """Orbits and clocks. Sources are asked from the worst to the best."""
-
-    def fill(self, query: Query, out: Transmitters) -> None:
-        """Overwrite the rows of `out` that this source can serve."""
-
-
 class BroadcastSource:
     """The orbits, clocks and group delays of the navigation messages."""
 
     def __init__(self, ephemerides: Ephemerides, biases: BiasTable) -> None:
         self._biases = biases
         self.orbits = BroadcastOrbits(ephemerides)
-        records = self.orbits.records
-        system, accuracy = system_of(records["satellite"]), records["accuracy_m"]
-        self._unpredicted = (accuracy >= _NO_PREDICTION_M) | ((system == GALILEO) & (accuracy <= 0))
-        self._delay_m, self._known = _group_delays(records)
+        self._delay_m, self._known = group_delays(self.orbits.records, ephemerides)
+
+    def has_delays(self) -> Bools:
+        """By satellite and code: whether any record gives a group delay."""
+        found = np.zeros((SATELLITE_IDS, len(CODES)), bool)
+        satellite, first = np.unique(self.orbits.records["satellite"], return_index=True)
+        found[satellite] = np.isfinite(self._delay_m[first])
+        return found
 
     def fill(self, query: Query, out: Transmitters) -> None:
         """Overwrite every row of `out`."""
@@ -147,8 +140,8 @@ class BroadcastSource:
         self.fill_from(record, query, out)
         bits = _HEALTH_BITS[system_of(query.satellite)[:, None], query.code]
         unhealthy = (records["health"][record] & (bits[:, 0] | bits[:, 1])) != 0
-        out.reason[:] = np.where(unhealthy | self._unpredicted[record], Reason.UNHEALTHY, 0)
-        out.reason[record == NO_RECORD] = Reason.NO_ORBIT
+        out.reason[:] = np.where(unhealthy | self.orbits.unpredicted[record], Reason.UNHEALTHY, 0)
+        out.reason[np.isnan(out.group_delay_m[:, 0])] = Reason.NO_ORBIT
 
     def fill_from(self, record: Ints, query: Query, out: Transmitters) -> None:
         """What given records say, whatever their age and health."""
@@ -175,39 +168,9 @@ class BroadcastSource:
             self._biases.at(query.satellite, c, query.time_ns) for c in (query.code, target)
         )
         carried = np.isfinite(own - meant) & (BANDS[query.code] == BANDS[target])
-        out.group_delay_m[carried] += (own - meant)[carried]
+        record = np.broadcast_to(out.record[:, None], target.shape)
+        out.group_delay_m[carried] = (self.group_delay_m(record, target) + own - meant)[carried]
         out.bias_known[carried] = True
-
-
-def meant_for_clock(system: Ints, code: Ints) -> Bools:
-    """Whether each code is one that clocks and group delays are meant for, to a few centimetres."""
-    return np.asarray(_BROADCAST_CODES[system, code])
-
-
-def _group_delays(records: NDArray[np.void]) -> tuple[Floats, Bools]:
-    """By record and code: the group delay, and whether the message is meant for that code.
-
-    A last row stands for `NO_RECORD`.
-    """
-    system = system_of(records["satellite"])[:, None]
-    first, second = (SPEED_OF_LIGHT * records["group_delay_s"].T[:, :, None]).clip(-999, 999)
-    scale = SCALES[system[:, 0]]
-    fnav = (records["message"] == Message.FNAV)[:, None]
-    # Galileo ICD 5.1.5. F/NAV has no BGD for E5b, so E5a's, which is close, stands in.
-    on_e1 = np.where(fnav, first, second)
-    galileo = on_e1 + (scale - 1) * np.where(BANDS == 5, first, on_e1)
-    # BeiDou's clock refers to B3I. B1C borrows the delay of B1I, which is next to it.
-    beidou = np.where(BANDS == 6, 0.0, np.where(BANDS == 7, second, first))
-    delay = np.select([system == GALILEO, system == BEIDOU], [galileo, beidou], scale * first)
-    known = _BROADCAST_CODES[system[:, 0]] & ~(fnav & (BANDS == 7))
-    last = ((0, 1), (0, 0))
-    return np.pad(delay.astype(np.float32), last, constant_values=np.nan), np.pad(known, last)
-
-
-def _code_table(codes: dict[int, str]) -> Bools:
-    """By system and place in `CODES`: whether the code is among those named."""
-    named = [codes.get(system, "").split() for system in range(len(SYSTEM_LETTERS))]
-    return np.array([[code in names for code in CODES] for names in named])
 
 
 def _health_bits() -> Ints:
@@ -221,12 +184,3 @@ def _health_bits() -> Ints:
 
 _HEALTH_BITS = _health_bits()
 _CLOCK_CODES = code_places(CLOCK_CODES)
-_BROADCAST_CODES = _code_table(
-    {
-        GPS: "C1W C1P C1Y C2W C2P C2Y",
-        GLONASS: "C1P C2P",
-        GALILEO: "C1C C1X C1B C5Q C5X C5I C7Q C7X C7I",
-        BEIDOU: "C2I C2X C2Q C6I C6X C6Q C7I C7X C7Q",
-        QZSS: "C1C C1E C2L C2X C2S",
-    }
-)

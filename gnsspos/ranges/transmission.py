@@ -19,20 +19,20 @@ from gnsspos.geodesy.satellites import (
 from gnsspos.options import Options
 from gnsspos.ranges.antennas.receiver import ReceiverAntenna, find_receiver_antenna
 from gnsspos.ranges.antennas.satellites import SatelliteAntennas
-from gnsspos.ranges.beidou import second_generation
+from gnsspos.ranges.beidou import allowed_codes, second_generation
 from gnsspos.ranges.code_biases import CodeBiases
 from gnsspos.ranges.coverage import Coverage
-from gnsspos.ranges.ephemeris_changes import PASS_GAP_NS, RecordChanges, find_changes
-from gnsspos.ranges.epochs import carried_to, on_interval, select_span
+from gnsspos.ranges.ephemeris_changes import RecordChanges, find_changes
+from gnsspos.ranges.epochs import Selection
 from gnsspos.ranges.ionosphere import IonosphereModel, choose_ionosphere
-from gnsspos.ranges.messages import Log, joined
+from gnsspos.ranges.messages import joined
 from gnsspos.ranges.phases import Carriers, choose_phases
 from gnsspos.ranges.precise.choice import choose_products
 from gnsspos.ranges.precise.integers import integer_notes, keep_commonest
 from gnsspos.ranges.precise.source import PreciseSource
 from gnsspos.ranges.signals import NO_CODE, Signals, choose
 from gnsspos.ranges.site_motion import SiteMotion, choose_site_motion
-from gnsspos.ranges.sources import BroadcastSource, Query, Source, Transmitters
+from gnsspos.ranges.sources import BroadcastSource, Query, Transmitters
 from gnsspos.readers import Inputs
 from gnsspos.tables.ephemerides import Ephemerides
 from gnsspos.tables.observations import Observations
@@ -93,75 +93,47 @@ class Ranges:
 
 
 def prepare(inputs: Inputs, options: Options) -> Ranges:
-    """Choose each row's codes, and find its satellite's position and clock."""
+    """Choose each row's signals, and find its satellite's position and clock."""
     observations, name = _observations(inputs)
-    table = _Table(observations, select_span(observations.time_ns, options, name), options)
-    station, products = observations.station, inputs.products
-    seen = np.flatnonzero(np.bincount(table.satellite)).tolist()
-    wanted = frozenset(one for one in seen if SYSTEM_LETTERS[one // 100] in options.systems)
-    log = Log(name, observations.time_ns[table.epochs], wanted)
-    biases = CodeBiases(of_kind(products, BiasFile), station.marker)
-    broadcast = BroadcastSource(inputs.ephemerides, biases.of_satellites)
-    choice, precise = choose_products(products, log), None
-    table.choose_signals(observations, options)
-    carriers = table.carriers and cut(table.carriers, slice(table.lead_in, None))
-    if choice.orbits:
-        precise = PreciseSource(choice, products, biases, broadcast, log, bool(carriers))
-
-    everything = table.transmitters([broadcast, precise] if precise else [broadcast])
-    changes = find_changes(table.satellite, everything, table.query, broadcast)
-    rows = slice(table.lead_in, None)
-    satellite, signals, sent = (
-        table.satellite[rows],
-        cut(table.signals, rows),
-        cut(everything, rows),
-    )
-    epoch = np.searchsorted(table.epochs, table.epoch[rows]).astype(np.int32)
-    reason = _reasons(satellite, sent.reason, options)
-
-    coverage = Coverage(inputs, log, choice, epoch, satellite, reason, signals, sent)
+    selection = Selection(observations, options, name)
+    table, log = _Table(inputs, observations, selection, options), selection.log
+    coverage, changes = table.transmit()
     coverage.require_orbits(options)
+    precise, station, carriers = table.precise, observations.station, table.own_carriers()
     ionosphere = choose_ionosphere(inputs, log, options)
     antenna, remarks = find_receiver_antenna(
-        of_kind(products, AntennaFile),
+        of_kind(inputs.products, AntennaFile),
         options.antenna or station.antenna,
         station.antenna_serial,
         expected=bool(precise and carriers),
     )
-    site_motion = choose_site_motion(products, station, log)
-    warnings = (*coverage.warnings(precise, ionosphere, options), *remarks, *site_motion.warnings)
-    notes: tuple[str, ...] = ()
-    if precise and carriers:
-        keep_commonest(sent.integer, satellite, carriers.signal, signals.code)
-        if options.phase == "auto":
-            notes = tuple(integer_notes(coverage, carriers, precise.phase_biases.absence))
-    starts = np.array([file.nodes["time_ns"].min() for file in choice.clocks], np.int64)
-    since_ns = int(observations.time_ns[table.span.start])
+    motion = choose_site_motion(inputs.products, station, log)
+    clock_files = coverage.choice.clocks or coverage.choice.orbits
     return Ranges(
         time_ns=log.time_ns,
-        antenna_enu_m=_antenna_offsets(observations.antenna_enu_m[table.epochs], options),
-        clock_reset=carried_to(log.time_ns, observations.clock_resets_ns, since_ns),
-        new_site=carried_to(log.time_ns, observations.new_sites_ns, since_ns),
-        clock_files=np.searchsorted(starts[starts >= since_ns], log.time_ns, "right"),
-        epoch=epoch,
-        satellite=satellite,
-        reason=_masked(reason, signals, options),
-        signals=signals,
+        antenna_enu_m=_antenna_offsets(observations.antenna_enu_m[selection.epochs], options),
+        clock_reset=selection.follows(observations.clock_resets_ns),
+        new_site=selection.follows(observations.new_sites_ns),
+        clock_files=selection.counts(tuple(file.nodes["time_ns"].min() for file in clock_files)),
+        epoch=coverage.epoch,
+        satellite=coverage.satellite,
+        reason=coverage.reason,
+        signals=coverage.signals,
         carriers=carriers,
-        transmitters=sent,
-        changes=changes.since(table.lead_in),
+        transmitters=coverage.sent,
+        changes=changes,
         channels=_channels(observations, inputs.ephemerides),
-        beidou_2=second_generation(inputs.ephemerides.kepler, log.time_ns),
+        beidou_2=table.beidou_2,
         satellite_antennas=precise.antennas if precise else None,
         receiver_antenna=antenna,
         has_phase_biases=bool(precise and not precise.phase_biases.absence),
-        site_motion=site_motion,
+        site_motion=motion,
         ionosphere=ionosphere,
         frame=coverage.frame(),
         clock_centre=coverage.clock_centre(),
-        clock_reference=", ".join(dict.fromkeys(r for f in choice.clocks for r in f.references)),
-        warnings=warnings,
-        notes=notes,
+        clock_reference=coverage.clock_reference(),
+        warnings=(*coverage.warnings(precise, ionosphere, options), *remarks, *motion.warnings),
+        notes=(*coverage.notes(), *table.integer_notes(coverage)),
     )
 
 
@@ -171,51 +143,66 @@ def chunks(count: int) -> Iterator[slice]:
 
 
 class _Table:
-    """The rows of some epochs, after `lead_in` earlier rows that tell which records were in use.
+    """The signals of a selection's rows, lead-in and all, and the sources that serve them."""
 
-    With those, and with codes chosen from the whole log, a row does not depend on the cut.
-    """
+    def __init__(
+        self, inputs: Inputs, observations: Observations, selection: Selection, options: Options
+    ) -> None:
+        self._inputs, self._selection, self._options = inputs, selection, options
+        self._time_ns, self._own = observations.time_ns, slice(selection.lead_in, None)
+        products, log = inputs.products, selection.log
+        biases = CodeBiases(of_kind(products, BiasFile), observations.station.marker)
+        self._broadcast = BroadcastSource(inputs.ephemerides, biases.of_satellites)
+        self._choice = choice = choose_products(products, log)
+        self.beidou_2 = second_generation(inputs.ephemerides.kepler, log.time_ns)
+        delays = self._broadcast.has_delays() | biases.of_satellites.has_any() & bool(choice.orbits)
+        clock_codes = biases.declared if choice.orbits else {}
+        signals = choose(observations, allowed_codes(self.beidou_2, delays), clock_codes)
+        self._signals, self._carriers, self.precise = cut(signals, selection.rows), None, None
+        if options.uses_phase:
+            found = choose_phases(observations, signals.code, selection.first_row)
+            self._carriers = cut(found, selection.rows) if found else None
+        if choice.orbits:
+            phase = self._carriers is not None
+            self.precise = PreciseSource(choice, products, biases, self._broadcast, log, phase)
 
-    def __init__(self, observations: Observations, span: slice, options: Options) -> None:
-        self._time_ns, self.span = observations.time_ns, span
-        self._single_frequency = options.ionosphere in ("broadcast", "map")
-        kept = on_interval(self._time_ns, options.interval)
-        self.epochs = span.start + np.flatnonzero(kept[span])
-        since = np.searchsorted(self._time_ns, self._time_ns[span.start] - PASS_GAP_NS)
-        bounds = np.array([since, span.start, span.stop], observations.epoch.dtype)
-        first, self._start, stop = np.searchsorted(observations.epoch, bounds).tolist()
-        self._rows: slice | Ints = slice(first, stop)
-        if not kept.all():
-            self._rows = first + np.flatnonzero(kept[observations.epoch[first:stop]])
-        self.epoch = observations.epoch[self._rows]
-        self.lead_in = int(np.searchsorted(self.epoch, bounds[1]))
-        self.satellite = observations.satellite[self._rows].astype(np.int16, copy=False)
+    def own_carriers(self) -> Carriers | None:
+        return cut(self._carriers, self._own) if self._carriers else None
 
-    def choose_signals(self, observations: Observations, options: Options) -> None:
-        signals = choose(observations)
-        self.signals, self.carriers = cut(signals, self._rows), None
-        if options.uses_phase and (found := choose_phases(observations, signals.code, self._start)):
-            self.carriers = cut(found, self._rows)
+    def transmit(self) -> tuple[Coverage, RecordChanges]:
+        """What the sources give for the rows after the lead-in. The better overwrites the worse."""
+        selection, own = self._selection, self._own
+        sent = Transmitters.absent(len(selection.epoch))
+        for rows in chunks(len(selection.epoch)):
+            query = self._query(rows)
+            self._broadcast.fill(query, cut(sent, rows))
+            if self.precise:
+                self.precise.fill(query, cut(sent, rows))
+        sent.reason[self._signals.code[:, 0] == NO_CODE] = Reason.NO_RANGE
+        changes = find_changes(selection.satellite, sent, self._query, self._broadcast)
+        satellite, signals, sent = selection.satellite[own], cut(self._signals, own), cut(sent, own)
+        if self.precise and self._carriers:
+            keep_commonest(sent.integer, satellite, self._carriers.signal[own], signals.code)
+        epoch = np.searchsorted(selection.epochs, selection.epoch[own]).astype(np.int32)
+        reason = _masked(_reasons(satellite, sent.reason, self._options), signals, self._options)
+        files = self._inputs, selection.log, self._choice
+        coverage = Coverage(*files, epoch, satellite, reason, signals, sent)
+        return coverage, changes.since(selection.lead_in)
 
-    def query(self, rows: slice | Ints) -> Query:
-        travel_s = self.signals.range_m[rows, 0] / SPEED_OF_LIGHT
+    def integer_notes(self, coverage: Coverage) -> Iterator[str]:
+        if self.precise and self._options.phase == "auto" and (carriers := self.own_carriers()):
+            yield from integer_notes(coverage, carriers, self.precise.phase_biases.absence)
+
+    def _query(self, rows: slice | Ints) -> Query:
+        travel_s = self._signals.range_m[rows, 0] / SPEED_OF_LIGHT
         return Query(
-            satellite=self.satellite[rows].astype(np.intp),
-            time_ns=self._time_ns[self.epoch[rows]],
+            satellite=self._selection.satellite[rows].astype(np.intp),
+            time_ns=self._time_ns[self._selection.epoch[rows]],
             travel_s=np.where(np.isnan(travel_s), _USUAL_TRAVEL_S, travel_s),
-            code=self.signals.code[rows].astype(np.intp),
-            phase=self.carriers.signal[rows].astype(np.intp) if self.carriers else None,
-            single_frequency=self._single_frequency,
+            code=self._signals.code[rows].astype(np.intp),
+            phase=self._carriers.signal[rows].astype(np.intp) if self._carriers else None,
+            single_frequency=self._options.ionosphere in ("broadcast", "map"),
         )
-
-    def transmitters(self, sources: list[Source]) -> Transmitters:
-        sent = Transmitters.absent(len(self.epoch))
-        for rows in chunks(len(self.epoch)):
-            query = self.query(rows)
-            for source in sources:
-                source.fill(query, cut(sent, rows))
-        sent.reason[self.signals.code[:, 0] == NO_CODE] = Reason.NO_RANGE
-        return sent
 
 
 def _observations(inputs: Inputs) -> tuple[Observations, str]:

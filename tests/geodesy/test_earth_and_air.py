@@ -35,7 +35,7 @@ IERS = [
 def test_the_tide_matches_the_iers_routine(day, site, sun, moon, expected):
     time_ns = utc_to_gps(from_datetime64([day]))
     tide = tide_of_bodies(*(np.array([v]) for v in (site, sun, moon)), time_ns)
-    assert np.linalg.norm(tide - expected) < 0.003
+    assert np.linalg.norm(tide - expected) < 0.001
 
 
 @pytest.mark.parametrize(("day", "site", "sun", "moon", "expected"), IERS)

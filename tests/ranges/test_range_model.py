@@ -262,7 +262,7 @@ def test_bad_input_gets_its_cause_and_the_way_out():
         model("geonet", without(inputs, Ephemerides))
     with pytest.raises(GnssposError, match=r"for 2005-04-02T00:00:00 to .*05n covers 2024-03-"):
         model("geonet", replace(inputs, ephemerides=broadcast_inputs("kiru").ephemerides))
-    with pytest.raises(GnssposError, match="no orbits for GLONASS at those times"):
+    with pytest.raises(GnssposError, match="has no orbits for GLONASS at the times of"):
         model("kiru", systems="R")
     with pytest.raises(GnssposError, match="none from 2006-01-01T00:00:00 to its end"):
         model("geonet", start="2006-01-01")

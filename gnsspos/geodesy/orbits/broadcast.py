@@ -12,15 +12,17 @@ from gnsspos.tables.ephemerides import Ephemerides, Message
 
 NO_RECORD = -1
 
-# Seconds about toe, for G, R, E, C and J. A record takes over `_LEAD_S` before its toe. Where no
-# other serves, it is used from `_EARLY_S` before until `_LATE_S` after. The leads favour the
-# freshest prediction, as far ahead as its orbit still fits; they were checked against SP3 files.
-_LEAD_S = np.array([7200, 900, 600, 4500, 3600])
-_EARLY_S = np.array([7260, 1860, 1800, 4560, 3660])
-_LATE_S = np.array([7260, 1860, 14400, 7260, 7260])
+# Seconds about toe, for G, R, E, C, J and GPS's CNAV. A record takes over `_LEAD_S` before its toe.
+# Where no other serves, it is used from `_EARLY_S` before until `_LATE_S` after. The leads favour
+# the freshest prediction, as far ahead as its orbit still fits, by comparison with SP3 files.
+_LEAD_S = np.array([7200, 900, 600, 4500, 3600, 5400])
+_EARLY_S = np.array([7260, 1860, 1800, 4560, 3660, 5460])
+_LATE_S = np.array([7260, 1860, 14400, 7260, 7260, 5460])
+_NO_PREDICTION_M = 6144.0  # the URA that GPS, QZSS and BeiDou send for "use at your own risk"
 _STALE_S = 3600  # Galileo's other message serves when it is fresher by more than this
 _UPLOAD_GRID_S = 900  # a toe just short of this grid marks the first record of a new upload
 
+_SECOND_STREAM = [m for m in Message if m not in (Message.LNAV, Message.INAV, Message.D1D2)]
 _SUMMARY = np.dtype(
     [
         *((name, "i8") for name in ("satellite", "message", "toe_ns", "toc_ns", "sent_ns")),
@@ -37,25 +39,39 @@ class BroadcastOrbits:
     def __init__(self, ephemerides: Ephemerides) -> None:
         kepler = ephemerides.kepler[_plausible_kepler(ephemerides.kepler)]
         glonass = ephemerides.glonass[_plausible_glonass(ephemerides.glonass)]
-        self._kepler, self._glonass = KeplerOrbits(kepler), GlonassOrbits(glonass)
-        self._first_glonass = len(kepler)
-        self.records = _summarise(kepler, glonass)
+        modern = _modern(ephemerides.cnav)
+        self._kepler, self._modern = KeplerOrbits(kepler), KeplerOrbits(modern)
+        self._glonass = GlonassOrbits(glonass)
+        self._first_modern, self._first_glonass = len(kepler), len(kepler) + len(modern)
+        self.records = np.concatenate([_summary(kepler), _summary(modern), _of_glonass(glonass)])
+        accuracy, galileo = (
+            self.records["accuracy_m"],
+            system_of(self.records["satellite"]) == GALILEO,
+        )
+        self.unpredicted = np.append(
+            (accuracy >= _NO_PREDICTION_M) | galileo & (accuracy <= 0), True
+        )
+        """By record: whether it disowns its accuracy, as `NO_RECORD` does."""
         self._order, self._streams, self._keys = _timeline(self.records)
         self._polynomials = np.array([self.records[name] for name in ("af0", "af1", "af2")])
 
     def select(self, satellite: Ints, time_ns: Ints, fnav: Bools | bool = True) -> Ints:
         """The record for each satellite and time, healthy or not, or `NO_RECORD`.
 
-        `fnav` says whether Galileo's F/NAV is preferred to its I/NAV.
+        `fnav` says whether Galileo's F/NAV is preferred to its I/NAV. The modern messages of the
+        other systems serve where the legacy ones do not.
         """
         satellite = satellite.astype(np.int64)
         galileo = system_of(satellite) == GALILEO
         stream = 2 * satellite + (galileo & fnav)
         record, age = self._latest(stream, time_ns)
-        retry = np.flatnonzero(galileo & ((age > _STALE_S) | (age < 0)))
+        unfit = self.unpredicted[record]
+        retry = np.flatnonzero(unfit | galileo & ((age > _STALE_S) | (age < 0)))
         other, other_age = self._latest(stream[retry] ^ 1, time_ns[retry])
         better = np.where(age[retry] < 0, other_age < _STALE_S, other_age < age[retry] - _STALE_S)
         better &= (other_age >= 0) | (record[retry] == NO_RECORD)
+        better = np.where(unfit[retry] == self.unpredicted[other], better, unfit[retry])
+        better |= record[retry] == NO_RECORD
         record[retry[better]] = other[better]
         return record
 
@@ -83,10 +99,14 @@ class BroadcastOrbits:
         if not len(self.records):
             return states
         t = (time_ns - self.records["toe_ns"][record]) / SECOND_NS + offset_s
-        rows = np.flatnonzero((record != NO_RECORD) & (record < self._first_glonass))
-        position, velocity, relativity = self._kepler.at(record[rows], t[rows])
-        states.ecef_m[:, rows], states.velocity_mps[:, rows] = position, velocity
-        states.relativity_s[rows], states.clock_rate[rows] = relativity
+        for orbits, first, stop in (
+            (self._kepler, 0, self._first_modern),
+            (self._modern, self._first_modern, self._first_glonass),
+        ):
+            if (rows := np.flatnonzero((record >= first) & (record < stop))).size:
+                position, velocity, relativity = orbits.at(record[rows] - first, t[rows])
+                states.ecef_m[:, rows], states.velocity_mps[:, rows] = position, velocity
+                states.relativity_s[rows], states.clock_rate[rows] = relativity
 
         rows = np.flatnonzero(record >= self._first_glonass)
         position, velocity = self._glonass.at(record[rows] - self._first_glonass, t[rows])
@@ -109,13 +129,19 @@ class BroadcastOrbits:
             place = np.clip(after[rows] + shift, 0, len(self._keys) - 1)
             candidate = self._order[place]
             since = (time_ns[rows] - self.records["toe_ns"][candidate]) / SECOND_NS
-            system = system_of(self._streams[place] // 2)
+            kind = _kind(self._streams[place])
             valid = self._streams[place] == stream[rows]
-            valid &= (since >= -_EARLY_S[system]) & (since <= _LATE_S[system])
+            valid &= (since >= -_EARLY_S[kind]) & (since <= _LATE_S[kind])
             record[rows] = np.where(valid, candidate, NO_RECORD)
-            age[rows] = np.where(valid, since + _LEAD_S[system], np.inf)
+            age[rows] = np.where(valid, since + _LEAD_S[kind], np.inf)
             rows = rows[~valid]
         return record, age
+
+
+def _kind(stream: Ints) -> Ints:
+    """The place of each satellite's message in the tables of seconds."""
+    system = system_of(stream // 2)
+    return np.where((system == GPS) & (stream % 2 == 1), -1, system)
 
 
 def _timeline(records: Records) -> tuple[Ints, Ints, Ints]:
@@ -124,9 +150,9 @@ def _timeline(records: Records) -> tuple[Ints, Ints, Ints]:
     toe_s = records["toe_ns"] // SECOND_NS
     # The first record of an upload supersedes the older upload's record for the same period.
     short_s = np.where((system == GPS) | (system == QZSS), -toe_s % _UPLOAD_GRID_S, 0)
-    short_s[short_s > 300] = 0
-    stream = 2 * records["satellite"] + (records["message"] == Message.FNAV)
-    keys = timeline_key(stream, (toe_s + short_s - _LEAD_S[system]) * SECOND_NS)
+    short_s[(short_s > 300) | (records["message"] != Message.LNAV)] = 0
+    stream = 2 * records["satellite"] + np.isin(records["message"], _SECOND_STREAM)
+    keys = timeline_key(stream, (toe_s + short_s - _LEAD_S[_kind(stream)]) * SECOND_NS)
     # Of two that conflict, an unhealthy one wins, then the later; the rest makes order immaterial.
     order = np.lexsort((records["af0"], records["sent_ns"], records["health"] != 0, short_s, keys))
     order = order[np.diff(keys[order], append=np.iinfo(np.int64).max) != 0]
@@ -143,16 +169,30 @@ def _held_back(records: Records, stream: Ints, keys: Ints) -> Ints:
     return np.asarray(np.maximum.accumulate(keys))
 
 
-def _summarise(kepler: Records, glonass: Records) -> Records:
-    records = np.zeros(len(kepler) + len(glonass), _SUMMARY)
-    head, tail = records[: len(kepler)], records[len(kepler) :]
+def _modern(records: Records) -> Records:
+    """The plausible CNAV and B-CNAV records, with a health that reads as a legacy one does."""
+    steady = (np.abs(records["a_dot"]) < 10) & (np.abs(records["delta_n_dot"]) < 1e-9)
+    records = records[_plausible_kepler(records) & steady]
+    # GPS flags L5 until it is declared operational, and the legacy message never does.
+    gps_cnav = (records["message"] == Message.CNAV) & (system_of(records["satellite"]) == GPS)
+    records["health"] = 63 * (records["health"] > gps_cnav)
+    return np.asarray(records)
+
+
+def _summary(kepler: Records) -> Records:
+    records = np.zeros(len(kepler), _SUMMARY)
     for name in _SUMMARY.names or ():
-        head[name] = kepler[name]
-    head["group_delay_s"] = np.nan_to_num(kepler["group_delay_s"], posinf=0.0, neginf=0.0)
+        records[name] = kepler[name]
+    records["group_delay_s"] = np.nan_to_num(kepler["group_delay_s"], posinf=0.0, neginf=0.0)
+    return records
+
+
+def _of_glonass(glonass: Records) -> Records:
+    records = np.zeros(len(glonass), _SUMMARY)
     for name in ("satellite", "toe_ns", "health"):
-        tail[name] = glonass[name]
-    tail["toc_ns"], tail["accuracy_m"] = glonass["toe_ns"], np.nan
-    tail["af0"], tail["af1"] = glonass["clock_s"], glonass["clock_rate"]
+        records[name] = glonass[name]
+    records["toc_ns"], records["accuracy_m"] = glonass["toe_ns"], np.nan
+    records["af0"], records["af1"] = glonass["clock_s"], glonass["clock_rate"]
     return records
 
 

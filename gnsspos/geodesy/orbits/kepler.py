@@ -35,6 +35,8 @@ class KeplerOrbits:
             -2 * np.sqrt(gm * a) * records["e"] / SPEED_OF_LIGHT**2,
         ]
         self._elements = np.array([*(records[name] for name in _AS_BROADCAST), *derived])
+        modern = "a_dot" in (records.dtype.names or ())
+        self._drifts = np.array([records["a_dot"], records["delta_n_dot"]]) if modern else None
 
     def at(self, record: Ints, t: Floats) -> tuple[Floats, Floats, Floats]:
         """Earth-fixed position and velocity, each (3, n), `t` seconds after each record's toe.
@@ -45,8 +47,12 @@ class KeplerOrbits:
         e, m0, idot, cuc, cus, crc, crs, cic, cis = elements[: len(_AS_BROADCAST)]
         sin_w, cos_w, sin_i0, cos_i0 = elements[len(_AS_BROADCAST) : -5]
         a, motion, node0, node_rate, relativity = elements[-5:]
+        mean, growth = m0 + motion * t, 0.0
+        if self._drifts is not None:  # table 30-II
+            growth, speeding = self._drifts.take(record, axis=1)
+            a, mean, motion = a + growth * t, mean + speeding * t * t / 2, motion + speeding * t
 
-        sin_e, cos_e = _eccentric_anomaly(m0 + motion * t, e)
+        sin_e, cos_e = _eccentric_anomaly(mean, e)
         nearness = 1 / (1 - e * cos_e)
         root = np.sqrt(1 - e * e)
         e_rate = motion * nearness
@@ -60,6 +66,7 @@ class KeplerOrbits:
         sin_i, cos_i = _turn(sin_i0, cos_i0, idot * t + cis * sin2 + cic * cos2)
         u_rate = latitude_rate * (1 + 2 * (cus * cos2 - cuc * sin2))
         r_rate = a * e * sin_e * e_rate + 2 * latitude_rate * (crs * cos2 - crc * sin2)
+        r_rate += growth / nearness
         i_rate = idot + 2 * latitude_rate * (cis * cos2 - cic * sin2)
 
         x, y = r * cos_u, r * sin_u

@@ -1,4 +1,4 @@
-"""Orbits and clocks between the nodes of precise products. Nothing is extrapolated."""
+"""Orbits and clocks between the nodes of precise products."""
 
 from dataclasses import dataclass, fields
 
@@ -71,7 +71,7 @@ class PreciseOrbits:
     """A polynomial through the ten nearest nodes, in a frame that does not turn."""
 
     def __init__(self, nodes: Records) -> None:
-        nodes = _in_order(nodes[np.isfinite(nodes["ecef_m"][:, 0])])
+        nodes = in_order(nodes[np.isfinite(nodes["ecef_m"][:, 0])])
         self._arcs = _Arcs(nodes, nodes["manoeuvre"], _ORBIT_GAP, _POINTS)
         self._ecef, self._predicted = np.ascontiguousarray(nodes["ecef_m"].T), nodes["predicted"]
 
@@ -87,7 +87,7 @@ class PreciseOrbits:
             since = t - nodes_s[k].take(window)
             velocity = velocity * since + position
             position = position * since + terms[k].take(window, axis=1)
-        position, velocity = _turned(np.array([position, velocity]), -EARTH_ROTATION * t)
+        position, velocity = turned(np.array([position, velocity]), -EARTH_ROTATION * t)
         velocity[0] += EARTH_ROTATION * position[1]
         velocity[1] -= EARTH_ROTATION * position[0]
         return Positions(rows, position, velocity, error[window], self._predicted[node + 1])
@@ -99,7 +99,7 @@ class PreciseOrbits:
         first = np.clip(opening - _POINTS // 2 + 1, arcs.first[opening], latest)
         members = first + np.arange(_POINTS)[:, None]
         nodes_s = (arcs.time_ns[members] - arcs.time_ns[opening]) / SECOND_NS
-        terms = _turned(self._ecef[:, members].swapaxes(0, 1), EARTH_ROTATION * nodes_s)
+        terms = turned(self._ecef[:, members].swapaxes(0, 1), EARTH_ROTATION * nodes_s)
         for k in range(1, _POINTS):
             terms[k:] = (terms[k:] - terms[k - 1 : -1]) / (nodes_s[k:] - nodes_s[:-k])[:, None]
         middle = (arcs.time_ns[opening + 1] - arcs.time_ns[opening]) / (2 * SECOND_NS)
@@ -124,7 +124,7 @@ class PreciseClocks:
     """Straight lines between the nodes, which suit a clock's random walk."""
 
     def __init__(self, nodes: Records) -> None:
-        nodes = _in_order(nodes[np.isfinite(nodes["clock_s"])])
+        nodes = in_order(nodes[np.isfinite(nodes["clock_s"])])
         flagged = "clock_event" in (nodes.dtype.names or ())
         breaks = nodes["clock_event"] if flagged else np.zeros(len(nodes), bool)
         self._arcs = _Arcs(nodes, breaks, _CLOCK_GAP, 2)
@@ -140,7 +140,7 @@ class PreciseClocks:
         t = (time_ns[rows] - opening_ns) / SECOND_NS + offset_s[rows]
         # A random walk that is pinned at both ends has a mean variance of a sixth of its step's.
         walk = self._walk[satellite[rows]]
-        sigmas = np.sqrt([walk * step_s / 6, walk * np.abs(t * (1 - t / step_s))])
+        sigmas = np.sqrt([walk * step_s / 6, _FLICKER**2 * walk * np.abs(t * (1 - t / step_s))])
         return Readings(rows, self._clock_s[node] + rate * t, rate, *sigmas)
 
     def _walk_rates(self, satellite: Ints) -> Floats:
@@ -158,11 +158,12 @@ class PreciseClocks:
         return walk
 
 
+_FLICKER = 1.3  # real clocks are this much rougher between their nodes than a random walk
 _TYPICAL_WALK = 1e-22  # s2/s: an older rubidium clock
 _MEDIAN_SQUARE = 0.455  # of a standard normal variable
 
 
-def _in_order(nodes: Records) -> Records:
+def in_order(nodes: Records) -> Records:
     """By satellite and time. Of two nodes at one instant, the later in the table stays."""
     keys = timeline_key(nodes["satellite"], nodes["time_ns"])
     order = np.argsort(keys, kind="stable")
@@ -173,7 +174,7 @@ def _moved(time_ns: Ints, offset_s: Floats) -> Ints:
     return time_ns + np.rint(offset_s * SECOND_NS).astype(np.int64)
 
 
-def _turned(vectors: Floats, angle: Floats) -> Floats:
+def turned(vectors: Floats, angle: Floats) -> Floats:
     """Vectors (m, 3, n) turned eastward about the pole."""
     sin, cos = np.sin(angle), np.cos(angle)
     x, y, z = vectors.swapaxes(0, 1)

@@ -8,8 +8,9 @@ import numpy as np
 from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.geodesy.satellites import GLONASS, SATELLITE_IDS, SYSTEM_LETTERS, system_of
 from gnsspos.ranges.code_biases import CodeBiases
+from gnsspos.ranges.group_delays import meant_for_clock
 from gnsspos.ranges.signals import BANDS, NO_CODE, SCALES
-from gnsspos.ranges.sources import BroadcastSource, Query, meant_for_clock
+from gnsspos.ranges.sources import BroadcastSource, Query
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class Delays:
     shift_m: Floats
     """For each row: the delay of the clock's first code, as an ionosphere at L1."""
     filed_shift_m: Floats
-    """The same by the bias files alone."""
+    """The same by the bias files alone, or NaN."""
 
 
 class PreciseDelays:
@@ -62,7 +63,7 @@ class PreciseDelays:
         # The split is the clock's second code less its first. Their combination has no delay,
         # unless a bias file says so.
         from_file = np.isfinite(split := _split(filed)) & (split != 0)
-        others = np.where(system == GLONASS, np.nan, _split(sent))  # GLONASS's messages have none
+        others = np.where(system == GLONASS, np.nan, _split(sent))  # too coarse for those clocks
         others = np.where(np.isnan(others), self._mapped_m[query.satellite], others)
         split = np.where(from_file, split + self._datum_m[system], others)
         common = np.nan_to_num(filed[:, 2] - _split(filed) / (ratio[:, 3] - 1))
@@ -90,7 +91,7 @@ class PreciseDelays:
             band_known=band_known,
             tied=tied,
             shift_m=first / SCALES[system, pair[:, 0]],
-            filed_shift_m=np.nan_to_num(filed[:, 2]) / SCALES[system, pair[:, 0]],
+            filed_shift_m=filed[:, 2] / SCALES[system, pair[:, 0]],
         )
 
     def _datum_shifts(self) -> Floats:

@@ -12,11 +12,12 @@ from gnsspos.geodesy.satellites import system_of
 from gnsspos.geodesy.signals import frequency_hz
 from gnsspos.geodesy.timescales import DAY_NS
 from gnsspos.ranges.code_biases import Bias, BiasTable, listed
+from gnsspos.ranges.group_delays import meant_for_clock
 from gnsspos.ranges.messages import joined
 from gnsspos.ranges.precise.choice import Choice
 from gnsspos.ranges.precise.group_delays import Delays
 from gnsspos.ranges.signals import CODES, SCALES
-from gnsspos.ranges.sources import Query, meant_for_clock
+from gnsspos.ranges.sources import Query
 from gnsspos.tables.products import BiasFile, ClockFile, OrbitFile
 
 # The other names under which an analysis centre signs its files.
@@ -58,7 +59,7 @@ class PhaseBiases:
         # Where the codes' delays differ from those that the biases were made with, they differ as
         # an ionosphere would. The phases then take that ionosphere too.
         fitting = delays.tied
-        shift = delays.shift_m - (0.0 if self._wide_lanes else delays.filed_shift_m)
+        shift = delays.shift_m - (0.0 if self._wide_lanes else np.nan_to_num(delays.filed_shift_m))
         if self._wide_lanes:  # these are for the clock's codes, with no bias at all
             fitting = fitting | meant_for_clock(system, query.code)
         return bias - SCALES[system, query.code] * shift[:, None], fitting

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gnsspos.arrays import Bools, Floats
+from gnsspos.arrays import Bools, Floats, Ints, Records
 from gnsspos.geodesy.attitude import is_geostationary, orbit_normal
 from gnsspos.geodesy.constants import EARTH_ROTATION, SPEED_OF_LIGHT
 from gnsspos.geodesy.orbits.broadcast import NO_RECORD
+from gnsspos.geodesy.orbits.extension import next_nodes
 from gnsspos.geodesy.orbits.kepler import GM
 from gnsspos.geodesy.orbits.precise import Positions, PreciseClocks, PreciseOrbits
 from gnsspos.geodesy.orbits.states import States
@@ -18,28 +19,14 @@ from gnsspos.ranges.messages import Log
 from gnsspos.ranges.precise.choice import Choice, ends_ns, merged_nodes
 from gnsspos.ranges.precise.group_delays import Delays, PreciseDelays
 from gnsspos.ranges.precise.phase_biases import PhaseBiases
+from gnsspos.ranges.precise.sigmas import EXTENDED_M, PREDICTED_M, TWO_SOLUTIONS_M, Doubts
 from gnsspos.ranges.signals import BANDS, NO_CODE
 from gnsspos.ranges.sources import BroadcastSource, Query, Transmitters
 from gnsspos.tables.products import BiasFile, IonosphereFile, of_kind
 from gnsspos.tables.rows import Reason
 from gnsspos.tables.slicing import cut
 
-# Range errors (m) for G, R, E, C and J.
-_FINAL_M = np.array([0.03, 0.06, 0.03, 0.08, 0.15, 0.0, 0.0])
-# Each receiver sees each satellite's code a little differently from the network that made the
-# clocks: GLONASS's most, since its channels pass through different parts of the filters.
-_RECEIVER_M = np.array([0.12, 1.3, 0.08, 0.7, 0.12, 0.0, 0.0])
-_NO_GROUP_DELAY_M = np.array([2.0, 2.0, 1.5, 5.0, 2.0, 0.0, 0.0])
-_GEOSTATIONARY_M = 0.5
-_TWO_SOLUTIONS_M = 0.05
-_PREDICTED_M = 1.0
 _WORST_INTERPOLATION_M = 0.5  # beyond this a node is bad, or the grid is too coarse for the orbit
-# For a phase, whose ambiguity takes up all that is constant.
-_PHASE_FINAL_M = np.array([0.01, 0.02, 0.01, 0.02, 0.03, 0.0, 0.0])
-_PHASE_GEOSTATIONARY_M = 0.1
-_PHASE_SHARE = 0.1  # of an antenna offset's error: what changes with the angle from the nadir
-_PHASE_STAND_IN_M = np.array([0.04, 0.06, 0.02, 0.04, 0.03, 0.0, 0.0])  # the sideways offset, too
-_L5_DRIFT_M = 0.04  # block IIF's L5 wanders against its L1 and L2 as the Sun heats it
 _FIRST_BEIDOU_3 = 100 * BEIDOU + 19
 
 
@@ -56,16 +43,14 @@ class PreciseSource:
         with_phase: bool,
     ) -> None:
         nodes = merged_nodes(choice.orbits)
-        self._choice, self._biases = choice, biases
-        self._orbits, self._coarse = PreciseOrbits(nodes), PreciseClocks(nodes)
+        self._choice, self._biases, self._coarse = choice, biases, PreciseClocks(nodes)
+        self._last_node_ns, orbits = nodes["time_ns"].max(), nodes
+        if with_phase and choice.clocks and log.time_ns[-1] > self._last_node_ns:
+            orbits = np.concatenate([nodes, next_nodes(nodes)])
+        self._orbits = PreciseOrbits(orbits)
         self._fine = PreciseClocks(merged_nodes(choice.clocks)) if choice.clocks else None
         self._fine_ends = ends_ns(choice.clocks) if choice.clocks else np.zeros(2, int)
-        # Before BeiDou-3, which does not send it, BeiDou's clocks referred to B2I.
-        has_beidou_3 = (nodes["satellite"] >= _FIRST_BEIDOU_3) & (
-            nodes["satellite"] // 100 == BEIDOU
-        )
-        older = {} if has_beidou_3.any() else {BEIDOU: ("C2I", "C7I")}
-        clock_codes = code_places(CLOCK_CODES | older | biases.declared)
+        clock_codes = _clock_codes(nodes, biases)
         maps = of_kind(products, IonosphereFile)
         mapped = {s: bias for p in maps for s, bias in p.p1_less_p2_m.items()}
         self.phase_biases = PhaseBiases(of_kind(products, BiasFile), choice)
@@ -92,46 +77,34 @@ class PreciseSource:
 
         delays = self._delays.at(query)
         antenna, antenna_sigma = self.antennas.find(query.satellite, query.time_ns)
-        per_band = delays.split_from_file & self._biases.per_band_antennas
-        untied = _untied(query, delays)
-        system = system_of(query.satellite)
-        geostationary = is_geostationary(orbit_normal(found.ecef_m, found.velocity_mps))
-        shared = _sum_squares(
-            found.error_m,
-            _PREDICTED_M * found.predicted,
-            _TWO_SOLUTIONS_M * (not self._choice.one_solution),
-        )
-        own = _sum_squares(
-            np.where(geostationary & (system == BEIDOU), _GEOSTATIONARY_M, _FINAL_M[system]),
-            _RECEIVER_M[system],
-            SPEED_OF_LIGHT * clock_sigma_s[rows],
-            antenna_sigma,
-            _NO_GROUP_DELAY_M[system] * untied,
-        )
-        out.sigma_m[rows] = np.sqrt(shared + own)
+        untied, doubts = _untied(query, delays), self._doubts(query, found, antenna_sigma)
+        out.sigma_m[rows] = doubts.of_codes_m(SPEED_OF_LIGHT * clock_sigma_s[rows], untied)
+        filed = delays.split_from_file
         if query.phase is not None:
             drifting = self._l5_drifts[antenna, None] & (BANDS[query.code] == 5)
-            own = _sum_squares(
-                np.where(geostationary, _PHASE_GEOSTATIONARY_M, _PHASE_FINAL_M[system]),
-                np.where(
-                    is_stand_in(2 * antenna),
-                    _PHASE_STAND_IN_M[system],
-                    _PHASE_SHARE * antenna_sigma,
-                ),
-                _L5_DRIFT_M * (drifting[:, 0] | drifting[:, 1]),
-            )
-            out.phase_sigma_m[rows] = np.sqrt(shared + own)
+            out.phase_sigma_m[rows] = doubts.of_phases_m(is_stand_in(2 * antenna), drifting[:, 1])
             out.interpolation_sigma_m[rows] = SPEED_OF_LIGHT * local_sigma_s[rows]
             if not self.phase_biases.absence:
                 bias, fitting = self.phase_biases.at(query, query.phase, delays)
-                steady = self.antennas.is_exact(antenna) & ~geostationary & ~found.predicted
+                steady = self.antennas.is_exact(antenna) & ~doubts.geostationary & ~found.predicted
                 out.phase_bias_m[rows] = bias
                 out.integer[rows] = np.isfinite(bias) & fitting & steady[:, None] & ~drifting
+                filed = np.isfinite(delays.filed_shift_m)  # a zero too is what they were made with
         out.group_delay_m[rows], out.bias_known[rows] = delays.delay_m, delays.known
-        out.split_known[rows] = delays.split_known
-        out.antenna[rows], out.lacks_group_delay[rows] = 2 * antenna + per_band, untied
+        out.split_known[rows], out.lacks_group_delay[rows] = delays.split_known, untied
+        out.antenna[rows] = 2 * antenna + (filed & self._biases.per_band_antennas)
         out.reason[rows], out.precise[rows] = Reason.USED, True
         out.age_s[rows], out.record[rows] = 0.0, NO_RECORD
+
+    def _doubts(self, query: Query, found: Positions, antenna_sigma: Floats) -> Doubts:
+        shared = (
+            found.error_m,
+            EXTENDED_M * (query.time_ns > self._last_node_ns),
+            PREDICTED_M * found.predicted,
+            TWO_SOLUTIONS_M * (not self._choice.one_solution),
+        )
+        geostationary = is_geostationary(orbit_normal(found.ecef_m, found.velocity_mps))
+        return Doubts(system_of(query.satellite), geostationary, antenna_sigma, shared)
 
     def _clocks(self, query: Query) -> Floats:
         """Clock, rate and the two sigmas, (4, n): from clock files where they reach, else SP3."""
@@ -147,8 +120,12 @@ class PreciseSource:
         return values
 
 
-def _sum_squares(*terms: Floats | float) -> Floats:
-    return np.asarray(sum(np.square(term) for term in terms))
+def _clock_codes(nodes: Records, biases: CodeBiases) -> Ints:
+    """Before BeiDou-3, which does not send it, BeiDou's clocks referred to B2I."""
+    satellite = nodes["satellite"]
+    has_beidou_3 = ((satellite >= _FIRST_BEIDOU_3) & (system_of(satellite) == BEIDOU)).any()
+    older = {} if has_beidou_3 else {BEIDOU: ("C2I", "C7I")}
+    return code_places(CLOCK_CODES | older | biases.declared)
 
 
 def _untied(query: Query, delays: Delays) -> Bools:

@@ -10,7 +10,7 @@ from gnsspos.arrays import Floats
 from gnsspos.errors import GnssposError
 from gnsspos.geodesy.satellites import BEIDOU
 from gnsspos.geodesy.timescales import WEEK_NS
-from gnsspos.readers.columns import number
+from gnsspos.readers.columns import fixed, number
 from gnsspos.readers.notes import Notes
 from gnsspos.readers.products.fields import NO_TIME, calendar_ns, nothing_usable, satellite_or_none
 from gnsspos.readers.request import Parsed, Request
@@ -58,6 +58,13 @@ def _blocks(data: bytes) -> Iterator[tuple[int, int]]:
     while (start := _line_of(data, _START, after, len(data))) < len(data):
         after = _line_of(data, _END, start, len(data))
         yield start, after
+
+
+def _starts(text: bytes, label: bytes) -> Iterator[int]:
+    """Where each line with a label begins."""
+    start = -81
+    while (start := _line_of(text, label, start + 81, len(text))) < len(text):
+        yield start
 
 
 def _line_of(data: bytes, label: bytes, start: int, end: int) -> int:
@@ -114,37 +121,36 @@ def _antenna(head: list[_Record], data: bytes, block: slice) -> Antenna | None:
 
 def _centres(data: bytes, block: slice) -> dict[tuple[int, int], PhaseCentre]:
     """By system and band; empty if one is damaged."""
-    records = list(_records(data[block]))
-    said, labels = dict(records), [label for label, _ in records]
-    starts, ends = (
-        [k for k, label in enumerate(labels) if label == mark]
-        for mark in (_BAND, b"END OF FREQUENCY")
-    )
-    centres = {}
+    text = data[block]
+    starts = list(_starts(text, _BAND))
+    said, centres = dict(_records(text[: starts[0]] if starts else b"")), {}
     try:
-        for start, end in zip(starts, ends, strict=True):
-            name = decode(records[start][1][3:6])
+        for start, stop in zip(starts, [*starts[1:], len(text)], strict=False):
+            end = _line_of(text, b"END OF FREQUENCY", start, stop)
+            lines = [line for line in map(bytes.rstrip, text[start:end].split(b"\n")) if line]
+            name = decode(lines[0][3:6])
             band = satellite_or_none(name[:1].replace(" ", "G") + name[1:].replace(" ", "0"))
-            if band is not None:
-                centres[divmod(band, 100)] = _centre(records[start + 1 : end], said)
+            if band is not None and end < stop:
+                rows = [line for line in lines[1:] if not line.endswith(b"COMMENT")]
+                centres[divmod(band, 100)] = _centre(rows, said)
     except (ValueError, KeyError):
         return {}
-    if len(centres) != len(starts) or labels.count(b"ZEN1") != 1:  # two antennas have run together
+    if len(centres) != len(starts) or text.count(b"ZEN1 /") != 1:  # two have run together
         return {}
     if (BEIDOU, 1) in centres:
         centres.setdefault((BEIDOU, 2), centres[BEIDOU, 1])  # older files call B1I band 1
     return centres
 
 
-def _centre(records: list[_Record], said: dict[bytes, bytes]) -> PhaseCentre:
+def _centre(lines: list[bytes], said: dict[bytes, bytes]) -> PhaseCentre:
     """One band's offset and variations, or `ValueError`."""
-    (label, offset), *rows = records
+    offset, *rows = lines
     x, y, z = (number(offset[at : at + 10]) / 1e3 for at in (0, 10, 20))
     first, last, step = (number(said[b"ZEN1"][at : at + 6]) for at in (2, 8, 14))
-    variations = _variations([row for _, row in rows], number(said[b"DAZI"][:8])) / 1e3
+    variations = _variations(rows, number(said[b"DAZI"][:8])) / 1e3
     fits = first < last and abs(first + step * (variations.shape[1] - 1) - last) < 1e-6
     small = (np.abs([x, y, z]) < _LARGEST_M).all() and (np.abs(variations) < _LARGEST_M).all()
-    if label != b"NORTH / EAST" or not (fits and small):
+    if not offset.startswith(b"NORTH / EAST", 60) or not (fits and small):
         raise ValueError
     return PhaseCentre((x, y, z), variations, (np.radians(first), np.radians(last)))
 
@@ -154,7 +160,18 @@ def _variations(rows: list[bytes], azimuth_step: float) -> Floats:
     mean, *by_azimuth = rows
     if not by_azimuth:
         return np.array([mean[8:].split()] * 2, float)
-    table = np.loadtxt(by_azimuth, comments=None, ndmin=2, encoding="latin-1")
-    if not np.allclose(table[:, 0], np.arange(len(table)) * azimuth_step) or table[-1, 0] != 360:
-        raise ValueError
-    return table[:, 1:]
+    text = np.frombuffer(b"".join(by_azimuth), np.uint8)
+    table = np.full((1, 1), np.nan)
+    if set(map(len, by_azimuth)) == {len(mean)} and len(mean) % 8 == 0:
+        fields = np.where(text == ord("+"), np.uint8(ord(" ")), text).reshape(
+            len(by_azimuth), -1, 8
+        )
+        table = np.hstack([fixed(fields[:, :1], 1), fixed(fields[:, 1:], 2)])
+    if np.isnan(table).any():
+        table = np.loadtxt(by_azimuth, comments=None, ndmin=2, encoding="latin-1")
+    if (
+        np.abs(table[:, 0] - np.arange(len(table)) * azimuth_step).max() < 0.1
+        and table[-1, 0] == 360
+    ):
+        return table[:, 1:]
+    raise ValueError

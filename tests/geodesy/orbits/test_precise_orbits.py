@@ -5,6 +5,7 @@ import pytest
 from range_cases import product, rms
 from shared_data import shared
 
+from gnsspos.geodesy.orbits.extension import next_nodes
 from gnsspos.geodesy.orbits.precise import PreciseClocks, PreciseOrbits
 from gnsspos.geodesy.satellites import satellite_id
 from gnsspos.geodesy.timescales import SECOND_NS
@@ -41,6 +42,32 @@ def test_a_file_thinned_to_15_minutes_returns_the_left_out_positions(nodes):
     assert errors[inner].max() < 0.01
     assert errors.max() < 0.1
     assert rms(errors[~inner]) < 0.01
+
+
+def test_one_more_node_is_within_centimetres_of_the_left_out_one(nodes):
+    step = step_of(nodes)
+    added = next_nodes(nodes[(step % 3 == 0) & (step < 288)])
+    left_out = np.sort(nodes[step == 288], order="satellite")
+    np.testing.assert_array_equal(
+        added[["satellite", "time_ns"]], left_out[["satellite", "time_ns"]]
+    )
+    errors = np.linalg.norm(added["ecef_m"] - left_out["ecef_m"], axis=1)
+    assert np.median(errors) < 0.015
+    assert errors.max() < 0.15
+    assert not len(next_nodes(nodes[step < 5]))
+    assert not len(next_nodes(nodes[step != 286]))
+
+
+@pytest.mark.parametrize("every", [10, 30])
+def test_a_thinned_clock_s_errors_are_as_large_as_stated(every):
+    nodes = product(shared("logs/esbc-2020/GRG0MGXFIN_20201770000_01D_30S_CLK.CLK.gz")).nodes
+    kept = nodes["time_ns"] % (every * 30 * SECOND_NS) == 0
+    clocks = PreciseClocks(nodes[kept])
+    found = ask(clocks, nodes[~kept])
+    assert (
+        0.8 < rms((found.clock_s - nodes["clock_s"][~kept][found.rows]) / found.local_sigma_s) < 1.2
+    )
+    assert not ask(clocks, nodes[kept]).local_sigma_s.any()
 
 
 def test_days_join_across_files():
