@@ -11,6 +11,7 @@ from gnsspos.tables.observations import HALF_CYCLE, LOST_LOCK, Observations
 
 _MOST_CYCLES = 1e12
 _NEARLY_FULLEST = 0.9
+_ABSENCE_MS = 120_000
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ def _signals(system: System, names: list[str]) -> Iterator[tuple[str, Bools]]:
     values = np.array([system.columns[name].take(system.rows) for name in names])
     present = (values != 0) & (np.abs(values) < _MOST_CYCLES)
     chosen, found, others, substitute = system.best(present, _NEARLY_FULLEST)
-    found[others] = system.long_absent(others, found)
+    found[others] = system.long_absent(others, found, _ABSENCE_MS)
     chosen[others] = substitute
     for place, name in enumerate(names):
         if (taken := found & (chosen == place)).any():

@@ -139,13 +139,13 @@ class System:
         substitute = ranked[present[ranked, others].argmax(axis=0), np.arange(len(others))]
         return chosen, found, others, substitute
 
-    def long_absent(self, which: Ints, present: Bools) -> Bools:
+    def long_absent(self, which: Ints, present: Bools, within_ms: int) -> Bools:
         """Whether each of some rows is far in time from any at which its signal is seen."""
         if not which.size:
             return np.zeros(0, bool)
         keys = timeline_key(self.visit, self.time_ns)
         seen, asked = np.sort(keys[present]), keys[which]
-        first, last = np.searchsorted(seen, [asked - _ABSENCE_MS, asked + _ABSENCE_MS])
+        first, last = np.searchsorted(seen, [asked - within_ms, asked + within_ms])
         return np.asarray(first == last)
 
 
@@ -177,7 +177,7 @@ def _choose_codes(
     band = np.array([code[1] for code in codes])
     alone = signals.code[system.rows[others], 0] == NO_CODE
     harmless = alone if side else band[substitute] == band[chosen[others]]
-    found[others] = harmless | system.long_absent(others, found)
+    found[others] = harmless | system.long_absent(others, found, _ABSENCE_MS)
     chosen[others] = substitute
     for place, code in enumerate(codes):
         if (taken := np.flatnonzero(found & (chosen == place))).size:

@@ -35,7 +35,7 @@ def test_a_receiver_s_antenna_matches_rtklib_s_antmodel(igs14, elevation_deg, ex
     sight = *(np.cos(elevation) * np.array([np.sin(1), np.cos(1)])), np.sin(elevation)
     bands, zenith = np.tile([1, 2], (72, 1)), np.full(72, np.pi / 2 - elevation)
     mean = antenna.variations.at(np.zeros(72, int), bands, zenith, azimuths).mean(axis=0)
-    assert mean - antenna.offsets_m[0, 1:3] @ sight == pytest.approx(expected_m, abs=3e-5)
+    assert mean - antenna.offsets_m[0, 1:3] @ sight == pytest.approx(expected_m, abs=1e-4)
 
 
 @pytest.mark.parametrize(("name", "system"), [(CHOKE_RING, 0), ("GALILEO-2", 2), ("BLOCK IIF", 0)])

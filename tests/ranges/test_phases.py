@@ -63,7 +63,7 @@ def test_wind_up_equals_rtklib_s(tmp_path):
     pattern = r" 00:(\d\d):\S+ sat=(..) L1 res= *(\S+).*\n.* P1 res= *(\S+)"
     found = np.array(re.findall(pattern, (tmp_path / "out.trace").read_text("latin-1")), float)
     found = found[np.unique(found[:, :2], axis=0, return_index=True)[1]]
-    theirs = (found[:, 3] - found[:, 2]) / 0.10695
+    theirs = (found[:, 3] - found[:, 2]) / 0.10695 + 0.5  # it turns every x axis from the Sun
     rows, _ = model("geonet")
     place = np.searchsorted(100 * rows.epoch + rows.satellite, 200 * found[:, 0] + found[:, 1])
     ours = (rows.phases.effects_m["wind_up"] / rows.phases.wavelength_m[:, 0])[place]
@@ -89,9 +89,8 @@ def test_another_signal_stands_in_only_for_long_and_as_a_new_arc():
 
     present, rows = handed_over([50, 51])
     assert (np.flatnonzero(~present).tolist(), lost_at(rows, G07, 1)) == ([50, 51], [])
-    present, rows = handed_over(range(57, 120))
-    assert present[57:].all()
-    assert not present[:57].any()
+    present, rows = handed_over(range(80, 120))
+    assert (np.flatnonzero(~present).tolist(), lost_at(rows, G07, 1)) == ([80, 81, 82, 83], [84])
 
 
 def test_a_change_of_band_breaks_the_arc():
