@@ -73,7 +73,7 @@ def _rinex(file_type: bytes) -> Callable[[bytes], object]:
     return _search(rb"(?im)^[ \t]{0,12}\d([.,]\d*)?[ \t]+" + file_type + rb".{0,80}RINEX VERS")
 
 
-_ANDROID = _search(rb'(?mi)^[ \t"]*(#[ \t]*)?Raw[ "]*[,;\t]')
+_ANDROID = _search(rb'(?mi)^[ \t"]*(#[ \t]*)?Raw[ "]*[,;\t]|[,;\t][ "]*FullBiasNanos')
 
 FORMATS = (
     Format("rinex.observations", _rinex(rb"O"), through_georinex="read_observations"),

@@ -229,6 +229,14 @@ def _reported_to(refused: Refused | None) -> Iterator[None]:
 
 
 def _read_member(member: Member, request: Request) -> _Entry:
+    try:
+        return replace(_parsed_member(member, request), warnings=member.notes.warnings())
+    except GnssposError:
+        with explained(member.notes.warnings()):
+            raise
+
+
+def _parsed_member(member: Member, request: Request) -> _Entry:
     kind = formats.recognise(member.head)
     blocks = member.chunks
     if kind.text:
@@ -242,7 +250,7 @@ def _read_member(member: Member, request: Request) -> _Entry:
             entry.held = None
     else:
         entry.parsed = kind.read(blocks, member.name, request)
-    return replace(entry, warnings=member.notes.warnings())
+    return entry
 
 
 def _finished(entry: _Entry, parsed: Parsed) -> tuple[File, Parsed]:

@@ -148,3 +148,8 @@ def test_a_real_file_with_decimal_commas(tmp_path):
     found, expected = (load(tmp_path, t).observations for t in (text, text.replace(b",", b".")))
     assert len(found.time_ns) == 20
     np.testing.assert_equal(dict(found.columns), dict(expected.columns))
+
+
+def test_a_file_that_unpacks_to_nothing_says_why(tmp_path):
+    with pytest.raises(GnssposError, match=r"(?s)file0 is empty.*compact RINEX .* damaged"):
+        load(tmp_path, hatanaka.rnx2crx(LOG).replace(b"3.0", b"9.0", 1))

@@ -116,3 +116,10 @@ def test_the_decimeter_challenge_s_table_gives_the_ranges_that_it_lists(tmp_path
     assert (len(log.time_ns), len(first)) == (6, 7)
     for svid, range_m in first[["Svid", "RawPseudorangeMeters"]].tolist():
         assert ours[log.time_ns[0], f"G{svid:02.0f}"] == pytest.approx(range_m, abs=0.3)
+
+
+def test_that_table_may_have_been_saved_again_with_an_index(tmp_path):
+    lines = fault("device_gnss.csv.gz").splitlines(keepends=True)
+    indexed = b"," + lines[0] + b"".join(b"%d,%s" % pair for pair in enumerate(lines[1:]))
+    plain, found = (load(tmp_path, d).observations for d in (b"".join(lines), indexed))
+    assert values(found, "C5X") == values(plain, "C5X")

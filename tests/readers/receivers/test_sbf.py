@@ -2,6 +2,7 @@
 
 import math
 import struct
+from itertools import pairwise
 
 import numpy as np
 import pysbf2
@@ -82,7 +83,18 @@ def test_ranges_phases_flags_and_ephemerides_equal_convbin(minutes, real, tmp_pa
     for code in ("D1C", "D2C", "D2L", "D2W", "D5Q"):
         assert largest_gap(values(real.observations, code), values(log, code)) < 0.001
     assert np.array_equal(log.time_ns, real.observations.time_ns)
-    assert_records_within(theirs.ephemerides.kepler, real.ephemerides.kepler)
+    # It misplaces the last 16 bits of each of Galileo's words, which our CRC vouches for.
+    at_word_ends = ["sqrt_a", "idot", "crs", "accuracy_m", "af1", "af2"]
+    assert_records_within(theirs.ephemerides.kepler, real.ephemerides.kepler, at_word_ends)
+
+
+def test_galileo_s_clock_rates_lead_from_one_record_to_the_next(real):
+    records = np.sort(real.ephemerides.kepler, order=["satellite", "toc_ns"])
+    pairs = [(a, b) for a, b in pairwise(records) if a["satellite"] == b["satellite"] > 200]
+    assert len(pairs) >= 3
+    for first, second in pairs:
+        elapsed_s = (second["toc_ns"] - first["toc_ns"]) / SECOND_NS
+        assert (second["af0"] - first["af0"]) / elapsed_s == pytest.approx(first["af1"], abs=3e-13)
 
 
 def test_each_doppler_shift_is_the_rate_of_its_phase(real):
@@ -97,9 +109,14 @@ def test_each_doppler_shift_is_the_rate_of_its_phase(real):
         assert np.percentile(np.abs(misses), 99) < 1, code
 
 
-def test_the_real_log_gives_its_position():
-    log = case("sbf")
-    assert math.dist(gnsspos.solve([log["obs"]]).ecef_m, log["truth"]["marker_ecef_m"]) < 1.5
+@pytest.mark.parametrize(("systems", "within_m"), [(None, 1.5), ("G", 3)])
+def test_the_real_log_gives_its_position(systems, within_m):
+    """GPS alone vouches for its ephemerides, of which convbin gives none."""
+    log, options = case("sbf"), {"systems": systems, "interval": 30} if systems else {}
+    assert (
+        math.dist(gnsspos.solve([log["obs"]], **options).ecef_m, log["truth"]["marker_ecef_m"])
+        < within_m
+    )
 
 
 def test_differences_extended_signals_and_marks_of_no_value():

@@ -12,8 +12,8 @@ from gnsspos.arrays import Records
 from gnsspos.errors import GnssposError
 from gnsspos.readers.text import decode
 
-# The Decimeter Challenge's tables have the same lines, and `MessageType` over their first column.
-_RAW_LINE = re.compile(rb'(?mi)^[ \t"]*(#[ \t]*)?(?:Raw|MessageType)[ "]*([,;\t])(.*)')
+_RAW_LINE = re.compile(rb'(?mi)^[ \t"]*(#[ \t]*)?Raw[ "]*([,;\t])(.*)')
+_TABLE_HEADER = re.compile(rb'(?mi)^(?![ \t"#]*Raw\b)(?=.*([,;\t])).*FullBiasNanos')
 _LARGEST = 1 << 62  # sums of two such counts of nanoseconds still fit in 64 bits
 _CHUNK = 20_000
 
@@ -107,7 +107,7 @@ def _header(line: bytes) -> _Header:
 
 def read_lines(data: bytes, name: str) -> tuple[Records, list[str]]:
     """The sound `Raw` lines as `RAW` records, and a warning about the others."""
-    header, first_fault, faults = None, "", 0
+    data, header, first_fault, faults = _as_raw_lines(data), None, "", 0
     rows: list[tuple[float, ...]] = []
     chunks = []
     end = len(data.rstrip())
@@ -137,6 +137,14 @@ def read_lines(data: bytes, name: str) -> tuple[Records, list[str]]:
         )
     warning = f"{name}: skipped {faults} damaged Raw line(s), the first at {first_fault}."
     return raw, [warning] if faults else []
+
+
+def _as_raw_lines(data: bytes) -> bytes:
+    """A plain table of the same columns, such as the Decimeter Challenge's, becomes such lines."""
+    if not (found := _TABLE_HEADER.search(data, 0, 1 << 16)):
+        return data
+    rows = re.sub(rb"(?mi)^(?=.*(?:\d|nanos))", b"Raw" + found[1], data[found.start() :])
+    return data[: found.start()] + rows
 
 
 def _line_number(data: bytes, offset: int) -> int:
