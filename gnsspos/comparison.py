@@ -6,22 +6,27 @@ from collections.abc import Iterable
 from dataclasses import replace
 from datetime import timedelta
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from gnsspos import pipeline
+from gnsspos import idle_options, pipeline
 from gnsspos.arrays import Floats, Ints
 from gnsspos.clocks.catalogue import candidates
 from gnsspos.clocks.comparison import Comparison, compare, with_prediction
 from gnsspos.clocks.jumps import find_steps
 from gnsspos.clocks.pilot import Pilot
+from gnsspos.clocks.record import Record, difference
+from gnsspos.clocks.time_scales import time_scale
 from gnsspos.errors import OptionError
 from gnsspos.geodesy.timescales import from_datetime64
-from gnsspos.options import Options, parse_duration, parse_time
+from gnsspos.options import Options, parse_duration, parse_position, parse_time
 from gnsspos.output.atomic import PathLike
 from gnsspos.output.clocks.summary import summarise_clocks, summary_text
 from gnsspos.output.files import FIGURE_SUFFIXES, check_outputs, input_names, suffix_of
+from gnsspos.output.text import site_name
+from gnsspos.positioning import integrity
 from gnsspos.positioning.movement import MotionChoice, choose_motion
 from gnsspos.positioning.run import run
 from gnsspos.positioning.white_ranges import white_ranges
@@ -33,8 +38,19 @@ _WRITERS = {
     ".json": ("clocks.summary", "write_json"),
     **dict.fromkeys(FIGURE_SUFFIXES, ("clocks.figure", "write")),
     ".html": ("clocks.report", "write"),
+    ".clk": ("clocks.rinex", "write_measured"),
 }
 SUFFIXES = tuple(_WRITERS)
+_SHARED_KINDS = (
+    "navigation",
+    "orbits",
+    "clocks",
+    "biases",
+    "antennas",
+    "ionosphere",
+    "loading",
+    "rotation",
+)
 _LONGEST_PREDICTION_S = 365 * 86_400.0
 
 
@@ -67,7 +83,7 @@ class ClockComparison:
         return prediction.clock_m, prediction.sd_clock_m
 
     def save(self, *paths: PathLike) -> None:
-        """Write `.csv` (the table), `.json`, `.png`, `.svg`, `.pdf` (the figure) or `.html`."""
+        """Write `.csv` (the table), `.json`, `.png`, `.svg`, `.pdf`, `.html` or `.clk`."""
         check_outputs(paths, input_names(self._comparison.baseline), SUFFIXES)
         for path in paths:
             module, function = _WRITERS[suffix_of(path)]
@@ -88,6 +104,8 @@ def compare_clocks(
     predict: str | float | timedelta | None = None,
     at: Any = (),
     reference: Any = None,
+    against: Any = None,
+    against_position: Any = None,
     date: str | None = None,
     reader: str = "native",
     **option_keywords: Any,
@@ -96,40 +114,89 @@ def compare_clocks(
 
     `models` holds names and `ClockModel` objects; the default is the five families. `predict` is
     a span after the log's end, such as `1h`, and `at` any other times at which to give the clock.
-    The other arguments are those of `solve`.
+    `against` is a second receiver's log, whose clock is subtracted, and `against_position` its
+    marker. It shares the orbits and products among `files`. The rest are as for `solve`.
     """
     if option_keywords.pop("clock", Options.clock) != Options.clock:
         raise OptionError("--clock is for solve. Name the clocks to compare with --models.")
     options = Options.from_keywords(**option_keywords)
     families, at_ns, horizon_s = candidates(models, options), _instants(at), _horizon(predict)
+    others, other_options = _listed(against), _other_options(options, against, against_position)
     log = pipeline.load_rows(files, options, date=date, reader=reader)
     truth = None if reference is None else read_reference(reference, log.station)
     pilot, baseline = _pilot(log, options)
-    baseline = replace(baseline, reference=truth)
-    pipeline.require_position(baseline)
-    comparison = compare(pilot, baseline, families)
+    idle = idle_options.warnings(baseline, date=date, reader=reader, comparing=True)
+    record = Record.of(pilot, pipeline.with_reference(baseline, truth).warning(*idle))
+    apart = None
+    if others:
+        shared = [f.name for f in log.inputs if f.kind in _SHARED_KINDS and Path(f.name).is_file()]
+        other_log = pipeline.load_rows([*others, *shared], other_options, date=date, reader=reader)
+        apart = difference(record, Record.of(*_pilot(other_log, other_options)))
+        record = replace(record, baseline=_with_other(record.baseline, apart.other.baseline))
+    comparison = replace(compare(pilot, record, families), difference=apart)
     best = next(each for each in families if each.name == comparison.trials[0].fit.name)
     return ClockComparison(with_prediction(comparison, best, horizon_s, at_ns))
 
 
 def _pilot(log: pipeline.Log, options: Options) -> tuple[Pilot, Result]:
     """A static position hardly feels its clock model, so `auto` leaves a still receiver free."""
-    rows, motion = log.rows, MotionChoice(options.motion)
+    rows = log.rows
     ranges = white_ranges(rows, options.ionosphere)
-    if (
-        options.motion == "auto"
-        and (motion := choose_motion(rows, ranges, options)).model == "static"
-    ):
+    motion = choose_motion(rows, ranges, options)
+    if options.position:
+        motion = MotionChoice("static")
+    elif options.motion == "auto" and motion.model == "static":
         note = "The receiver stands still. Its position is left free, to show what each model buys."
         motion = MotionChoice("free", (note,))
     white = run(rows, options, motion.model, ranges=ranges)
     steps = find_steps(white.track, rows.clock_reset)
+    baseline = pipeline.report(log, options, motion, white, steps)
+    pipeline.require_position(baseline)
     pilot = Pilot(rows, ranges, replace(options, motion=motion.model), motion.model, white, steps)
-    return pilot, pipeline.report(log, options, motion, white, steps)
+    return pilot, integrity.checked(baseline, rows, ranges, white.strained)
+
+
+def _listed(files: Any) -> list[Any]:
+    several = isinstance(files, Iterable) and not isinstance(files, str)
+    return (
+        list(files)
+        if several and not hasattr(files, "data_vars")
+        else [files] * (files is not None)
+    )
+
+
+def _other_options(options: Options, against: Any, position: Any) -> Options:
+    """The first log's, but for those that tell of its marker and antenna."""
+    if position is not None and not _listed(against):
+        raise OptionError(
+            "--against-position is the second log's marker. Name that with --against."
+        )
+    try:
+        held = None if position is None else parse_position(position)
+    except OptionError as error:
+        raise OptionError(f"against_position: {error}") from None
+    motion = "auto" if held else options.motion
+    return replace(options, position=held, motion=motion, antenna=None, antenna_height_m=None)
+
+
+def _with_other(baseline: Result, other: Result) -> Result:
+    """With the second log's files and warnings."""
+    name, scales = site_name(other), (time_scale(baseline), time_scale(other))
+    warnings = [f"In {name}: {text}" for text in other.warnings if text not in baseline.warnings]
+    if scales[0] != scales[1]:
+        warnings.append(
+            f"The first clock is measured against {scales[0]}, and the second against {scales[1]}, "
+            "so the time scale does not cancel. Give both the same products and --systems."
+        )
+    inputs = tuple(dict.fromkeys(baseline.inputs + other.inputs))
+    return replace(baseline, inputs=inputs).warning(*warnings)
 
 
 def _horizon(predict: str | float | timedelta | None) -> float | None:
-    horizon_s = None if predict is None else parse_duration(predict)
+    try:
+        horizon_s = None if predict is None else parse_duration(predict)
+    except OptionError as error:
+        raise OptionError(f"predict: {error}") from None
     if horizon_s and horizon_s > _LONGEST_PREDICTION_S:
         raise OptionError(f"predict is {predict!r}; give a span of at most 365d.")
     return horizon_s

@@ -4,6 +4,7 @@ from typing import Any
 
 import click
 
+from gnsspos.cli.help import GroupedCommand
 from gnsspos.cli.reporting import deliver, output_options
 from gnsspos.cli.solve_options import solve_options
 from gnsspos.options import CLOCK_FAMILIES, CLOCK_PRESETS
@@ -12,9 +13,11 @@ from gnsspos.progress import progress_shown
 _OF_NO_USE = ("--clock", "--bounds", "--bound-range", "--bound-zenith", "--bound-ionosphere")
 
 
-@click.command("clocks", short_help="Say which clock model a receiver deserves.")
+@click.command(
+    "clocks", cls=GroupedCommand, short_help="Say which clock model a receiver deserves."
+)
 @click.argument("files", nargs=-1, required=True, metavar="FILE...")
-@output_options(".csv (the table) .json .png .svg .pdf .html")
+@output_options(".csv (the table) .json .png .svg .pdf .html .clk (the clock)")
 @click.option(
     "--models",
     multiple=True,
@@ -24,6 +27,13 @@ _OF_NO_USE = ("--clock", "--bounds", "--bound-range", "--bound-zenith", "--bound
 )
 @click.option("--predict", metavar="DURATION", help="Predict the clock this far ahead, such as 1h.")
 @click.option("--at", multiple=True, metavar="TIME", help="Give the clock at this GPS time too.")
+@click.option(
+    "--against",
+    multiple=True,
+    metavar="FILE",
+    help="A second receiver's log, whose clock is subtracted.",
+)
+@click.option("--against-position", metavar="X,Y,Z", help="Hold that receiver's marker here.")
 @solve_options(hidden=_OF_NO_USE)
 def command(
     files: tuple[str, ...], outputs: tuple[str, ...], as_json: bool, quiet: bool, **options: Any
@@ -35,7 +45,8 @@ def command(
     from gnsspos.comparison import SUFFIXES, compare_clocks
     from gnsspos.output.files import check_outputs
 
-    check_outputs(outputs, [*files, *filter(None, [options["reference"]])], SUFFIXES)
+    inputs = [*files, *options["against"], *filter(None, [options["reference"]])]
+    check_outputs(outputs, inputs, SUFFIXES)
     options["models"] = options["models"] or None
     with progress_shown(not quiet):
         deliver(compare_clocks(files, **options), outputs, as_json, quiet)

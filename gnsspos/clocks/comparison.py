@@ -2,23 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
 from gnsspos.arrays import Floats, Ints
-from gnsspos.clocks.catalogue import candidates
-from gnsspos.clocks.fitting import TOO_SHORT, Family, Fit, can_fit, rank
+from gnsspos.clocks.fitting import Family, Fit, rank
 from gnsspos.clocks.misfit import symptoms
-from gnsspos.clocks.models import generalised_covariance
 from gnsspos.clocks.pilot import Pilot
 from gnsspos.clocks.prediction import Backtest, backtest, clock_at
+from gnsspos.clocks.record import Difference, Record
 from gnsspos.clocks.series import ClockSeries
 from gnsspos.clocks.stability import Stability, stability
 from gnsspos.clocks.wording import character
-from gnsspos.errors import GnssposError
 from gnsspos.geodesy.timescales import SECOND_NS
-from gnsspos.options import CLOCK_FAMILIES, Options
+from gnsspos.options import CLOCK_FAMILIES
 from gnsspos.progress import progress
 from gnsspos.tables.results import Result
 
@@ -54,50 +51,38 @@ class Prediction:
 class Comparison:
     """All that is known of one log's clock."""
 
-    baseline: Result
-    """The run with no clock model: a white clock of infinite variance."""
+    record: Record
     trials: tuple[Trial, ...]
     """Best first."""
-    series: ClockSeries
-    known_m: Floats
-    """For each of the baseline's epochs, the sum of the whole-millisecond steps so far."""
     character: str
     """What kind of clock it is, in words."""
     stability: Stability
     prediction: Prediction | None = None
+    difference: Difference | None = None
 
-    def steps_at(self, time_ns: Ints) -> Floats:
-        """The sum of the whole-millisecond steps seen by each time."""
-        before = np.searchsorted(self.baseline.track.time_ns, time_ns, "right") - 1
-        return np.asarray(self.known_m[before.clip(0)])
+    @property
+    def baseline(self) -> Result:
+        return self.record.baseline
+
+    @property
+    def series(self) -> ClockSeries:
+        return self.record.series
 
     def clock_at(self, time_ns: Ints) -> Prediction:
         """The clock by the best model. Steps still to come are not foreseen."""
         offset_m, sigma_m = clock_at(self.series, self.trials[0].fit, time_ns)
-        return Prediction(time_ns, offset_m + self.steps_at(time_ns), sigma_m, len(time_ns))
+        return Prediction(time_ns, offset_m + self.record.steps_at(time_ns), sigma_m, len(time_ns))
 
 
-def compare(pilot: Pilot, baseline: Result, families: Sequence[Family]) -> Comparison:
-    """Fit, rank and run each family. `baseline` is the pilot's run."""
-    series = pilot.series
-    if not can_fit(series):
-        names = ", ".join(file.name for file in baseline.inputs)
-        raise GnssposError(
-            f"{names}: {TOO_SHORT}, so clock models cannot be compared. Give a longer log, or use "
-            "more of this one."
-        )
-    fits = rank(series, families)
-    # Stability is the clock's own, so it must not depend on which models were asked for.
+def compare(pilot: Pilot, record: Record, families: Sequence[Family]) -> Comparison:
+    """Fit, rank and run each family."""
     usual = [(each.name, each.given) for each in families] == [(n, {}) for n in CLOCK_FAMILIES]
-    best = (fits if usual else rank(series, candidates(None, Options())))[0]
-    rescaled = replace(series, noise=series.noise.scaled(best.scales))
-    deviations = stability(rescaled, partial(generalised_covariance, best.dynamics))
+    fits = record.fits if usual else rank(record.series, families)
+    deviations = stability(record.rescaled, record.covariance)
     return Comparison(
-        baseline,
-        tuple(_trial(pilot, baseline, fit) for fit in progress(fits, "models")),
-        series,
-        pilot.steps.known_m,
-        character(best.name, series, deviations),
+        record,
+        tuple(_trial(pilot, record.baseline, fit) for fit in progress(fits, "models")),
+        character(record.fits[0].name, record.series, deviations),
         deviations,
     )
 

@@ -1,6 +1,6 @@
 """The white-clock run that comes before any other."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -41,8 +41,13 @@ class Pilot:
 
     @cached_property
     def _measured(self) -> tuple[ClockSeries, Steps]:
-        ionosphere = self.options.ionosphere
-        return measure_clock(self.rows, ionosphere, self.run, self.coarse_steps, self.still)
+        options, white = self.options, self.run
+        whole = self.motion == "static" and not (options.restart or options.window)
+        if white.verdicts.phase_use is not None and self.still and not whole:
+            # A free height trades with the troposphere, whose error would pass for the clock's.
+            options = replace(options, restart=None, window=None, smooth=False, bounds=False)
+            white = run(self.rows, options, "static", ranges=self.ranges)
+        return measure_clock(self.rows, options.ionosphere, white, self.coarse_steps, self.still)
 
     @property
     def series(self) -> ClockSeries:

@@ -52,7 +52,9 @@ def clock_at(series: ClockSeries, fit: Fit, time_ns: Ints) -> tuple[Floats, Floa
             offset[some], sigma[some] = _collocate(support, fit.dynamics, time_ns[some])
     neighbours = series.time_ns[np.array([before, (before + 1).clip(max=len(series) - 1)])]
     lead_s = np.abs(neighbours - time_ns).min(axis=0) / SECOND_NS
-    return offset, sigma * _widening(series, fit.dynamics, lead_s)
+    level_m2 = np.minimum(series.noise.level_m[before], sigma) ** 2  # no lead time changes this
+    widened_m2 = (sigma**2 - level_m2) * _widening(series, fit.dynamics, lead_s) ** 2
+    return offset, np.sqrt(level_m2 + widened_m2)
 
 
 def backtest(series: ClockSeries, family: Family, horizon_s: float) -> Backtest | None:

@@ -11,9 +11,11 @@ from gnsspos.clocks.stability import Stability
 from gnsspos.geodesy.constants import SPEED_OF_LIGHT
 from gnsspos.positioning.blocks import ClockDynamics
 
+NANOSECOND_M = SPEED_OF_LIGHT * 1e-9
 _ABOVE_FLOOR = 1.5
+_AS_ATOMIC = 2.0  # times the rubidium preset's Allan deviation
 _TEMPLATES = {
-    "sigma_m": "sigma {:.3g} m",
+    "sigma_m": "sigma {0:.3g} m = {1:.3g} ns",
     "tau": "tau {:.4g} s",
     "h0": "h0 {:.2g} s",
     "hm2": "h-2 {:.2g} /s",
@@ -23,7 +25,11 @@ _TEMPLATES = {
 def spell_parameters(parameters: Mapping[str, float], unsure: Sequence[str] = ()) -> str:
     """Such as `h0 2e-19 s, h-2 2e-20 /s`, with a question mark on each that is unsure."""
     return ", ".join(
-        (_TEMPLATES[name].format(value) if name in _TEMPLATES else f"{name} {value:.3g}")
+        (
+            _TEMPLATES[name].format(value, value / NANOSECOND_M)
+            if name in _TEMPLATES
+            else f"{name} {value:.3g}"
+        )
         + " (?)" * (name in unsure)
         for name, value in parameters.items()
     )
@@ -51,12 +57,19 @@ def recommend(fits: Sequence[Fit]) -> str:
 def character(family: str, series: ClockSeries, stability: Stability) -> str:
     """What kind of clock this is, from the family that fits best and its Allan deviation."""
     seen = stability.allan.low > _ABOVE_FLOOR * stability.floor
+    joined = np.diff(series.segment) == 0
+    rate = np.diff(series.offset_m)[joined].sum() / np.diff(series.time_s)[joined].sum()
+    if series.source == "phase" and len(seen) and (family != "drift" or _held(rate, stability)):
+        if (
+            stability.allan.low < _AS_ATOMIC * PRESETS["rubidium"].allan_deviation(stability.tau_s)
+        ).all():
+            return "keeps the time scale's rate, and is as stable as an atomic clock"
+        if seen.any():
+            return "keeps the time scale's rate, with noise of its own: probably steered"
     if family != "drift":
         if seen.any():
             return "keeps the rate of GPS time, with noise of its own: probably steered"
         return "keeps GPS time as closely as the ranges can show: atomic, or well steered"
-    joined = np.diff(series.segment) == 0
-    rate = np.diff(series.offset_m)[joined].sum() / np.diff(series.time_s)[joined].sum()
     runs = f"runs free, {'fast' if rate > 0 else 'slow'} by {abs(rate) / SPEED_OF_LIGHT:.1e}"
     if not seen.any():
         return f"{runs}; its own noise is hidden by that of the ranges"
@@ -66,3 +79,21 @@ def character(family: str, series: ClockSeries, stability: Stability) -> str:
         key=lambda preset: float(np.sum(np.log(preset.allan_deviation(tau_s) / deviation) ** 2)),
     )
     return f"{runs}; its stability is nearest the {nearest.name} preset"
+
+
+def _held(rate_mps: float, stability: Stability) -> bool:
+    """Whether a clock that has a rate in the short term has none to speak of in the long."""
+    allan = stability.allan
+    falling = allan.low[-1] <= allan.high.min()
+    return bool(falling and abs(rate_mps) / SPEED_OF_LIGHT < allan.high[-1])
+
+
+def in_both_units(clock_m: float, sigma_m: float) -> str:
+    """Such as `218.19 ± 0.15 ns (65.412 ± 0.045 m)`."""
+
+    def spelt(value: float, sigma: float, unit: str) -> str:
+        decimals = int(np.clip(1 - np.floor(np.log10(max(sigma, 1e-9))), 0, 4))
+        return f"{value:,.{decimals}f} ± {sigma:,.{decimals}f} {unit}"
+
+    in_ns = spelt(clock_m / NANOSECOND_M, sigma_m / NANOSECOND_M, "ns")
+    return f"{in_ns} ({spelt(clock_m, sigma_m, 'm')})"

@@ -27,6 +27,9 @@ NODE = np.dtype(
         ("clock_event", "?"),
     ]
 )
+RECEIVER_CLOCK_NODE = np.dtype(
+    [("receiver", "U9"), ("time_ns", "i8"), ("clock_s", "f8"), ("sigma_s", "f8")]
+)
 CLOCK_NODE = np.dtype([("satellite", "i2"), ("time_ns", "i8"), ("clock_s", "f8")])
 WIDE_LANE = np.dtype([("satellite", "i2"), ("time_ns", "i8"), ("bands", "i1", 2), ("cycles", "f8")])
 BIAS = np.dtype(
@@ -75,6 +78,19 @@ class ClockFile:
     def describe(self) -> dict[str, object]:
         """The facts for `info`."""
         return _extent(self.nodes["time_ns"], self.nodes["satellite"]) | {"agency": self.agency}
+
+
+@dataclass(frozen=True)
+class ReceiverClockFile:
+    """A clock RINEX file that has receivers' clocks alone, as gnsspos writes them."""
+
+    name: str
+    nodes: Records
+
+    def describe(self) -> dict[str, object]:
+        """The facts for `info`."""
+        receivers = list(dict.fromkeys(self.nodes["receiver"].tolist()))
+        return _extent(self.nodes["time_ns"], np.zeros(0, int)) | {"receivers": receivers}
 
 
 @dataclass(frozen=True, eq=False)

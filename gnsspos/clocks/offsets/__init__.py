@@ -15,6 +15,7 @@ from gnsspos.clocks.offsets.codes import Setting, code_clock
 from gnsspos.clocks.offsets.levelling import levelled_series, smoothed_walk
 from gnsspos.clocks.offsets.phases import LEAST_SHARE, phase_clock
 from gnsspos.clocks.series import ClockSeries, Noise
+from gnsspos.geodesy.constants import MILLISECOND_M
 from gnsspos.geodesy.timescales import SECOND_NS
 from gnsspos.positioning.white_ranges import combine
 from gnsspos.tables.results import Run, Status
@@ -30,7 +31,8 @@ def measure_clock(
 ) -> tuple[ClockSeries, Steps]:
     """The clock at each epoch that has a range to spare, less its whole-millisecond steps.
 
-    The steps come back with those that only the phases show.
+    With phases, a `still` receiver's run must be static. The steps come back with those that only
+    the phases show.
     """
     combined = combine(rows, ionosphere)  # with nominal variances: the noise is measured here
     track, origin = white.track, combined.origin_ecef_m
@@ -39,13 +41,17 @@ def measure_clock(
         none = np.empty(0, np.int64)
         noise = Noise.of_codes(np.empty(0), np.empty((0, 1)), np.ones(1))
         return ClockSeries(none, np.empty(0), none, noise), steps
-    position = track.ecef_m - origin
-    if still:
+    position, by_phase = track.ecef_m - origin, white.verdicts.phase_use is not None
+    if still and by_phase:
+        position[:] = position[good][-1]
+    elif still:
         position[:] = np.median(position[good], axis=0)
     no_zenith = np.zeros(len(good))
     setting = Setting(rows, white, steps, good, still, position, origin, no_zenith, ZENITH_SIGMA_M)
-    if white.verdicts.phase_use is not None and (series := _by_phase(setting, ionosphere)):
-        series, steps = _with_own_steps(series, steps, rows.time_ns)
+    if by_phase and (series := _by_phase(setting, ionosphere)):
+        series, steps = _with_own_steps(
+            *_with_true_sizes(series, steps, rows.time_ns), rows.time_ns
+        )
         other = ~_on_one_scale(rows)  # where what is fitted to the series does not hold
         return series, replace(steps, restart=steps.restart | other | np.append(False, other[:-1]))
     return code_clock(setting, combined), steps
@@ -54,7 +60,8 @@ def measure_clock(
 def _measurable(rows: Rows, index: Ints, white: Run, still: bool) -> Bools:
     used = index[white.verdicts.reason[index] == Reason.USED]
     enough = np.bincount(rows.epoch[used], minlength=len(rows.time_ns)) > (1 if still else 4)
-    return enough & np.isfinite(white.track.clock_m) & (white.track.status != Status.INCONSISTENT)
+    sound = np.isfinite(white.track.clock_m) & (white.track.status != Status.INCONSISTENT)
+    return np.asarray(enough & sound)
 
 
 def _on_one_scale(rows: Rows) -> Bools:
@@ -80,6 +87,18 @@ def _by_phase(setting: Setting, ionosphere: str) -> ClockSeries | None:
             least_m = float(np.median(white.track.sd_clock_m[good]))
             return levelled_series(phases, code_clock(finer, combined), least_m)
     return None
+
+
+def _with_true_sizes(series: ClockSeries, steps: Steps, all_ns: Ints) -> tuple[ClockSeries, Steps]:
+    """Steps fall short of a millisecond by the clock's drift in one, unless the receiver only
+    shifts what it reports. Phase shows which."""
+    short_m = np.rint(steps.known_m / MILLISECOND_M) * MILLISECOND_M - steps.known_m
+    shift_m, dt = short_m[np.searchsorted(all_ns, series.time_ns)], np.diff(series.time_s)
+    bend, kink = (np.diff(np.diff(each) / dt) for each in (series.offset_m, shift_m))
+    if np.abs(bend - kink).sum() >= np.abs(bend).sum():
+        return series, steps
+    whole = replace(steps, known_m=steps.known_m + short_m)
+    return replace(series, offset_m=series.offset_m - shift_m), whole
 
 
 def _with_own_steps(series: ClockSeries, steps: Steps, all_ns: Ints) -> tuple[ClockSeries, Steps]:

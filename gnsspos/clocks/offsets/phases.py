@@ -50,17 +50,18 @@ class _Changes:
     """The sigma of what the model leaves in the phase itself."""
 
     def solved(self, variance: Floats) -> Epochs:
-        place = np.cumsum(np.diff(self.epoch, prepend=self.epoch[0]) > 0)
+        place = np.cumsum(np.diff(self.epoch, prepend=self.epoch[0]) > 0, dtype=np.intp)
         return Epochs.of(place, self.A, variance)
 
 
 def phase_clock(setting: Setting, ionosphere: str) -> ClockSeries | None:
     """The series, with any origin in each arc. None if the phases link too few epochs."""
     changes = _changes(setting, ionosphere)
-    if changes is None or not len((changes := cut(changes, _redundant(changes))).y):
+    if changes is None or not len(redundant := np.flatnonzero(_redundant(changes))):
         return None
+    changes = cut(changes, redundant)
     variance = _learnt_variance(changes)
-    kept = _screened(changes, variance)
+    kept = np.flatnonzero(_screened(changes, variance))
     good = setting.good
     linked = np.bincount(changes.epoch[kept], minlength=good.sum()) > 0
     if linked[1:].mean() < LEAST_SHARE:
@@ -139,7 +140,7 @@ def _pairs(setting: Setting, arcs: Arcs, use: Ints) -> tuple[Ints, Ints]:
 def _redundant(changes: _Changes, kept: Bools | bool = True) -> Bools:
     """The rows that are `kept`, at epochs that have one to spare."""
     some = np.broadcast_to(kept, len(changes.y))
-    return some & (np.bincount(changes.epoch, some)[changes.epoch] > changes.A.shape[1])
+    return np.asarray(some & (np.bincount(changes.epoch, some)[changes.epoch] > changes.A.shape[1]))
 
 
 def _learnt_variance(changes: _Changes) -> Floats:

@@ -1,5 +1,8 @@
 """The figure of a clock comparison: the offset, its stability, and each model's heights."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
@@ -8,7 +11,11 @@ from gnsspos.arrays import Floats, Ints
 from gnsspos.clocks.comparison import Comparison, Prediction
 from gnsspos.clocks.models import PRESETS
 from gnsspos.clocks.prediction import SIGMAS_95
+from gnsspos.clocks.record import Difference
+from gnsspos.clocks.series import ClockSeries
 from gnsspos.clocks.stability import Deviation, Stability
+from gnsspos.clocks.time_scales import time_scale
+from gnsspos.clocks.wording import NANOSECOND_M
 from gnsspos.geodesy.constants import SPEED_OF_LIGHT
 from gnsspos.geodesy.timescales import SECOND_NS, to_datetime64
 from gnsspos.output.atomic import PathLike
@@ -16,9 +23,11 @@ from gnsspos.output.clocks.summary import BASELINE, heights_m, is_referenced
 from gnsspos.output.plots import style
 from gnsspos.output.reference_errors import gap_ns
 from gnsspos.output.text import counted, site_name
+from gnsspos.tables.results import Jump
 
 WIDTH_IN = 11.0
 _ACROSS = 5
+_PANELS: Any = [["offset", "allan"], ["detrended", "allan"]]
 _UNITS = (("ms", 1e-3), ("µs", 1e-6), ("ns", 1e-9))
 
 
@@ -29,24 +38,49 @@ def write(comparison: Comparison, path: PathLike) -> None:
 
 def clock_figure(comparison: Comparison) -> Figure:
     """Draw the whole comparison."""
-    height_rows = -(-len(comparison.trials) // _ACROSS)
+    baseline, difference = comparison.baseline, comparison.difference
+    height_rows = 0 if baseline.options.position else -(-len(comparison.trials) // _ACROSS)
+    heights_in = [5.4] * (2 if difference else 1) + [2.6 * height_rows] * bool(height_rows)
     with style.styled():
-        figure = style.new_figure(5.6 + 2.6 * height_rows, WIDTH_IN)
-        name, best = site_name(comparison.baseline), comparison.trials[0].fit.name
+        figure = style.new_figure(0.2 + sum(heights_in), WIDTH_IN)
+        name, best = site_name(baseline), comparison.trials[0].fit.name
         figure.suptitle(style.literal(f"{name}: the receiver clock is best modelled as {best}"))
-        grid = figure.add_gridspec(2, 1, height_ratios=[5.4, 2.6 * height_rows])
-        upper, lower = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
-        panels = upper.subplot_mosaic([["offset", "allan"], ["detrended", "allan"]])
-        _offset(panels["offset"], comparison)
-        _detrended(panels["detrended"], comparison)
-        _allan(panels["allan"], comparison.stability)
-        _heights(lower, comparison, height_rows)
+        grid = figure.add_gridspec(len(heights_in), 1, height_ratios=heights_in)
+        parts = [figure.add_subfigure(grid[k]) for k in range(len(heights_in))]
+        _clock(parts[0], comparison)
+        if difference:
+            _difference(parts[1], name, difference)
+        if height_rows:
+            _heights(parts[-1], comparison, height_rows)
     return figure
 
 
-def _offset(axes: Axes, comparison: Comparison) -> None:
-    series, jumps = comparison.series, comparison.baseline.jumps
-    offset_s = (series.offset_m + comparison.steps_at(series.time_ns)) / SPEED_OF_LIGHT
+def _clock(figure: SubFigure, comparison: Comparison) -> None:
+    series, prediction = comparison.series, comparison.prediction
+    span = np.concatenate([series.time_ns, *([prediction.time_ns] if prediction else [])])
+    scale = time_scale(comparison.baseline)
+    figure.suptitle(style.literal(f"By {series.source}, against {scale}"), size=10)
+    panels = figure.subplot_mosaic(_PANELS)
+    _offset(panels["offset"], series, comparison.record.clock_m, comparison.baseline.jumps, span)
+    _detrended(panels["detrended"], series, span)
+    if prediction:
+        _prediction(panels["detrended"], comparison, prediction)
+    _allan(panels["allan"], comparison.stability, "floor: a perfect clock reads this high")
+
+
+def _difference(figure: SubFigure, name: str, difference: Difference) -> None:
+    series, other = difference.series, site_name(difference.other.baseline)
+    figure.suptitle(style.literal(f"{name} less {other}, by {series.source}"), size=10)
+    panels = figure.subplot_mosaic(_PANELS)
+    _offset(panels["offset"], series, difference.clock_m, (), series.time_ns)
+    _detrended(panels["detrended"], series, series.time_ns)
+    _allan(panels["allan"], difference.stability, "floor, if the two share no error")
+
+
+def _offset(
+    axes: Axes, series: ClockSeries, clock_m: Floats, jumps: Sequence[Jump], span: Ints
+) -> None:
+    offset_s = clock_m / SPEED_OF_LIGHT
     unit, size = next((u for u in _UNITS if np.ptp(offset_s) >= u[1] / 2), _UNITS[-1])
     _line(axes, series.time_ns, offset_s / size, style.BLUE)
     if jumps:
@@ -56,23 +90,24 @@ def _offset(axes: Axes, comparison: Comparison) -> None:
         axes.margins(y=0.12)
     marked = f", with {counted(len(jumps), 'jump')} marked" if jumps else ""
     axes.set(title=f"Clock offset{marked}", ylabel=f"Offset ({unit})")
-    style.time_axis(axes, _span(comparison))
+    style.time_axis(axes, span)
     axes.set_xlabel("")
 
 
-def _detrended(axes: Axes, comparison: Comparison) -> None:
-    series = comparison.series
-    rest_m = series.offset_m - _trend(comparison, series.time_ns)
-    _line(axes, series.time_ns, rest_m, style.BLUE)
-    if comparison.prediction:
-        _prediction(axes, comparison, comparison.prediction)
+def _detrended(axes: Axes, series: ClockSeries, span: Ints) -> None:
+    _line(axes, series.time_ns, series.offset_m - _trend(series, series.time_ns), style.BLUE)
     axes.set(title="Less its jumps and a straight line", ylabel="Offset (m)")
-    style.time_axis(axes, _span(comparison))
+    in_ns = axes.secondary_yaxis(
+        "right", (lambda m: np.divide(m, NANOSECOND_M), lambda ns: np.multiply(ns, NANOSECOND_M))
+    )
+    in_ns.set_ylabel("(ns)")
+    style.time_axis(axes, span)
 
 
 def _prediction(axes: Axes, comparison: Comparison, prediction: Prediction) -> None:
     time_ns, asked = prediction.time_ns, prediction.asked
-    rest_m = prediction.clock_m - comparison.steps_at(time_ns) - _trend(comparison, time_ns)
+    rest_m = prediction.clock_m - comparison.record.steps_at(time_ns)
+    rest_m -= _trend(comparison.series, time_ns)
     time, band_m = to_datetime64(time_ns), SIGMAS_95 * prediction.sd_clock_m
     colour = style.VERMILION
     if asked:
@@ -91,14 +126,8 @@ def _prediction(axes: Axes, comparison: Comparison, prediction: Prediction) -> N
     axes.legend(loc="best")
 
 
-def _span(comparison: Comparison) -> Ints:
-    extra = [comparison.prediction.time_ns] if comparison.prediction else []
-    return np.concatenate([comparison.series.time_ns, *extra])
-
-
-def _trend(comparison: Comparison, time_ns: Ints) -> Floats:
+def _trend(series: ClockSeries, time_ns: Ints) -> Floats:
     """The straight line fitted to the stretch between resets that each time is in."""
-    series = comparison.series
     segment = np.unique(series.segment, return_inverse=True)[1]
     count = np.bincount(segment)
     mean_s = np.bincount(segment, series.time_s) / count
@@ -110,7 +139,7 @@ def _trend(comparison: Comparison, time_ns: Ints) -> Floats:
     return np.asarray(mean_m[own] + slope[own] * since_s)
 
 
-def _allan(axes: Axes, stability: Stability) -> None:
+def _allan(axes: Axes, stability: Stability, label: str) -> None:
     axes.set(title="Stability, with 95% intervals", xlabel="Averaging time (s)")
     axes.set_ylabel("Allan deviation")
     if not len(stability.tau_s):
@@ -124,7 +153,6 @@ def _allan(axes: Axes, stability: Stability) -> None:
         lift = {"rubidium": "bottom", "caesium": "top"}.get(name, "center")  # they may coincide
         axes.text(tau_s[-1] * 1.08, curve[-1], name, color=style.GREY, size=9, va=lift)
     bottom = min(curves["maser"].min(), stability.floor.min()) / 3
-    label = "range noise: a perfect clock reads this high"
     axes.fill_between(stability.tau_s, bottom, stability.floor, color=style.ORANGE, alpha=0.2, lw=0)
     axes.plot(stability.tau_s, stability.floor, color=style.ORANGE, linewidth=2, label=label)
     _deviation(axes, stability.tau_s, stability.allan, ("overlapping", style.BLUE, "o-"))

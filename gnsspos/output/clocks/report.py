@@ -6,8 +6,9 @@ from typing import Any
 from gnsspos.clocks.comparison import Comparison
 from gnsspos.clocks.fitting import TIE
 from gnsspos.output.atomic import PathLike
+from gnsspos.output.clocks.facts import clock_facts
 from gnsspos.output.clocks.figure import clock_figure
-from gnsspos.output.clocks.summary import clock_facts, model_table, summarise_clocks
+from gnsspos.output.clocks.summary import model_table, summarise_clocks
 from gnsspos.output.reports.page import (
     Block,
     Facts,
@@ -30,7 +31,8 @@ _COLUMNS = {
 }
 _CAPTION = (
     "The clock as the ranges measure it, with no clock model. Where its Allan deviation lies on "
-    "the range noise, the oscillator is better than this log can show."
+    "the floor, the oscillator is better than this log can show. Above it, the time scale's own "
+    "noise counts with the oscillator's."
 )
 
 
@@ -41,7 +43,7 @@ def write(comparison: Comparison, path: PathLike) -> None:
     sections = [
         Section("Recommendation", _recommendation(summary)),
         Section("Models", _models(summary)),
-        Section("Clock", [Picture(clock_figure(comparison), _CAPTION), _stability(summary)]),
+        Section("Clock", [Picture(clock_figure(comparison), _CAPTION), *_deviations(summary)]),
         Section("Jumps", [Table(["GPS time", "size (ms)", "kind"], jumps)] * bool(jumps)),
         Section("Inputs", [Items([f"{f['name']} ({f['kind']})" for f in summary["inputs"]])]),
     ]
@@ -66,13 +68,17 @@ def _models(summary: Mapping[str, Any]) -> list[Block]:
     return [Table(header, rows), Facts(meanings), *[Items(tight)] * bool(tight)]
 
 
-def _stability(summary: Mapping[str, Any]) -> Table:
-    table = summary["stability"]
+def _deviations(summary: Mapping[str, Any]) -> list[Block]:
+    parts = {"Deviations": summary, "Deviations of the difference": summary["difference"]}
+    return [_stability(part["stability"], title) for title, part in parts.items() if part]
+
+
+def _stability(table: Mapping[str, Any], title: str) -> Table:
     columns = {
         "Allan": "oadev",
         "95% from": "oadev_low",
         "to": "oadev_high",
-        "range noise": "floor",
+        "floor": "floor",
         "modified": "mdev",
         "time (s)": "tdev_s",
     }
@@ -83,4 +89,4 @@ def _stability(summary: Mapping[str, Any]) -> Table:
         ]
         for k, tau in enumerate(table["tau_s"])
     ]
-    return Table(["averaging time (s)", *columns], rows, "Deviations")
+    return Table(["averaging time (s)", *columns], rows, title)

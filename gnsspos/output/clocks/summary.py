@@ -9,22 +9,26 @@ from typing import Any
 
 import numpy as np
 
-from gnsspos.arrays import Floats
+from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.clocks.catalogue import FLAGS
 from gnsspos.clocks.comparison import Comparison, Prediction, Trial
 from gnsspos.clocks.fitting import tied
+from gnsspos.clocks.record import Difference
 from gnsspos.clocks.stability import Stability
-from gnsspos.clocks.wording import recommend, spell_parameters
+from gnsspos.clocks.time_scales import time_scale
+from gnsspos.clocks.wording import NANOSECOND_M, recommend, spell_parameters
 from gnsspos.geodesy.frames import geodetic
 from gnsspos.geodesy.timescales import iso
 from gnsspos.output.atomic import PathLike, write_text
+from gnsspos.output.clocks.facts import clock_facts
 from gnsspos.output.columns import covariance_enu
 from gnsspos.output.reference_errors import errors_enu
 from gnsspos.output.reports.summary import plain, summarise
-from gnsspos.output.text import counted, duration, labelled, printable, site_name, spreadsheet_text
+from gnsspos.output.text import labelled, printable, site_name, spreadsheet_text
 from gnsspos.tables.results import Result
 
 BASELINE = "no model"
+_SETTLED = 2.0  # times the median sigma of the height
 _FROM_THE_RUN = (
     "marker",
     "motion",
@@ -37,25 +41,29 @@ _FROM_THE_RUN = (
     "inputs",
 )
 _NOT_FIGURES = ("name", "parameters", "undetermined", "symptoms")
-_MOST_LISTED = 10
 
 
 def summarise_clocks(comparison: Comparison) -> dict[str, Any]:
     """The whole comparison, in values that strict JSON can hold."""
-    run = summarise(comparison.baseline)
-    fits = [trial.fit for trial in comparison.trials]
+    run, record, series = summarise(comparison.baseline), comparison.record, comparison.series
+    fits, settled = [trial.fit for trial in comparison.trials], _settled(comparison)
     summary = {
         "best": fits[0].name,
         "tied": [fit.name for fit in tied(fits)[1:]],
         "recommendation": recommend(fits),
         "clock": comparison.character,
-        "models": [_model(trial, fits[0].score) for trial in comparison.trials],
-        "baseline": _positions(comparison.baseline),
+        "models": [_model(trial, fits[0].score, settled) for trial in comparison.trials],
+        "baseline": _positions(comparison.baseline, settled),
         "scored_epochs": len(fits[0].innovations),
         **{name: run[name] for name in _FROM_THE_RUN},
         "stability": _stability(comparison.stability),
         "prediction": comparison.prediction and _prediction(comparison.prediction),
         "warnings": run["warnings"],
+        "source": series.source,
+        "time_scale": time_scale(comparison.baseline),
+        "position_held": comparison.baseline.options.position is not None,
+        "latest": _values(series.time_ns[-1], record.clock_m[-1], series.noise.total_m[-1]),
+        "difference": comparison.difference and _difference(comparison.difference),
     }
     return {name: plain(value) for name, value in summary.items()}
 
@@ -107,7 +115,9 @@ def model_table(summary: Mapping[str, Any]) -> tuple[list[str], list[list[str]]]
         "scatter m": ("height_scatter_m", _figure),
         "sigma m": ("sd_3d_m", _figure),
     }
-    if summary["baseline"]["rms_3d_m"] is not None:
+    if summary["position_held"]:
+        del columns["scatter m"], columns["sigma m"]
+    elif summary["baseline"]["rms_3d_m"] is not None:
         columns["error m"] = ("rms_3d_m", _figure)
     rows = []
     for model in (*summary["models"], {"name": BASELINE, "parameters": {}, **summary["baseline"]}):
@@ -119,20 +129,7 @@ def model_table(summary: Mapping[str, Any]) -> tuple[list[str], list[list[str]]]
             "too tight" * model.get("too_tight", False),
         ]
         rows.append([model["name"], *cells, "; ".join(filter(None, remarks))])
-    return ["model", *columns, "parameters"], rows
-
-
-def clock_facts(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
-    """The log, its jumps and any prediction, as labelled lines."""
-    kinds = [jump["kind"] for jump in summary["jumps"]]
-    jumps = ", ".join(f"{kinds.count(kind)} {kind}" for kind in dict.fromkeys(kinds))
-    facts = [
-        ("Epochs", f"{summary['epochs']:,}, {summary['first']} to {summary['last']}"),
-        ("Positions", f"{summary['motion']} motion, {summary['errors']} errors"),
-        ("Clock", summary["clock"]),
-        ("Clock jumps", f"{len(kinds)} ({jumps})" if kinds else "none"),
-    ]
-    return facts + (_prediction_facts(summary["prediction"]) if summary["prediction"] else [])
+    return ["model", *columns, "parameters"], rows[:-1] if summary["position_held"] else rows
 
 
 def is_referenced(result: Result) -> bool:
@@ -148,7 +145,7 @@ def heights_m(result: Result) -> Floats:
     return geodetic(result.track.ecef_m)[2]
 
 
-def _model(trial: Trial, best_score: float) -> dict[str, Any]:
+def _model(trial: Trial, best_score: float, settled: Bools) -> dict[str, Any]:
     fit = trial.fit
     return {
         "name": fit.name,
@@ -158,16 +155,23 @@ def _model(trial: Trial, best_score: float) -> dict[str, Any]:
         "delta_score": fit.score - best_score,
         "innovation_rms": fit.consistency,
         "whiteness_p": fit.whiteness,
-        **_positions(trial.result),
+        **_positions(trial.result, settled),
         "restarts": trial.restarts,
         "too_tight": bool(trial.symptoms),
         "symptoms": trial.symptoms,
     }
 
 
-def _positions(result: Result) -> dict[str, Any]:
+def _settled(comparison: Comparison) -> Bools:
+    """The epochs whose scatter counts: a phase solution's first steps would swamp it."""
+    variance = covariance_enu(comparison.baseline.track)[:, 2, 2]
+    limit = _SETTLED**2 * np.nanmedian(variance) if comparison.series.source == "phase" else np.inf
+    return np.asarray(variance <= limit)
+
+
+def _positions(result: Result, settled: Bools) -> dict[str, Any]:
     run, change = summarise(result), np.diff(heights_m(result))
-    change = change[np.isfinite(change)]
+    change = change[np.isfinite(change) & settled[1:] & settled[:-1]]
     variances = np.diagonal(covariance_enu(result.track), axis1=1, axis2=2)
     variances = variances[np.isfinite(variances).all(axis=1)]
     return {
@@ -189,39 +193,32 @@ def _stability(stability: Stability) -> dict[str, Any]:
     return table
 
 
+def _values(time_ns: Ints, clock_m: Floats, sd_clock_m: Floats) -> dict[str, Any]:
+    metres = {"time": iso(time_ns).tolist(), "clock_m": clock_m, "sd_clock_m": sd_clock_m}
+    return metres | {"clock_ns": clock_m / NANOSECOND_M, "sd_clock_ns": sd_clock_m / NANOSECOND_M}
+
+
+def _difference(difference: Difference) -> dict[str, Any]:
+    return {
+        "against": site_name(difference.other.baseline),
+        "source": difference.series.source,
+        **_values(difference.series.time_ns, difference.clock_m, difference.sd_clock_m),
+        "stability": _stability(difference.stability),
+    }
+
+
 def _prediction(prediction: Prediction) -> dict[str, Any]:
     return {
-        "time": iso(prediction.time_ns),
-        "clock_m": prediction.clock_m,
-        "sd_clock_m": prediction.sd_clock_m,
+        **_values(prediction.time_ns, prediction.clock_m, prediction.sd_clock_m),
         "asked": prediction.asked,
         "horizon_s": prediction.horizon_s,
         "backtest": prediction.backtest and asdict(prediction.backtest),
     }
 
 
-def _prediction_facts(prediction: Mapping[str, Any]) -> list[tuple[str, str]]:
-    places = list(range(min(prediction["asked"], _MOST_LISTED))) + [-1] * bool(
-        prediction["horizon_s"]
-    )
-    facts = []
-    for k in places:
-        clock, sigma = prediction["clock_m"][k], prediction["sd_clock_m"][k]
-        value = (
-            "unknown, so soon after a reset" if clock is None else f"{clock:.2f} ± {sigma:.2f} m"
-        )
-        facts.append(("Clock at", f"{prediction['time'][k]}: {value}"))
-    if tested := prediction["backtest"]:
-        spans = (
-            f"{counted(tested['spans'], 'held-out span')} of {duration(prediction['horizon_s'])}"
-        )
-        facts.append(("Backtest", f"{tested['inside']:.0%} inside the 95% band, over {spans}"))
-    elif prediction["horizon_s"]:
-        facts.append(("Backtest", "none: half the log is too short to hold out such a span"))
-    return facts
-
-
 def _figure(value: float) -> str:
+    if value < 0.05:
+        return f"{value:.4f}"
     return f"{value:.3f}" if value < 10 else f"{value:.1f}" if value < 1e4 else f"{value:.1e}"
 
 

@@ -1,4 +1,4 @@
-"""The satellite clocks of clock RINEX files, versions 2 to 3.04."""
+"""Clock RINEX files, versions 2 to 3.04."""
 
 import re
 from collections.abc import Iterable
@@ -18,14 +18,23 @@ from gnsspos.readers.products.fields import (
 )
 from gnsspos.readers.request import Parsed, Request
 from gnsspos.readers.rinex import header as rinex_header
-from gnsspos.tables.products import CLOCK_NODE, WIDE_LANE, ClockFile
+from gnsspos.tables.products import (
+    CLOCK_NODE,
+    RECEIVER_CLOCK_NODE,
+    WIDE_LANE,
+    ClockFile,
+    ReceiverClockFile,
+)
 
 _TIME_SYSTEM, _CENTRE, _REFERENCE = "TIME SYSTEM ID", "ANALYSIS CENTER", "ANALYSIS CLK REF"
+_TYPES = "# / TYPES OF DATA"
 _EPOCH_WIDTH = 26
 _VALUE_COLUMN, _VALUE_WIDTH = 29, 22  # from the start of the epoch
 _ANY_LAYOUT = re.compile(
     rb"AS +...((?: +[\d.]+){6}) +[1-6] *([-+]?\d*\.\d+[DdEe][-+]\d\d+)(?:$|[ -])"
 )
+_VALUE = rb" *([-+]?\d?\.\d+[DdEe][-+]\d\d)"
+_RECEIVER = re.compile(rb"AR (\S{1,9})((?: +[\d.]+){6}) +[1-6]%b(?:%b)?" % (_VALUE, _VALUE))
 _WIDE_LANE = re.compile(
     rb"WL ([A-Z]\d\d)((?: +[\d.]+){6}) +1 +([-+]?\d?\.\d+E[-+]0[0-4]) +0([1-9])0([1-9]) +COMMENT"
 )
@@ -33,14 +42,29 @@ _LARGEST_S = 1.0
 
 
 def read(data: bytes, name: str, request: Request) -> Parsed:
-    """The `AS` records. Receivers' clocks, sigmas and rates are not needed."""
+    """The satellites' clocks, or the receivers' if the file has no others. Rates are left out."""
     notes = Notes(name)
     header_lines, rest = rinex_header.split(iter([data]), name)
-    header = {r.label: r for r in rinex_header.records(header_lines, 1, (_TIME_SYSTEM, _CENTRE))}
+    labels = (_TIME_SYSTEM, _CENTRE, _TYPES)
+    header = {r.label: r for r in rinex_header.records(header_lines, 1, labels)}
     said = {label: (record.content.split() or [""])[0] for label, record in header.items()}
     lines = Lines(rest)
 
-    rows = np.flatnonzero((lines.column(0) == ord("A")) & (lines.column(1) == ord("S")))
+    rows = _of_type(lines, b"AS")
+    details = {"version": said.get(rinex_header.VERSION, "")}
+    types = header[_TYPES].content.split() if _TYPES in header else ["AS"]
+    if (
+        "AS" not in types
+        and not len(rows)
+        and len(own := _receivers(lines, notes, len(header_lines)))
+    ):
+        own["time_ns"] = to_gps_time(own["time_ns"], said.get(_TIME_SYSTEM, ""), name)
+        warnings = (
+            *notes.warnings(),
+            f"{name} has receivers' clocks alone, which no solution uses.",
+        )
+        receivers = ReceiverClockFile(name, own)
+        return Parsed("receiver clocks", product=receivers, warnings=warnings, details=details)
     nodes = np.zeros(len(rows), CLOCK_NODE)
     nodes["satellite"] = satellite_ids(lines.field(rows, 3, 3))
     nodes["time_ns"], nodes["clock_s"] = _times_and_clocks(lines, rows)
@@ -60,8 +84,25 @@ def read(data: bytes, name: str, request: Request) -> Parsed:
         wide_lanes=_wide_lanes(header_lines),
         references=tuple(dict.fromkeys(word for words in named for word in words)),
     )
-    details = {"version": said.get(rinex_header.VERSION, "")}
     return Parsed("clocks", product=product, warnings=notes.warnings(), details=details)
+
+
+def _of_type(lines: Lines, letters: bytes) -> Ints:
+    return np.flatnonzero((lines.column(0) == letters[0]) & (lines.column(1) == letters[1]))
+
+
+def _receivers(lines: Lines, notes: Notes, first_line: int) -> Records:
+    """The `AR` records. A sigma that is not given is NaN."""
+    nodes, damaged = [], []
+    for row in _of_type(lines, b"AR").tolist():
+        found = _RECEIVER.fullmatch(lines[row].rstrip())
+        if found and (time_ns := calendar_ns(found[2])) != NO_TIME:
+            sigma_s = number(found[4]) if found[4] else np.nan
+            nodes.append((found[1].decode("latin-1"), time_ns, number(found[3]), sigma_s))
+        else:
+            damaged.append(first_line + row)
+    note_lines(notes, "a damaged record is skipped", np.array(damaged, int))
+    return np.array(nodes, RECEIVER_CLOCK_NODE)
 
 
 def _wide_lanes(header_lines: Iterable[bytes]) -> Records:

@@ -1,0 +1,77 @@
+"""The labelled lines that come before a comparison's table."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from gnsspos.clocks.wording import in_both_units
+from gnsspos.output.text import counted, duration
+
+_Facts = list[tuple[str, str]]
+_MOST_LISTED = 10
+_SOURCES = {"code": "the codes", "phase": "carrier phase, levelled to the codes"}
+
+
+def clock_facts(summary: Mapping[str, Any]) -> _Facts:
+    """The log, its clock and jumps, and any prediction or difference."""
+    kinds = [jump["kind"] for jump in summary["jumps"]]
+    jumps = ", ".join(f"{kinds.count(kind)} {kind}" for kind in dict.fromkeys(kinds))
+    motion = "held by --position" if summary["position_held"] else f"{summary['motion']} motion"
+    latest = summary["latest"]
+    facts = [
+        ("Epochs", f"{summary['epochs']:,}, {summary['first']} to {summary['last']}"),
+        ("Positions", f"{motion}, {summary['errors']} errors"),
+        ("Measured by", _SOURCES[summary["source"]]),
+        ("Time scale", summary["time_scale"]),
+        ("Clock", summary["clock"]),
+        ("Stability", _allan(summary["stability"])),
+        ("Clock jumps", f"{len(kinds)} ({jumps})" if kinds else "none"),
+        ("Last offset", _value(latest["time"], latest["clock_m"], latest["sd_clock_m"])),
+    ]
+    facts += _prediction(summary["prediction"]) if summary["prediction"] else []
+    facts += _difference(summary["difference"]) if summary["difference"] else []
+    return [
+        *facts,
+        ("Each ±", "is one sigma. Offsets include the antenna's and receiver's delays."),
+    ]
+
+
+def _value(time: str, clock_m: float | None, sigma_m: float) -> str:
+    value = "unknown, so soon after a reset" if clock_m is None else in_both_units(clock_m, sigma_m)
+    return f"{time}: {value}"
+
+
+def _value_at(table: Mapping[str, Any], k: int) -> str:
+    return _value(table["time"][k], table["clock_m"][k], table["sd_clock_m"][k])
+
+
+def _allan(stability: Mapping[str, Any], floor: str = "floor") -> str:
+    if not stability["tau_s"]:
+        return "unknown: too few epochs are evenly spaced"
+    ends = (
+        f"{stability['oadev'][k]:.1e} at {duration(stability['tau_s'][k])} "
+        f"({floor} {stability['floor'][k]:.1e})"
+        for k in dict.fromkeys([0, len(stability["tau_s"]) - 1])
+    )
+    return f"Allan deviation {', '.join(ends)}"
+
+
+def _prediction(prediction: Mapping[str, Any]) -> _Facts:
+    horizon_s, tested = prediction["horizon_s"], prediction["backtest"]
+    places = [*range(min(prediction["asked"], _MOST_LISTED)), *[-1] * bool(horizon_s)]
+    facts = [("Clock at", _value_at(prediction, k)) for k in places]
+    if tested:
+        spans = f"{counted(tested['spans'], 'held-out span')} of {duration(horizon_s)}"
+        facts.append(("Backtest", f"{tested['inside']:.0%} inside the 95% band, over {spans}"))
+    elif horizon_s:
+        facts.append(("Backtest", "none: half the log is too short to hold out such a span"))
+    return facts
+
+
+def _difference(difference: Mapping[str, Any]) -> _Facts:
+    epochs = counted(len(difference["time"]), "epoch")
+    return [
+        ("Difference", f"less {difference['against']}, at {epochs}, by {difference['source']}"),
+        ("  first", _value_at(difference, 0)),
+        ("  last", _value_at(difference, -1)),
+        ("  stability", _allan(difference["stability"], "floor up to")),
+    ]
