@@ -26,6 +26,7 @@ from gnsspos.tables.rows import Reason
 
 _BROADCAST_FRAME = "WGS 84"
 _REACH_NS = 7200 * SECOND_NS  # of a broadcast record
+_NOTICEABLE_M, _FINE_CLOCKS_S = 0.005, 60
 _ENDS = ("Products are not extrapolated", "The adjoining day's files extend them")
 _GAPS = (
     "It has gaps, lacks clocks or has under ten epochs in a row",
@@ -89,6 +90,7 @@ class Coverage:
         if precise:
             yield from self._fallbacks()
             yield from self._missing_calibrations(precise)
+            yield from self._coarse_clocks()
         yield from self._untimely_biases()
         yield from ionosphere.warnings
         alone = self._used & (self.signals.code[:, 1] == NO_CODE)
@@ -204,6 +206,19 @@ class Coverage:
             yield (
                 f"No code biases for {codes} of {self._names(rows)}, so the error model is wider. "
                 "Add the Bias-SINEX file that goes with the clocks."
+            )
+
+    def _coarse_clocks(self) -> Iterator[str]:
+        sigma = self.sent.interpolation_sigma_m[self._precise]  # zero where there is no phase
+        if not sigma.size or (cost_m := np.sqrt(np.mean(sigma**2))) < _NOTICEABLE_M:
+            return
+        files = self.choice.clocks or self.choice.orbits
+        step_s = np.median(np.diff(np.unique(files[-1].nodes["time_ns"]))) / SECOND_NS
+        if step_s > _FINE_CLOCKS_S:
+            yield (
+                f"The clocks of {joined([file.name for file in files])} are {step_s / 60:g} min "
+                f"apart, which costs each phase about {100 * cost_m:.1f} cm, so the error model is "
+                "wider. Add the clock file with a step of 30 s."
             )
 
     def _untimely_biases(self) -> Iterator[str]:

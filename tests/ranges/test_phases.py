@@ -234,3 +234,16 @@ def test_ocean_loading_is_found_by_name_or_by_place_and_its_lack_is_reported():
     effect, warnings = loading(marker="X", approximate_ecef_m=None)
     assert effect is None
     assert "ocean loading is left out" in warnings
+
+
+def test_coarse_clocks_and_a_missing_calibration_are_warned_of_where_phase_is_used():
+    inputs = ppp_inputs("fujisawa")
+    kept = tuple(p for p in inputs.products if not isinstance(p, ClockFile | AntennaFile))
+    rows, warnings = model("fujisawa", replace(inputs, products=kept), systems="G")
+    assert "are 5 min apart" in warnings
+    assert "Add an ANTEX file that has it" in warnings
+    sigma = rows.phases.interpolation_sigma_m
+    assert rms(sigma[rows.epoch % 10 == 0]) < 0.002 < 0.02 < rms(sigma[rows.epoch % 10 == 5])
+    _, quiet = model("fujisawa", replace(inputs, products=kept), systems="G", phase="off")
+    assert "min apart" not in quiet + model("fujisawa", inputs, systems="G")[1]
+    assert "receiver's antenna" not in quiet

@@ -53,6 +53,7 @@ class BroadcastOrbits:
         )
         """By record: whether it disowns its accuracy, as `NO_RECORD` does."""
         self._order, self._streams, self._keys = _timeline(self.records)
+        self._kinds = _kind(self._streams)
         self._polynomials = np.array([self.records[name] for name in ("af0", "af1", "af2")])
 
     def select(self, satellite: Ints, time_ns: Ints, fnav: Bools | bool = True) -> Ints:
@@ -129,7 +130,7 @@ class BroadcastOrbits:
             place = np.clip(after[rows] + shift, 0, len(self._keys) - 1)
             candidate = self._order[place]
             since = (time_ns[rows] - self.records["toe_ns"][candidate]) / SECOND_NS
-            kind = _kind(self._streams[place])
+            kind = self._kinds[place]
             valid = self._streams[place] == stream[rows]
             valid &= (since >= -_EARLY_S[kind]) & (since <= _LATE_S[kind])
             record[rows] = np.where(valid, candidate, NO_RECORD)

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from gnsspos.arrays import Ints, Records
-from gnsspos.readers.columns import Lines, is_blank, numbers, satellite_ids
+from gnsspos.readers.columns import Lines, fixed, is_blank, numbers, satellite_ids
 from gnsspos.readers.notes import Notes
 from gnsspos.readers.products.fields import (
     NO_TIME,
@@ -57,7 +57,9 @@ def _nodes(lines: Lines, notes: Notes) -> Records:
     rows, satellite = rows[ours], satellite[ours]
     time_ns = _times(lines, rows, satellite, notes)
     fields = lines.field(rows[:, None], 4 + 14 * np.arange(4), 14)
-    values = np.where(fields[..., 7] == ord("."), numbers(fields), np.nan)
+    values = fixed(fields, 6)
+    odd = np.isnan(values) & (fields[..., 7] == ord("."))
+    values[odd] = numbers(fields[odd])
     position, clock_us = 1e3 * values[:, :3].clip(-1e9, 1e9), values[:, 3]
 
     radius = np.linalg.norm(position, axis=1)
