@@ -7,11 +7,12 @@ in order of time, is the information filter, and the back substitution is its sm
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy.linalg.lapack import dpbtrf, dtbtrs
 
 from gnsspos.arrays import Floats
+from gnsspos.estimation import kernel
 from gnsspos.estimation.stacks import Normals
 
 _SIZE = 6
@@ -21,18 +22,22 @@ _ANY_ROW, _ANY_COLUMN = np.indices((_SIZE, _SIZE)).reshape(2, -1)
 
 @dataclass(frozen=True)
 class Dynamics:
-    """What the steps between epochs add to the normal equations."""
+    """The steps between epochs."""
 
-    band: Floats
-    """(epochs, 6, 12): each unknown's column, from the diagonal down."""
-    ahead: Floats
-    """(epochs, 6, 6): the part of each diagonal block that comes from the next step."""
     dt: Floats
+    """(steps,)."""
     inverse: Floats
+    """(steps, 3, 3): that of the acceleration's density."""
 
     @classmethod
     def of(cls, dt: Floats, inverse: Floats) -> Dynamics:
-        """`dt` is (steps,), and the `inverse` of the acceleration's density is (steps, 3, 3)."""
+        return cls(dt, inverse)
+
+    @cached_property
+    def equations(self) -> tuple[Floats, Floats]:
+        """What they add to the normal equations: each unknown's column from the diagonal down,
+        (epochs, 6, 12), and the part of each diagonal block that comes from the next step."""
+        dt, inverse = self.dt, self.inverse
 
         def blocks(*entries: Floats) -> Floats:
             pairs = np.reshape(entries, (2, 2, -1))
@@ -47,7 +52,7 @@ class Dynamics:
         band = np.zeros((len(own), _SIZE, 2 * _SIZE))
         band[:, _COLUMN, _ROW - _COLUMN] = (own + ahead)[:, _ROW, _COLUMN]
         band[:-1, _ANY_COLUMN, _SIZE + _ANY_ROW - _ANY_COLUMN] = below[:, _ANY_ROW, _ANY_COLUMN]
-        return cls(band, ahead, dt, inverse)
+        return band, ahead
 
     def log_density(self, x: Floats) -> float:
         """Of a path's steps, but for a constant."""
@@ -56,41 +61,61 @@ class Dynamics:
         bend = np.diff(x[:, :3], axis=0) - dt * (x[:-1, 3:] + change / 2)
         parts = np.stack([change / np.sqrt(dt), bend * np.sqrt(12 / dt**3)], axis=-1)
         squares = (parts * (self.inverse @ parts)).sum()
-        return float(np.log(np.linalg.det(self.inverse)).sum() - squares / 2)
+        first, second, third = self.inverse.transpose(1, 0, 2)
+        return float(np.log(np.vecdot(first, np.cross(second, third))).sum() - squares / 2)
 
 
 class Path:
     """The solution. Each epoch's own equations must be regular, if only by a vague prior."""
 
     def __init__(self, dynamics: Dynamics, positions: Normals, velocities: Normals) -> None:
-        band, lower = dynamics.band.copy(), _ROW < 3
-        row, column = _ROW[lower], _COLUMN[lower]
-        band[:, column, row - column] += positions.N[:, row, column]
-        band[:, 3 + column, row - column] += velocities.N[:, row, column]
         self._dynamics, self._normals = dynamics, (positions, velocities)
-        self._root, fault = dpbtrf(band.reshape(-1, 2 * _SIZE).T, lower=1, overwrite_ab=1)
-        if fault:
+        if kernel.in_use():
+            from gnsspos.estimation.kernel import compiled
+
+            equations = positions.N, positions.b, velocities.N, velocities.b
+            solved = compiled.solve_path(*kernel.plain(dynamics.dt, dynamics.inverse, *equations))
+        else:
+            solved = _solve(dynamics, positions, velocities)
+        self._filtered, self._smoothed, self._log_determinant = solved
+        if not self._log_determinant > -np.inf:
             raise np.linalg.LinAlgError("the equations do not determine the path")
-        b = np.hstack([positions.b, velocities.b]).reshape(-1, 1)
-        self._reduced = dtbtrs(self._root, b, uplo="L")[0]
 
     def smoothed(self) -> Floats:
         """(epochs, 6), from all the equations."""
-        x = dtbtrs(self._root, self._reduced, uplo="L", trans="T")[0]
-        return np.asarray(x.reshape(-1, _SIZE))
+        return self._smoothed
 
     def filtered(self) -> Floats:
         """(epochs, 6), each from the equations up to its epoch."""
-        band = self._root.T.reshape(-1, _SIZE, 2 * _SIZE)
-        root = np.zeros((len(band), _SIZE, _SIZE))
-        root[:, _ROW, _COLUMN] = band[:, _COLUMN, _ROW - _COLUMN]
-        b = root @ self._reduced.reshape(-1, _SIZE, 1)
-        return np.asarray(np.linalg.solve(root @ root.mT - self._dynamics.ahead, b)[..., 0])
+        return self._filtered
 
     def log_likelihood(self) -> float:
         """Of the observations, but for a constant that the dynamics do not change."""
-        x, misfit = self.smoothed(), 0.0
-        for normals, own in zip(self._normals, np.hsplit(x, 2), strict=True):
-            pull = normals.b - (normals.N @ own[..., None])[..., 0]
-            misfit += (pull * np.linalg.solve(normals.N, pull[..., None])[..., 0]).sum()
-        return float(self._dynamics.log_density(x) - misfit / 2 - np.log(self._root[0]).sum())
+        misfit = self._log_determinant
+        for normals, own in zip(self._normals, np.hsplit(self._smoothed, 2), strict=True):
+            offset = own - normals.solutions
+            misfit += np.einsum("ki,kij,kj->", offset, normals.N, offset)
+        return float(self._dynamics.log_density(self._smoothed) - misfit / 2)
+
+
+def _solve(
+    dynamics: Dynamics, positions: Normals, velocities: Normals
+) -> tuple[Floats, Floats, float]:
+    """Filtered, smoothed, and the logarithm of the equations' determinant."""
+    from scipy.linalg.lapack import dpbtrf, dtbtrs  # slow to import
+
+    band, ahead = dynamics.equations
+    band, lower = band.copy(), _ROW < 3
+    row, column = _ROW[lower], _COLUMN[lower]
+    band[:, column, row - column] += positions.N[:, row, column]
+    band[:, 3 + column, row - column] += velocities.N[:, row, column]
+    factor, fault = dpbtrf(band.reshape(-1, 2 * _SIZE).T, lower=1, overwrite_ab=1)
+    b = np.hstack([positions.b, velocities.b])
+    if fault:
+        return b, b, -np.inf
+    reduced = dtbtrs(factor, b.reshape(-1, 1), uplo="L")[0]
+    smoothed = dtbtrs(factor, reduced, uplo="L", trans="T")[0].reshape(-1, _SIZE)
+    root = np.zeros((len(band), _SIZE, _SIZE))
+    root[:, _ROW, _COLUMN] = factor.T.reshape(band.shape)[:, _COLUMN, _ROW - _COLUMN]
+    filtered = np.linalg.solve(root @ root.mT - ahead, root @ reduced.reshape(-1, _SIZE, 1))
+    return filtered[..., 0], smoothed, 2 * float(np.log(factor[0]).sum())

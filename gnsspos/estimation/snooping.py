@@ -92,12 +92,12 @@ class _Tests:
         Two outliers can make a good observation look the worst, so the pairs are searched in full.
         """
         w = self._w
-        worst = int(np.abs(w).argmax())
+        worst = _first_largest(np.abs(w))
         if self._explained_next(slice(worst, worst + 1)).max() <= critical**2:
             return worst
         pairs = w[:, None] ** 2 + self._explained_next(slice(None))
-        i, j = divmod(int(pairs.argmax()), len(w))
-        return i if abs(w[i]) >= abs(w[j]) else j
+        i, j = divmod(_first_largest(pairs), len(w))
+        return i if abs(w[i]) >= (1 - ROUNDING) * abs(w[j]) else j
 
     def twins(self, suspect: int, companion: Ints | None) -> list[int]:
         """The other observations that would explain the misfit as well as the suspect."""
@@ -118,6 +118,11 @@ class _Tests:
         rho = self._correlations(rows)
         apart = np.where(np.abs(rho) < 1 - ROUNDING, 1 - rho**2, np.inf)
         return np.asarray((self._w - rho * self._w[rows, None]) ** 2 / apart)
+
+
+def _first_largest(values: Floats) -> int:
+    """Rounding does not decide between equals, so that every machine deletes the same."""
+    return int((values >= (1 - ROUNDING) * values.max()).argmax())
 
 
 def _reviewed(

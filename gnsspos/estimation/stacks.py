@@ -6,10 +6,12 @@ Design matrices are (rows, 3), and are quickest with their columns contiguous: s
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from gnsspos.arrays import Bools, Floats, Ints
+from gnsspos.estimation import kernel
 from gnsspos.estimation.sequential import Estimate
 
 # The least determinant of a normal matrix, over that of a multiple of I with the same trace.
@@ -54,8 +56,21 @@ class Runs:
         """Each problem's value, for each of its rows."""
         return np.repeat(values, self.counts)
 
+    def centred(self, values: Floats, weight: Floats) -> Floats:
+        """Less their problem's weighted mean."""
+        if kernel.in_use():
+            from gnsspos.estimation.kernel import compiled
+
+            return compiled.centred(self.starts, *kernel.plain(values, weight))
+        total = np.maximum(self.sums(weight), 1e-300)
+        return values - self.spread(self.sums(values * weight) / total)
+
     def products(self, a: Floats, x: Floats) -> Floats:
         """`a x` for each row, with the `x` of its problem."""
+        if kernel.in_use():
+            from gnsspos.estimation.kernel import compiled
+
+            return compiled.products(self.starts, *kernel.plain(a.T, x[:, : a.shape[1]]))
         total = a[:, 0] * self.spread(x[:, 0])
         for i in range(1, a.shape[1]):
             total += a[:, i] * self.spread(x[:, i])
@@ -100,7 +115,15 @@ class Normals:
     b: Floats
 
     @classmethod
-    def of(cls, a: Floats, y: Floats, weight: Floats, runs: Runs) -> Normals:
+    def of(cls, a: Floats, y: Floats, weight: Floats, runs: Runs, offset: bool = False) -> Normals:
+        """With `offset`, each problem's rows share one more unknown, which is eliminated."""
+        if kernel.in_use():
+            from gnsspos.estimation.kernel import compiled
+
+            return cls(*compiled.normals(runs.starts, *kernel.plain(a.T, y, weight), offset))
+        if offset:
+            a = np.array([runs.centred(column, weight) for column in a.T]).T
+            y = runs.centred(y, weight)
         weighted, N = a.T * weight, np.empty((len(runs.counts), 3, 3))
         for i, j in _TRIANGLE:
             N[:, i, j] = N[:, j, i] = runs.sums(weighted[i] * a[:, j])
@@ -109,6 +132,11 @@ class Normals:
     def since(self, first: Ints) -> Normals:
         """For each problem `k`, the equations of problems `first[k]` to `k` together."""
         return Normals(running_sums(self.N, first), running_sums(self.b, first))
+
+    @cached_property
+    def solutions(self) -> Floats:
+        """Of equations that are known to be regular, however badly they are conditioned."""
+        return np.asarray(np.linalg.solve(self.N, self.b[..., None])[..., 0])
 
     def determined(self) -> Bools:
         return np.isfinite(self.estimate().x[:, 0])

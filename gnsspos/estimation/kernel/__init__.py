@@ -6,6 +6,9 @@ from functools import cache
 from importlib import import_module
 from pathlib import Path
 
+import numpy as np
+
+from gnsspos.arrays import Floats
 from gnsspos.errors import GnssposError
 from gnsspos.estimation.kernel.checksum import checksum, sources
 
@@ -15,6 +18,11 @@ _SWITCH = "GNSSPOS_KERNEL"
 def in_use() -> bool:
     """Whether `kernel.compiled` is to be imported and used."""
     return _why_not() is None
+
+
+def plain(*arrays: Floats) -> list[Floats]:
+    """As the kernel takes them: contiguous doubles. Those that already are so are not copied."""
+    return [np.ascontiguousarray(array, float) for array in arrays]
 
 
 def description() -> str:

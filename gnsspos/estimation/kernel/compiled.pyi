@@ -1,4 +1,4 @@
-"""The filter's loop over many epochs, and its backward pass.
+"""The filter's loop over many epochs, its backward pass, and the sums of small problems.
 
 Arrays must be contiguous, and of float64, intp or bool. `TypeError` or `ValueError` refuses any
 other, a wrong shape, or an index out of range. Results are written into the arrays that are given.
@@ -80,3 +80,24 @@ class Forward:
 
 def smooth(estimates: Estimates, record: Record, pull: Floats, information: Floats) -> None:
     """Smooth the estimates, and carry a `Hindsight` from the last epoch to before the first."""
+
+def centred(starts: Ints, values: Floats, weight: Floats) -> Floats:
+    """`stacks.Runs.centred`."""
+
+def products(starts: Ints, columns: Floats, x: Floats) -> Floats:
+    """`stacks.Runs.products`, for a transposed design."""
+
+def normals(
+    starts: Ints, columns: Floats, values: Floats, weight: Floats, offset: bool
+) -> tuple[Floats, Floats]:
+    """`stacks.Normals.of`, for a transposed design."""
+
+def solve_path(
+    dt: Floats,
+    inverse: Floats,
+    position_N: Floats,
+    position_b: Floats,
+    velocity_N: Floats,
+    velocity_b: Floats,
+) -> tuple[Floats, Floats, float]:
+    """A `paths.Path` filtered and smoothed, and the logarithm of its equations' determinant."""

@@ -3,7 +3,7 @@
 
 cimport cython
 from cpython.buffer cimport PyBUF_SIMPLE, PyBuffer_Release, PyObject_GetBuffer
-from libc.math cimport INFINITY, fabs, isfinite, sqrt
+from libc.math cimport INFINITY, fabs, isfinite, log, sqrt
 from libc.stddef cimport ptrdiff_t as Index
 from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy, memset
@@ -21,3 +21,5 @@ include "snooping.pxi"
 include "update.pxi"
 include "forward.pxi"
 include "backward.pxi"
+include "stacks.pxi"
+include "paths.pxi"

@@ -165,3 +165,14 @@ cdef Index extent(name, array, int axis) except -1:
     if array.ndim <= axis:
         raise ValueError(f"{name} must have more than {array.ndim} dimensions")
     return array.shape[axis]
+
+
+cdef Index *checked_starts(Memory memory, starts, Index runs, Index rows) except NULL:
+    cdef Index *own = memory.indices("starts", starts, runs + 1, 0, rows + 1)
+    cdef Index k
+    for k in range(runs):
+        if own[k + 1] < own[k]:
+            raise ValueError("starts must not fall")
+    if own[0] != 0 or own[runs] != rows:
+        raise ValueError(f"starts must go from 0 to {rows}")
+    return own

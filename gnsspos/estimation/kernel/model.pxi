@@ -77,12 +77,10 @@ cdef class Model:
 
     cdef take_epochs(self, starts, companion):
         cdef Index k, i, count, total = self.observations
-        self.starts = self.memory.indices("starts", starts, self.epochs + 1, 0, total + 1)
+        self.starts = checked_starts(self.memory, starts, self.epochs, total)
         self.companion = self.memory.indices("companion", companion, total, -1, total)
         for k in range(self.epochs):
             count = self.starts[k + 1] - self.starts[k]
-            if count < 0:
-                raise ValueError("starts must not fall")
             self.most = max(self.most, count)
             for i in range(count):
                 if not i != self.companion[self.starts[k] + i] < count:

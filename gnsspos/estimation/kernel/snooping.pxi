@@ -11,6 +11,18 @@ cdef inline double normalised(double pull, double weight, double noise) noexcept
     return pull / sqrt(weight) if weight * noise > MIN_CHECKED else 0.0
 
 
+cdef Index first_largest(const double *values, Index count) noexcept nogil:
+    cdef Index i
+    cdef double most = 0.0
+    for i in range(count):
+        if values[i] > most:
+            most = values[i]
+    for i in range(count):
+        if values[i] >= (1 - ROUNDING) * most:
+            return i
+    return 0
+
+
 cdef void downdate(
     Matrix weight, double *pull, Index size, const double *column, double information, double along
 ) noexcept nogil:
@@ -45,6 +57,7 @@ cdef class Screen:
     cdef double *column
     cdef double *scale
     cdef double *size_of
+    cdef double *pairs
     cdef Flag *given_up
     cdef Flag *twin
 
@@ -56,6 +69,7 @@ cdef class Screen:
         self.inverse, self.size_of = memory.new_matrix(most, most), memory.new_floats(most)
         self.deleted, self.statistic = memory.new_indices(most), memory.new_floats(most)
         self.column, self.scale = memory.new_floats(most), memory.new_floats(most)
+        self.pairs = memory.new_floats(most * most)
         self.given_up, self.twin = <Flag *>memory.new(most, 1), <Flag *>memory.new(most, 1)
 
     cdef bint run(self) noexcept nogil:
@@ -68,6 +82,8 @@ cdef class Screen:
         memset(self.given_up, 0, self.size)
         while self.any_wild():
             suspect = self.suspect()
+            if self.statistic[suspect] == 0:  # only after an overflow, but it would never end
+                return False
             twins = self.find_twins(suspect)
             if twins and self.slipping[suspect] >= 0:
                 for i in range(self.size):
@@ -137,22 +153,21 @@ cdef class Screen:
 
     cdef Index suspect(self) noexcept nogil:
         cdef double *w = self.statistic
-        cdef Index i, j, worst = 0
-        cdef double pair, most = 0.0
-        for i in range(self.size):
-            if fabs(w[i]) > fabs(w[worst]):
-                worst = i
-        for j in range(self.size):
+        cdef Index i, j, worst, size = self.size
+        cdef double most = 0.0
+        for i in range(size):
+            self.pairs[i] = fabs(w[i])
+        worst = first_largest(self.pairs, size)
+        for j in range(size):
             most = max(most, self.explained_next(worst, j))
         if most <= self.critical * self.critical:
             return worst
-        most = 0.0
-        for i in range(self.size):
-            for j in range(self.size):
-                pair = w[i] * w[i] + self.explained_next(i, j)
-                if pair > most:
-                    most, worst = pair, i if fabs(w[i]) >= fabs(w[j]) else j
-        return worst
+        for i in range(size):
+            for j in range(size):
+                self.pairs[i * size + j] = w[i] * w[i] + self.explained_next(i, j)
+        worst = first_largest(self.pairs, size * size)
+        i, j = worst // size, worst % size
+        return i if fabs(w[i]) >= (1 - ROUNDING) * fabs(w[j]) else j
 
     cdef Index find_twins(self, Index suspect) noexcept nogil:
         cdef double *w = self.statistic

@@ -158,14 +158,16 @@ class Pass:
         from gnsspos.estimation.kernel import compiled
 
         system, measured = self.system, self.system.stretch.measurements
+        y, variance, shared = kernel.plain(measured.y, measured.variance, measured.shared)
+        [errors] = kernel.plain(self._systematics)
         model = compiled.Model(
             starts=system.starts,
             design=system.sparse_design,
-            y=np.ascontiguousarray(measured.y, float),
-            errors=np.ascontiguousarray(self._systematics, float),
-            variance=np.ascontiguousarray(measured.variance, float),
+            y=y,
+            errors=errors,
+            variance=variance,
             companion=system.companion,
-            shared=np.ascontiguousarray(measured.shared, float),
+            shared=shared,
             slipping=system.slipping,
             decay=system.decay,
             noise=system.noise,
