@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from gnsspos import fetch, readers
-from gnsspos.arrays import Bools, Floats, Ints
+from gnsspos.arrays import Bools, Ints
 from gnsspos.clocks.jumps import Steps, find_steps
 from gnsspos.editing.downdates import edit_white, has_white_clock
 from gnsspos.editing.resuming import check_log
@@ -34,7 +34,7 @@ from gnsspos.tables.rows import Reason, Rows
 from gnsspos.tables.slicing import join_rows, without
 
 _DISAGREE = "no epoch's ranges agree on a position: "
-_ROUGH_EPOCHS = 20
+_TAG_EPOCHS = 20
 _FAR_REFERENCE_M, _FAR_REFERENCE = 1000.0, "The reference is "
 
 
@@ -65,7 +65,8 @@ def load_rows(
         warnings = inputs.warnings + ranges.warnings
         named = tuple(InputFile(file.name, file.kind, file.checksum) for file in inputs.files)
         del inputs  # the columns that were not chosen are a third of a long log's memory
-        rows = linearise(ranges, _first_fix(ranges), options)
+        _require_true_tags(ranges)
+        rows = linearise(ranges, coarse_positions(ranges), options)
     return Log(rows, station, named, warnings, (*notes, *ranges.notes))
 
 
@@ -189,21 +190,16 @@ def require_position(result: Result) -> None:
         raise GnssposError(_DISAGREE + why if why else too_few_satellites(reason, int(most)))
 
 
-def _first_fix(ranges: Ranges) -> Floats:
-    """Where there is none, the refusal gives the size of any shift of the time tags."""
-    try:
-        return coarse_positions(ranges)
-    except GnssposError:
-        step = 1 + len(ranges.time_ns) // _ROUGH_EPOCHS
-        some = (ranges.reason == Reason.USED) & (ranges.epoch % step == 0)
-        satellites = ranges.sat_ecef[some], ranges.transmitters.velocity_mps[some]
-        late_s = time_tags.rough_shift(
-            ranges.epoch[some] // step, *satellites, ranges.corrected_m[some]
-        )
-        if late_s is None:
-            raise
-        why = time_tags.advice(late_s, int(ranges.time_ns[0]))
-        raise GnssposError(_DISAGREE + why) from None
+def _require_true_tags(ranges: Ranges) -> None:
+    """Refuse tags that are seconds off, before a search for outliers that would take minutes."""
+    step = 1 + len(ranges.time_ns) // _TAG_EPOCHS
+    chosen = np.arange(len(ranges.time_ns)) % step == 0
+    some = np.flatnonzero(chosen[ranges.epoch] & (ranges.reason == Reason.USED))
+    sent = ranges.transmitters
+    range_m = ranges.signals.range_m[some, 0] - sent.delay_m(some)
+    epoch = ranges.epoch[some] // step
+    if late_s := time_tags.gross_shift(epoch, sent.ecef_m[some], sent.velocity_mps[some], range_m):
+        raise GnssposError(_DISAGREE + time_tags.advice(late_s, int(ranges.time_ns[0])))
 
 
 def _settled(result: Result) -> Options:

@@ -20,7 +20,8 @@ _EVIDENCE, _COMMON_EVIDENCE = 30.0, 16.0
 _FEWEST_SPARE = 3  # ranges, in all, to measure the scatter by
 _INDEPENDENT_S = 3600.0  # after this long, other satellites with other errors tell of the shift
 _ALIKE = 0.3  # an epoch bears a shift out if its own is within this share of it
-_ROUGH_SIGMA_M, _ROUGH_STEPS = 50.0, 10
+_ROUGH_SIGMA_M, _ROUGH_STEPS, _SETTLED_M = 50.0, 10, 20e3
+_GROSS_S, _NEARLY_ALL = 0.5, 0.85
 
 
 @dataclass(frozen=True)
@@ -81,8 +82,8 @@ def shifted_tags(rows: Rows, sample: Sample) -> Finding | None:
     return Finding(sample.spread(shown), cause) if shown.any() else None
 
 
-def rough_shift(epoch: Ints, sat_ecef: Floats, velocity: Floats, range_m: Floats) -> float | None:
-    """How late the tags are, where that is so much that the ranges give no first position."""
+def gross_shift(epoch: Ints, sat_ecef: Floats, velocity: Floats, range_m: Floats) -> float | None:
+    """How late nearly all tags are, if by half a second or more. It needs no position."""
     epochs, kind = int(epoch.max(initial=0)) + 1, np.zeros(len(epoch), np.int8)
     point, late_s = np.zeros((epochs, 3)), 0.0
     np.add.at(point, epoch, sat_ecef)
@@ -101,7 +102,11 @@ def rough_shift(epoch: Ints, sat_ecef: Floats, velocity: Floats, range_m: Floats
         late_s = float(np.nanmedian(shifts.late_s))
         step = replace(ranges, y=ranges.y + late_s * rate_mps).whole.positions.x
         point += np.nan_to_num(step)
-    return shifts.common(0.0)
+        if not (np.abs(step) > _SETTLED_M).any():
+            break
+    own_s = shifts.late_s[np.isfinite(shifts.late_s)]
+    alike = np.mean(np.abs(own_s - late_s) < _ALIKE * abs(late_s))
+    return shifts.common(0.0) if abs(late_s) >= _GROSS_S and alike >= _NEARLY_ALL else None
 
 
 def advice(late_s: float, time_ns: int) -> str:

@@ -82,7 +82,7 @@ def test_a_small_shift_is_not_taken_for_a_noisy_receiver(tmp_path):
     assert stated_shift_s(complaint(files)) == pytest.approx(0.03, rel=0.1)
 
 
-def test_a_shift_too_large_for_a_first_fix_is_refused_with_its_size(tmp_path):
+def test_a_shift_of_minutes_is_refused_with_its_size(tmp_path):
     files = simulate(tmp_path, replace(BRIEF, systems="G", duration=60, tag_shift_s=-600)).files
     with pytest.raises(GnssposError, match="no epoch's ranges agree") as refusal:
         gnsspos.solve(files)

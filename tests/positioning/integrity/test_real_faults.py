@@ -29,15 +29,12 @@ def faults(*names):
 
 
 @pytest.mark.parametrize("errors", ["white", "correlated"])
-def test_utc_tags_are_refused_or_doubtful_and_named(tmp_path, errors):
+def test_utc_tags_are_refused_and_named(tmp_path, errors):
     files, out = map(str, (*faults("utc-tags.obs"), *case("esbc")["nav"])), tmp_path / "out.csv"
     options = "--systems", "GE", "--errors", errors, "-o", str(out)
     result = CliRunner().invoke(main, ["solve", *files, *options], catch_exceptions=False)
     assert "about 18 s early, as if they were in UTC" in " ".join(result.stderr.split())
-    assert out.exists() == (result.exit_code == 0)
-    assert result.exit_code or {line["status"] for line in table(out) if line["x_m"]} == {
-        "doubtful"
-    }
+    assert result.exit_code == 1 and not out.exists()
 
 
 def test_two_points_are_not_one_static_point():
