@@ -52,6 +52,8 @@ class ErrorModel(Protocol):
     blocks: list[Block]
     reflections: Reflections | None
     carrier: Carrier | None
+    one_frequency: bool
+    """Whether most ranges rest on an ionosphere that has states, and that nothing measures."""
     learns: bool
     """Whether it takes its noise factors from the residuals as it goes."""
 
@@ -65,7 +67,7 @@ class ErrorModel(Protocol):
 class WhiteErrors:
     """Independent errors, with a free bias at each epoch between one kind of range and another."""
 
-    learns = False
+    learns = one_frequency = False
     carrier: Carrier | None = None
     reflections: Reflections | None = None
 
@@ -128,8 +130,9 @@ class CorrelatedErrors:
         self.blocks += self.carrier.blocks() if self.carrier else []
         if not self._free:
             self.blocks += error_blocks.OF_IONOSPHERE
-            if 2 * self._dual.sum() < len(self.index):
-                self.blocks.append(error_blocks.ionosphere_lasting)
+        self.one_frequency = bool(2 * self._dual.sum() < len(self.index))
+        if self.one_frequency:
+            self.blocks.append(error_blocks.ionosphere_lasting)
         # Samples far apart share too little multipath to be worth a state for each satellite.
         interval = np.median(np.diff(rows.time_ns)) if len(rows.time_ns) > 1 else np.inf
         self._slow_share = 0.0

@@ -60,6 +60,9 @@ class Reporter:
         verdicts.reason[row[np.isnan(filtered.x[epoch, 0])]] = Reason.EPOCH_UNSOLVED
         n_phase, n_fixed = self._phases(filtered)
         track = self._track(filtered, epoch[~deleted], epoch[deleted], pdop)
+        if self._errors.one_frequency:
+            # Nothing measures a rough ionosphere's larger features, which grow with its small ones.
+            track = track.widened(np.full(len(pdop), stretch.factors.roughness.pace))
         restarts = stretch.epochs.start + np.flatnonzero(filtered.clock_restarted)
         strained = np.full(len(stretch.dt), stretch.factors.strained)
         return Run(replace(track, n_phase=n_phase, n_fixed=n_fixed), verdicts, restarts, strained)

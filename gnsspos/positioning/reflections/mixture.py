@@ -37,6 +37,8 @@ _NOISE_LIMITS, _RATE_LIMITS = (0.3, 2000.0), (0.02, 1e10)
 _NONSENSE = 1e4  # Doppler shifts this noisy are not spoilt by reflections, but wrong
 _SPARE_RATES = 6  # an epoch needs more than these for its residuals to tell of their noise
 _BLUNDER = 6.0  # a normalised residual that tells nothing of the noise
+_EVEN_ODDS, _PRIOR_WORTH = 10.0, 5.0  # a weakness of 10 dB; in independent signals
+_LEAST_CHECKED = 0.01
 _SHARE_LIMITS = (0.002, 0.98)
 # Sigmas start wide and shrink, so that no range is condemned by a path that is still far off.
 _WIDENINGS = (*8.0 ** np.linspace(1, 0.1, 10), *[1.0] * 5)
@@ -97,7 +99,9 @@ def find_reflections(rows: Rows, ranges: WhiteRanges, options: Options, motion: 
 
     return Reflections(
         variance_m2=by_row(
-            mixture.variance * (1 / np.maximum(direct, _LEAST_WEIGHT) - 1) * samples
+            (mixture.variance + mixture.doubt)
+            * (1 / np.maximum(direct, _LEAST_WEIGHT) - 1)
+            * samples
         ),
         near_m2=by_row(NEAR_M**2 * mixture.share * direct),
         rate_variance=by_row(rate + mixture.swing * (samples - 1)),
@@ -142,7 +146,9 @@ class _Mixture:
         self.rate_variance = self._rate_noise * self._rate_factor
         # Rows whose nominal noise is alike, to about 4 dB, share a chance of being reflected.
         self._band = np.log(self._noise / self._noise.min()).astype(np.intp)
-        self.share, self.direct = np.full((2, len(index)), [[0.3], [1.0]])
+        self._prior_share, self._independent = _prior_share(rows, index), path.independence
+        self.share, self.direct = np.maximum(self._prior_share, 0.2), np.ones(len(index))
+        self.doubt = np.zeros(len(index))
         self.variance = self._lasting + self._noise * self.noise_factor
         self._weight = self._first_weight = np.where(suspect, _LEAST_WEIGHT, 1.0) / self.variance
         self._signal = _signals(rows, index)
@@ -162,25 +168,31 @@ class _Mixture:
 
     def _reweigh_ranges(self, residual: Floats, widening: float) -> Floats:
         self.variance = self._lasting + self._noise * self.noise_factor
-        sigma = np.sqrt(self.variance) * widening
-        z, detour = residual / sigma, DETOUR_M + sigma
+        # A range is judged against what the others say, which may be little.
+        spread = self._path.spread(self._weight)
+        checked = np.maximum(1 - self._weight * spread, _LEAST_CHECKED)
+        self.doubt = np.minimum(spread / checked, 2 * DETOUR_M**2)
+        sigma, apart = np.sqrt(self.variance * widening**2 + self.doubt), residual / checked
+        z, detour = apart / sigma, DETOUR_M + sigma
         tail = 1 / (1 + z * z / _RANGE_FREEDOM)
         direct = (1 - self.share) * _T_PEAK * np.square(tail * tail) * np.sqrt(tail) / sigma
         # An exponential detour, whose edge at zero the noise blurs. Its tail is kept long, so that
         # a range kilometres too long does not pass for a direct one.
         reflected = self.share * (1 + np.tanh(0.85 * z)) / (2 * detour)
-        reflected /= (1 + np.maximum(residual, 0) / (4 * detour)) ** 5
+        reflected /= (1 + np.maximum(apart, 0) / (4 * detour)) ** 5
         self.direct = direct / (direct + reflected + 1e-300)
         robust = np.maximum(self.direct * tail * (1 + 1 / _RANGE_FREEDOM), _LEAST_WEIGHT)
-        self._weight = robust / self.variance
+        self._weight = robust / (self.variance + self.doubt * (1 - self.direct))
 
         total = sums(self._signal, self._weight * residual, 0)
         bias = (total / sums(self._signal, self._weight, 0))[self._signal]
         self._y -= bias
         residual = self._path.centred(residual - bias, self._weight)
         count = np.bincount(self._band)
-        share = (count - np.bincount(self._band, self.direct) + 0.1) / (count + 2)
-        self.share = share.clip(*_SHARE_LIMITS)[self._band]
+        seen = 1 - np.bincount(self._band, self.direct) / np.maximum(count, 1)
+        count = count * self._independent
+        share = (count * seen)[self._band] + _PRIOR_WORTH * self._prior_share
+        self.share = (share / (count[self._band] + _PRIOR_WORTH)).clip(*_SHARE_LIMITS)
         if widening < 1.5:
             part = self._noise / self.variance * (np.abs(z) < _BLUNDER)
             ratio = (self._weight * residual**2) @ part / (self.direct @ part + 1e-300)
@@ -216,6 +228,15 @@ class _Mixture:
             own = self._signal == signal
             biases.append(np.median(residual[own & (self._noise <= np.median(self._noise[own]))]))
         return np.array(biases)[self._signal]
+
+
+def _prior_share(rows: Rows, index: Ints) -> Floats:
+    """The chance of a reflection from a signal's weakness alone, against the log's strong ones."""
+    weakness = weights.strength_factor(rows, index) * np.sin(rows.elevation_rad[index].clip(0.1))
+    if np.isnan(weakness).all():
+        return np.full(len(index), _SHARE_LIMITS[0])
+    odds = np.nan_to_num(weakness / np.nanpercentile(weakness, 10) / _EVEN_ODDS) ** 2
+    return np.asarray(odds / (1 + odds), float).clip(*_SHARE_LIMITS)
 
 
 def _signals(rows: Rows, index: Ints) -> Ints:

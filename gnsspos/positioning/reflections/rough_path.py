@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from gnsspos.estimation.paths import Dynamics
 
 _POINT_SIGMA_M = 1000.0  # ties an epoch with too few ranges to its point of linearisation
+_MOVES_ON_S, _SKY_TURNS_S = 10.0, 1800.0  # until other reflections, on the move and at rest
 _SHORTEST_STEP_S = 0.005
 # The densities that are tried (m²/s³): from a vessel under way to aerobatics.
 _DENSITIES = 10.0 ** np.arange(-3.0, 2.1, 0.5)
@@ -64,6 +65,9 @@ class RoughPath:
         self._runs = Runs(rows.epoch[index], len(rows.time_ns))
         self._point = np.where(np.isnan(self._own), rows.point_ecef_m - origin_of(rows), self._own)
         self._dt = np.maximum(np.diff(rows.time_ns) / SECOND_NS, _SHORTEST_STEP_S)
+        lasts_s = _MOVES_ON_S if motion == "moving" else _SKY_TURNS_S
+        self.independence = float(np.minimum(self._dt / lasts_s, 1.0).sum() + 1) / len(self._point)
+        """What one epoch is worth as evidence of reflections."""
         if motion == "moving":
             self._up = local_axes_at(rows.point_ecef_m[1:])[:, 2]
             self._dynamics = self._under(self._density)
@@ -89,6 +93,22 @@ class RoughPath:
             self.centred(rate - self._runs.products(self._design, x[:, 3:]), rate_weight),
             self._runs.spread(np.linalg.norm(x[:, 3:], axis=1)),
             np.repeat(self._astray, self._runs.counts),
+        )
+
+    def spread(self, weight: Floats) -> Floats:
+        """The variance of what the fit gives for each range. Epochs that are close in time count
+        as one, since their reflections are the same. A moving receiver's path is taken as known."""
+        if self._motion == "moving":
+            return np.zeros(len(weight))
+        a = np.array([self.centred(column, weight) for column in self._design.T]).T
+        N = Normals.of(a, weight, weight, self._runs).N
+        if self._motion == "static":
+            N[:] = N.mean(axis=0) * max(
+                1.0, np.minimum(self._dt, _SKY_TURNS_S).sum() / _SKY_TURNS_S
+            )
+        clock = self._runs.spread(1 / np.maximum(self._runs.sums(weight), 1e-300))
+        return clock + self._runs.quadratic_forms(
+            a, np.linalg.inv(N + np.eye(3) / _POINT_SIGMA_M**2)
         )
 
     def learn_acceleration(
