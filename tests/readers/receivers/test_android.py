@@ -215,3 +215,9 @@ def test_the_state_of_a_phase_becomes_its_flags():
     columns = parse(log(*lines)).observations.columns
     np.testing.assert_equal(columns["F1C"], [0, 2, 0, 1, 1, np.nan, 1, 1, 0, 1])
     np.testing.assert_equal(columns["V1C"], columns["F1C"] * 0 + 0.25)
+
+
+def test_other_lines_with_the_clock_s_columns_are_not_measurements():
+    agc = b"# Agc,TimeNanos,FullBiasNanos,AgcDb\nAgc,5000000000,-1367755195000000001,3.5\n"
+    parsed = parse(agc + log({}))
+    assert (len(parsed.observations.epoch), parsed.warnings) == (1, ())

@@ -13,7 +13,7 @@ from gnsspos.errors import GnssposError
 from gnsspos.readers.text import decode
 
 _RAW_LINE = re.compile(rb'(?mi)^[ \t"]*(#[ \t]*)?Raw[ "]*([,;\t])(.*)')
-_TABLE_HEADER = re.compile(rb'(?mi)^(?![ \t"#]*Raw\b)(?=.*([,;\t])).*FullBiasNanos')
+_TABLE_HEADER = re.compile(rb'(?mi)^(?![ \t"]*(?:#|Raw\b))(?=.*([,;\t])).*ReceivedSvTimeNanos')
 _LARGEST = 1 << 62  # sums of two such counts of nanoseconds still fit in 64 bits
 _CHUNK = 20_000
 
