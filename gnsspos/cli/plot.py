@@ -9,15 +9,8 @@ from gnsspos.errors import GnssposError, OptionError
 from gnsspos.output.kinds import KINDS, TAKE_SATELLITES, THRESHOLD_M
 from gnsspos.progress import progress_shown
 
-_EXAMPLES = """\b
-Examples:
-  gnsspos plot site.nc -o site.html
-  gnsspos plot site.nc --kind residuals --satellite G05 -o residuals.png
-  gnsspos plot drive.nc rtklib.pos -o both.png
-"""
 
-
-@click.command("plot", epilog=_EXAMPLES)
+@click.command("plot")
 @click.argument("solutions", metavar="SOLUTION.nc [FILE]...", nargs=-1, required=True)
 @click.option(
     "--kind",

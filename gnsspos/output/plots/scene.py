@@ -171,7 +171,12 @@ def make_runs(sources: Sequence[Source], labels: Sequence[str] | None) -> list[R
 
 
 def _trajectory(source: Any, near_ns: int) -> Reference:
-    return source if isinstance(source, Reference) else read_trajectory(os.fspath(source), near_ns)
+    if isinstance(source, Reference):
+        return source
+    try:
+        return read_trajectory(os.fspath(source), near_ns)
+    except GnssposError as error:
+        raise GnssposError(f"what is no solution is read as a trajectory: {error}") from None
 
 
 def _bare_track(path: Reference) -> Track:

@@ -82,11 +82,12 @@ def write_report(
 
 def _pictures(labelled: _Labelled, first: str | None, options: dict[str, Any]) -> Iterator[Block]:
     results = [source for source, _ in labelled if isinstance(source, Result)]
-    moves = any(map(travels, results))
-    kinds = ["convergence", "scatter"]
-    if moves:
-        referenced = all(result.reference for result in results)
-        kinds = ["track", "speed", *kinds[: 2 if referenced else len(results) < len(labelled)]]
+    if not any(map(travels, results)):
+        kinds = ["convergence", "scatter"]
+    elif all(result.reference for result in results):
+        kinds = ["track", "speed", "convergence", "scatter"]
+    else:  # only another program's path gives a journey something to be measured from
+        kinds = ["track", "speed", *(["convergence"] if len(results) < len(labelled) else [])]
     kinds += ["residuals", "phase", "arcs", "strength", "sky", "satellites", "clock", "zenith"]
     for kind in dict.fromkeys([first, *kinds] if first else kinds):
         for group in _groups(labelled, kind, asked=kind == first):
