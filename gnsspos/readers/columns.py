@@ -21,12 +21,13 @@ class Lines:
 
     def __init__(self, data: bytes) -> None:
         self.data = data
-        self._bytes = np.frombuffer(data + b" " * (_WIDEST + 1), np.uint8)
-        ends = np.flatnonzero(self._bytes == ord("\n"))
+        ends = np.flatnonzero(np.frombuffer(data, np.uint8) == ord("\n"))
         if data and not data.endswith(b"\n"):
             ends = np.append(ends, len(data))
         self.start: Ints = np.append(0, ends + 1)[:-1]
         self.length: Ints = ends - self.start
+        padding = b" " * (int(self.length.max(initial=0)) + _WIDEST + 1)
+        self._bytes = np.frombuffer(data + padding, np.uint8)
 
     def __len__(self) -> int:
         return len(self.start)
@@ -47,13 +48,36 @@ class Lines:
         """Fields padded with spaces. The lines and the columns broadcast against each other."""
         left = self.length[lines] - column
         at = np.where(left > 0, self.start[lines] + column, len(self.data))
-        windows = np.ndarray(len(self.data) + 1, f"V{width}", self._bytes, strides=(1,))
-        chars = windows[at.ravel()].view(np.uint8).reshape(-1, width)
-        short = np.flatnonzero((left > 0) & (left < width))
-        if len(short):
-            inside = np.arange(width) < left.ravel()[short, None]
-            chars[short] = np.where(inside, chars[short], SPACE)
-        return chars.reshape(*at.shape, width)
+        return _cut_to(self._windows(width)[at.ravel()], left.ravel()).reshape(*at.shape, width)
+
+    def fields(self, lines: Ints, first: int, places: Ints, width: int) -> Chars:
+        """(places, lines, width) from a run of fields that starts at column `first`.
+
+        Taking each line whole is three times as quick as taking its fields one by one.
+        """
+        room = self.length[lines] - first
+        count = min(int(places.max()), int(room.max(initial=0)) // width) + 1
+        if len(lines) * count * width > 8 * len(self.data):  # one long line among short ones
+            return self.field(lines, first + width * places[:, None], width)
+        at = np.minimum(self.start[lines] + first, len(self.data))
+        runs = self._windows(count * width)[at].view(f"V{width}").reshape(len(lines), count)
+        taken = runs.T[np.minimum(places, count - 1)].ravel()
+        left = (room - width * places[:, None]).ravel()
+        taken[left <= 0] = np.void(b" " * width)
+        return _cut_to(taken, left).reshape(len(places), len(lines), width)
+
+    def _windows(self, width: int) -> NDArray[np.void]:
+        return np.ndarray(len(self.data) + 1, f"V{width}", self._bytes, strides=(1,))
+
+
+def _cut_to(fields: NDArray[np.void], left: Ints) -> Chars:
+    """With spaces in place of what follows a line that ends within its field."""
+    width = fields.itemsize
+    chars = fields.view(np.uint8).reshape(-1, width)
+    short = np.flatnonzero((left > 0) & (left < width))
+    if len(short):
+        chars[short] = np.where(np.arange(width) < left[short, None], chars[short], SPACE)
+    return chars
 
 
 def is_digit(chars: Chars) -> Bools:
@@ -74,7 +98,10 @@ def fixed(chars: Chars, decimals: int) -> Floats:
 def numbers(chars: Chars) -> Floats:
     """Right-aligned numbers in any Fortran format. NaN if blank, damaged or cut short."""
     flat = chars.reshape(-1, chars.shape[-1])
-    values = _d19_12(_by_place(flat)) if flat.shape[1] == 19 else np.full(len(flat), np.nan)
+    values = np.full(len(flat), np.nan)
+    if flat.shape[1] >= 19:
+        text = _by_place(flat)
+        values = np.where((text[:-19] == SPACE).all(axis=0), _d19_12(text[-19:]), np.nan)
     rest = np.isnan(values) & (is_digit(flat[:, -1]) | (flat[:, -1] == ord(".")))
     words = np.frombuffer(flat[rest].tobytes().translate(_NUMERALS), f"S{flat.shape[1]}").tolist()
     try:
@@ -107,7 +134,7 @@ def _in_last_place(text: Chars, decimals: int) -> Floats:
 
 
 def _d19_12(text: Chars) -> Floats:
-    """The usual fields of navigation records, where one exact division rounds as `float` does."""
+    """The usual fields of orbits and clocks, where one exact division rounds as `float` does."""
     whole, (letter, sign, tens, units) = _in_last_place(text[:15], 12), text[15:]
     exponent = ((tens & 15) * 10 + (units & 15)).astype(np.int16)
     power = 12 + np.where(sign == ord("-"), exponent, -exponent)

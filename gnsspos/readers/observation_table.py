@@ -18,6 +18,11 @@ from gnsspos.tables.observations import Observations, Station
 _SAME_RANGE_M = 0.1  # two conversions of one log differ by rounding; two receivers by more
 
 
+def column_type(code: str) -> str:
+    """Single precision keeps flags, a phase's sigma, and the three decimals of a strength."""
+    return "f4" if code[0] in "FVS" else "f8"
+
+
 class _Column:
     """An array that grows in place, so that a long log is never held twice."""
 
@@ -54,8 +59,7 @@ class TableBuilder:
         for code, values in piece.columns.items():
             if np.isnan(values).all():
                 continue
-            # Single precision keeps the three decimals of a signal strength.
-            column = self._columns.setdefault(code, _Column("f4" if code[0] in "SF" else "f8"))
+            column = self._columns.setdefault(code, _Column(column_type(code)))
             column.pad(len(self._epoch))
             column.extend(values)
         self._epoch.extend(piece.epoch + len(self._time))
@@ -133,7 +137,8 @@ def join(logs: Sequence[tuple[str, Observations]]) -> Observations:
         if reason := _difference(one, other):
             raise GnssposError(
                 f"{name} and {other_name} are from different receivers: {reason}. "
-                "Solve them one at a time, or with `gnsspos batch`."
+                "Solve them one at a time, or with `gnsspos batch`. "
+                "To compare their clocks, give the second as `gnsspos clocks --against`."
             )
     table, channels = TableBuilder(), dict[int, int]()
     for _, log in logs:

@@ -1,6 +1,5 @@
 """RINEX 2, 3 and 4 observation files, read block by block so that the text is never held whole."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cache, partial
 from itertools import chain, pairwise
@@ -13,7 +12,7 @@ from gnsspos.geodesy.satellites import SYSTEM_LETTERS, system_of
 from gnsspos.geodesy.timescales import BEIDOU_LAG_NS, utc_to_gps
 from gnsspos.readers.columns import SPACE, Chars, Lines, fixed, is_blank, is_digit, numbers
 from gnsspos.readers.notes import Notes
-from gnsspos.readers.observation_table import TableBuilder, same_marker
+from gnsspos.readers.observation_table import TableBuilder, column_type, same_marker
 from gnsspos.readers.phase_flags import Slips
 from gnsspos.readers.request import Parsed, Request
 from gnsspos.readers.rinex import epochs as rinex_epochs
@@ -154,10 +153,11 @@ class _Reader:
         rows, time = self._rows(block, epochs), self._times(epochs)
         columns = self._columns(block, rows)
         restarted = np.array([epoch.flag == POWER_FAILURE for epoch in epochs])
+        after_failure = restarted[rows.epoch]
         for code in [code for code in columns if code[0] == "F"]:
             flags, lacks_phase = columns[code], np.isnan(columns[f"L{code[1:]}"])
             untold = lacks_phase & ((flags == LOST_LOCK) | (flags == LOST_LOCK + HALF_CYCLE))
-            self._slip(code, rows, time, untold | restarted[rows.epoch])
+            self._slip(code, rows, time, untold | after_failure)
             flags[lacks_phase] = np.nan
         piece = Observations(
             time_ns=time,
@@ -196,10 +196,12 @@ class _Reader:
 
     def _columns(self, block: Block, rows: Rows) -> dict[str, Floats]:
         systems = system_of(rows.satellite)
-        columns: dict[str, Floats] = defaultdict(lambda: np.full(len(systems), np.nan))
+        columns: dict[str, Floats] = {}
         for system in np.flatnonzero(np.bincount(systems)):
             own = np.flatnonzero(systems == system)
             for code, values in self._values(block, rows.take(own), SYSTEM_LETTERS[system]).items():
+                if code not in columns:
+                    columns[code] = np.full(len(systems), np.nan, column_type(code))
                 columns[code][own] = values
         return columns
 
@@ -209,9 +211,10 @@ class _Reader:
         self._check_ends(block, rows.lines, len(declared))
         codes = modern_codes(system, declared, self.header.version)
         places = np.flatnonzero(self._wanted(system, codes))
-        line, column = self._position(places)
         columns: dict[str, Floats] = {}
-        parsed = _parse(block, rows.lines.T[line], column)
+        if not len(places):
+            return columns
+        parsed = _parse(block, rows.lines, *self._position(places))
         for place, values, indicators in zip(places, *parsed, strict=True):
             code = codes[place]
             values /= self.header.scale(system, declared[place])
@@ -229,7 +232,7 @@ class _Reader:
         flags = (indicators & (LOST_LOCK | HALF_CYCLE)) * is_digit(indicators)
         if self.header.version < 3 and band in "12":
             flags[self.header.squared[int(band) - 1, satellite]] ^= HALF_CYCLE
-        return np.asarray(flags, float)
+        return np.asarray(flags, np.float32)
 
     def _position(self, place: Ints) -> tuple[Ints, Ints]:
         """The line within its row, and the column, of each of a row's fields."""
@@ -251,19 +254,24 @@ class _Reader:
             block.note_cut()
 
 
-def _parse(block: Block, lines: Ints, columns: Ints) -> tuple[Floats, Chars]:
+def _parse(block: Block, rows: Ints, line: Ints, columns: Ints) -> tuple[Floats, Chars]:
     """Values and their loss-of-lock indicators, by field and row.
 
-    Blank, zero, damaged and cut short are all missing.
+    `rows` has each row's lines, and `line` is each field's among them. Blank, zero, damaged and
+    cut short are all missing.
     """
-    chars = block.lines.field(lines, columns[:, None], FIELD)
-    chars[lines < 0] = SPACE
+    parts, first = [], columns[0] % FIELD
+    for nth in sorted(set(line.tolist())):
+        part = block.lines.fields(rows[:, nth], first, columns[line == nth] // FIELD, FIELD)
+        part[:, rows[:, nth] < 0] = SPACE
+        parts.append(part)
+    chars = parts[0] if len(parts) == 1 else np.concatenate(parts)
     values = fixed(chars[..., :_VALUE], 3)
     words = chars.view("<u8") ^ np.frombuffer(b" " * 8, "<u8")  # zero where there are spaces
     is_odd = np.isnan(values) & ((words[..., 0] | words[..., 1] << 8 * (FIELD - _VALUE)) != 0)
     if is_odd.any():
         odd = np.nonzero(is_odd)
-        values[odd] = _parse_odd(block, lines[odd], columns[odd[0]])
+        values[odd] = _parse_odd(block, rows[odd[1], line[odd[0]]], columns[odd[0]])
     values[values == 0] = np.nan
     return values, chars[..., _VALUE]
 
