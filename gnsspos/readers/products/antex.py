@@ -80,10 +80,14 @@ def _line_of(data: bytes, label: bytes, start: int, end: int) -> int:
 def _records(text: bytes) -> Iterator[_Record]:
     """The label and content of each line but the comments."""
     for line in text.split(b"\n"):
-        if (line := line.rstrip()) and not line.endswith(b"COMMENT"):
+        if (line := line.rstrip()) and not _is_comment(line):
             line = _one_byte_each(line)
             found = _LABEL.match(line, 60)
             yield (found[0], line[:60]) if found else (_UNKNOWN, line)
+
+
+def _is_comment(line: bytes) -> bool:
+    return line.endswith(b"COMMENT") or line.startswith(b"COMMENT", 60)
 
 
 def _one_byte_each(line: bytes) -> bytes:
@@ -131,7 +135,7 @@ def _centres(data: bytes, block: slice) -> dict[tuple[int, int], PhaseCentre]:
             name = decode(lines[0][3:6])
             band = satellite_or_none(name[:1].replace(" ", "G") + name[1:].replace(" ", "0"))
             if band is not None and end < stop:
-                rows = [line for line in lines[1:] if not line.endswith(b"COMMENT")]
+                rows = [line for line in lines[1:] if not _is_comment(line)]
                 centres[divmod(band, 100)] = _centre(rows, said)
     except (ValueError, KeyError):
         return {}
