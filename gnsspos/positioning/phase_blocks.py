@@ -45,6 +45,12 @@ class Carrier:
         coarse = np.nanmax(self.phases.interpolation_sigma_m[self.arcs.index]) > _NEGLIGIBLE_M
         return [*own, self._interpolation] if coarse else own
 
+    @property
+    def floor_m(self) -> Floats:
+        """East, north and up: the sigma of what no log can tell from the position."""
+        sigma = CALIBRATED_M if self.phases.antenna_calibrated else UNCALIBRATED_M
+        return np.hypot(sigma, BROADCAST_FRAME_M * (self.rows.orbits == "broadcast"))
+
     def measure(self, epochs: slice, noise: Floats) -> Measurements:
         """Ionosphere-free where a row has two phases. `noise` is each constellation's factor."""
         rows, part = self.rows, self.part(epochs)
@@ -119,12 +125,9 @@ class Carrier:
         return States(["phase clock"], column, np.ones_like(noise), noise, 0.0)
 
     def _antenna(self, stretch: Stretch) -> States:
-        """No log can tell the phase centre from the position, so it is the sigmas' floor."""
-        sigma = CALIBRATED_M if self.phases.antenna_calibrated else UNCALIBRATED_M
-        if self.rows.orbits == "broadcast":
-            sigma = np.hypot(sigma, BROADCAST_FRAME_M)
+        """The phase centre, and the frame of broadcast orbits."""
         design = stretch.sight_enu * stretch.measurements.phase[:, None]
-        return markov(stretch, numbered("phase centre", 3), design, np.inf, sigma**2)
+        return markov(stretch, numbered("phase centre", 3), design, np.inf, self.floor_m**2)
 
 
 def _loading(stretch: Stretch) -> States:

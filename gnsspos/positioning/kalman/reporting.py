@@ -110,9 +110,10 @@ class Reporter:
             velocity_covariance=symmetric(P[:, 4:7, 4:7]) if moving else None,
         )
         if self._systematics:
-            track = replace(
-                track, bounds_m=self._systematics.radii_enu(filtered.sensitivity, point)
-            )
+            # Ambiguities take up a range's constant bias, but not the antenna's or the frame's.
+            floor = 2 * self._errors.carrier.floor_m if self._errors.carrier else 0.0
+            radii = self._systematics.radii_enu(filtered.sensitivity, point)
+            track = replace(track, bounds_m=radii + floor)
         if "zenith" not in filtered.system.place or self._rows.zenith_delay_m is None:
             return track
         # The model's delay is for the point of linearisation, which may be metres higher.

@@ -12,7 +12,7 @@ import numpy as np
 
 from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.estimation.snooping import critical_value
-from gnsspos.estimation.stacks import sums
+from gnsspos.estimation.stacks import medians, sums
 from gnsspos.geodesy.timescales import SECOND_NS
 from gnsspos.options import Options
 from gnsspos.positioning import weights
@@ -38,6 +38,7 @@ _NONSENSE = 1e4  # Doppler shifts this noisy are not spoilt by reflections, but 
 _SPARE_RATES = 6  # an epoch needs more than these for its residuals to tell of their noise
 _BLUNDER = 6.0  # a normalised residual that tells nothing of the noise
 _EVEN_ODDS, _PRIOR_WORTH = 10.0, 5.0  # a weakness of 10 dB; in independent signals
+_BEYOND_WALLS_M = 300.0
 _LEAST_CHECKED = 0.01
 _SHARE_LIMITS = (0.002, 0.98)
 # Sigmas start wide and shrink, so that no range is condemned by a path that is still far off.
@@ -153,6 +154,10 @@ class _Mixture:
         self._weight = self._first_weight = np.where(suspect, _LEAST_WEIGHT, 1.0) / self.variance
         self._signal = _signals(rows, index)
         self._y -= self._first_biases()
+        # One range kilometres too short would make all the others look reflected.
+        apart = path.about_points(self._y)
+        apart -= medians(rows.epoch[index], apart, len(rows.time_ns))[rows.epoch[index]]
+        self._weight[np.abs(apart) > _BEYOND_WALLS_M] *= _LEAST_WEIGHT
 
     def observations(self) -> tuple[Floats, Floats, Floats, Floats]:
         """The ranges and their weights, then the Doppler shifts and theirs."""
@@ -190,9 +195,9 @@ class _Mixture:
         residual = self._path.centred(residual - bias, self._weight)
         count = np.bincount(self._band)
         seen = 1 - np.bincount(self._band, self.direct) / np.maximum(count, 1)
-        count = count * self._independent
-        share = (count * seen)[self._band] + _PRIOR_WORTH * self._prior_share
-        self.share = (share / (count[self._band] + _PRIOR_WORTH)).clip(*_SHARE_LIMITS)
+        worth = count * self._independent
+        share = (worth * seen)[self._band] + _PRIOR_WORTH * self._prior_share
+        self.share = (share / (worth[self._band] + _PRIOR_WORTH)).clip(*_SHARE_LIMITS)
         if widening < 1.5:
             part = self._noise / self.variance * (np.abs(z) < _BLUNDER)
             ratio = (self._weight * residual**2) @ part / (self.direct @ part + 1e-300)
