@@ -181,10 +181,10 @@ class SparseDesign:
         return A
 
     def products(self, x: Floats, problem: Ints) -> Floats:
-        """`a x` for each row, with the `x` of its problem."""
+        """`a x` for each row, with the `x` of its problem. The rows are sorted by that."""
         single = self.value * x.take(problem.take(self.row) * self.states + self.state)
-        full = np.einsum("ij,ji->j", self.full, x[:, self.full_state].take(problem, axis=0))
-        return np.asarray(full + sums(self.row, single, len(problem)))
+        full = Runs(problem, len(x)).products(self.full.T, x[:, self.full_state])
+        return full + sums(self.row, single, len(problem))
 
 
 def running_sums(values: Floats, first: Ints) -> Floats:

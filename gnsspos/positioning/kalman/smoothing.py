@@ -1,6 +1,9 @@
 """The backward pass."""
 
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from itertools import chain, pairwise, starmap
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -10,6 +13,40 @@ from gnsspos.estimation.kalman import Hindsight, Record
 from gnsspos.positioning.kalman.recursion import Pass
 from gnsspos.positioning.kalman.state import State, moved
 from gnsspos.tables.results import Track
+
+_Done = TypeVar("_Done")
+
+
+def smoothed(passes: Iterable[tuple[Pass, State]], end: State) -> Iterator[Pass]:
+    """Run and smooth passes, which come last first, each with the state that it starts from.
+
+    The kernel frees the interpreter, so one pass is smoothed while the next is run, and while the
+    caller builds a third.
+    """
+    later = no_hindsight(end)
+
+    def forwards(filtered: Pass, earlier: State) -> tuple[Pass, State]:
+        filtered.run(earlier, record=True)
+        return filtered, earlier
+
+    def backwards(filtered: Pass, earlier: State) -> Pass:
+        nonlocal later
+        later = smooth(filtered, later, earlier)
+        return filtered
+
+    each = _in_a_thread if kernel.in_use() else starmap
+    return each(backwards, each(forwards, passes))
+
+
+def _in_a_thread(work: Callable[..., _Done], calls: Iterable[tuple[Any, ...]]) -> Iterator[_Done]:
+    """`starmap`, with the work one call ahead of what is asked for."""
+    from concurrent.futures import ThreadPoolExecutor  # slow to import
+
+    with ThreadPoolExecutor(1) as pool:
+        begun = (pool.submit(work, *arguments) for arguments in calls)
+        for oldest, _ in pairwise(chain(begun, [None])):
+            assert oldest
+            yield oldest.result()
 
 
 def smooth(filtered: Pass, later: Hindsight, earlier: State) -> Hindsight:
