@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gnsspos.arrays import Ints
-from gnsspos.geodesy.satellites import SYSTEM_LETTERS, satellite_name, system_of
+from gnsspos.geodesy.satellites import GLONASS, SYSTEM_LETTERS, satellite_name, system_of
 from gnsspos.geodesy.timescales import SECOND_NS, iso
 from gnsspos.readers.ephemeris_table import of_orbits, reference_times
 from gnsspos.readers.inputs import File
@@ -27,7 +27,7 @@ def summarise(file: File, parsed: Parsed) -> dict[str, Any]:
         product: Any = parsed.product
         facts |= product.describe()
     if not parsed.is_dated:
-        facts |= {"first": None, "last": None, "times_of_day": _times_of_day(facts)}
+        facts |= _undated(facts, parsed.observations)
     return {**facts, **parsed.details, "checksum": file.checksum, "warnings": list(parsed.warnings)}
 
 
@@ -36,8 +36,12 @@ def _times(time_ns: Ints) -> dict[str, Any]:
     return {"epochs": len(time_ns), "first": first, "last": last}
 
 
-def _times_of_day(facts: dict[str, Any]) -> list[str]:
-    return [facts[end].partition("T")[2] for end in ("first", "last") if facts[end]]
+def _undated(facts: dict[str, Any], log: Observations | None) -> dict[str, Any]:
+    """Without the year's leap seconds, GLONASS's tags cannot be set beside the others'."""
+    if log is not None and len(others := log.epoch[system_of(log.satellite) != GLONASS]):
+        facts = _times(log.time_ns[np.unique(others)])
+    of_day = [facts[end].partition("T")[2] for end in ("first", "last") if facts[end]]
+    return {"epochs": facts["epochs"], "first": None, "last": None, "times_of_day": of_day}
 
 
 def _names(satellites: Ints) -> list[str]:

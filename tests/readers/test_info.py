@@ -4,9 +4,8 @@ import json
 
 import pytest
 from click.testing import CliRunner
-from raw_logs import log_of, number_of, rtcm3_frame, rtcm3_payloads
 from rinex_text import TIMES, navigation_header, observations, orbit
-from shared_data import ROOT
+from shared_data import ROOT, shared
 
 import gnsspos
 from gnsspos.cli.info import command
@@ -51,15 +50,11 @@ def test_a_bad_file_does_not_hide_the_others(info):
     assert "J: 02" in result.stdout
 
 
-def test_a_log_with_no_date_is_described_without_one(info, tmp_path):
-    (tmp_path / "base").write_bytes(
-        b"".join(
-            rtcm3_frame(p) for p in rtcm3_payloads(log_of("rtcm3")[:9000]) if number_of(p) == 1074
-        )
-    )
-    result = info("base", "--json")
+def test_a_log_with_no_date_is_described_without_one(info):
+    result = info(str(shared("faults/legacy-1004.rtcm3")), "--json")
     facts = json.loads(result.stdout)
-    assert (result.exit_code, facts["first"], facts["times_of_day"][0]) == (0, None, "23:50:10")
+    assert (result.exit_code, facts["epochs"], facts["first"]) == (0, 186, None)
+    assert facts["times_of_day"] == ["23:07:00", "23:10:05"]
     assert "--date" in result.stderr
 
 
