@@ -34,6 +34,7 @@ from gnsspos.tables.rows import Reason, Rows
 from gnsspos.tables.slicing import join_rows, without
 
 _DISAGREE = "no epoch's ranges agree on a position: "
+_OF_THE_CLOCK = ("clock is too tight", "so the white one is used")
 _TAG_EPOCHS = 20
 _FAR_REFERENCE_M, _FAR_REFERENCE = 1000.0, "The reference is "
 
@@ -156,7 +157,8 @@ def edit_exactly(result: Result, changed: Ints, to: Reason) -> Result:
 def estimate_again(result: Result, dropped: Bools, clock: ClockDynamics | None) -> Result:
     """Filter a result's stored rows with another set of them dropped."""
     check_clock(result.options, clock)
-    log = Log(result.rows, result.station, result.inputs, result.warnings)
+    warnings = result.warnings if has_white_clock(result) else _but_the_clocks(result.warnings)
+    log = Log(result.rows, result.station, result.inputs, warnings)
     again = estimate(log, _settled(result), clock, dropped, result)
     # `restore --worst` ranks dropped rows by the residuals that they had.
     again.verdicts.statistic[dropped] = result.verdicts.statistic[dropped]
@@ -174,7 +176,9 @@ def resume(earlier: Result, log: Log, options: Options, clock: ClockDynamics | N
     dropped = np.zeros(len(rows.epoch), bool)
     dropped[: len(earlier.rows.epoch)] = earlier.verdicts.reason == Reason.DROPPED
     inputs = tuple(dict.fromkeys(earlier.inputs + log.inputs))
-    whole = Log(rows, log.station, inputs, earlier.warnings + log.warnings, log.notes)
+    whole = Log(
+        rows, log.station, inputs, _but_the_clocks(earlier.warnings) + log.warnings, log.notes
+    )
     result = estimate(whole, replace(options, start=earlier.options.start), clock, dropped)
     note = f"Resumed a solution of {len(earlier.rows.time_ns)} epochs, from its stored rows."
     return result.noting(note)
@@ -200,6 +204,11 @@ def _require_true_tags(ranges: Ranges) -> None:
     epoch = ranges.epoch[some] // step
     if late_s := time_tags.gross_shift(epoch, sent.ecef_m[some], sent.velocity_mps[some], range_m):
         raise GnssposError(_DISAGREE + time_tags.advice(late_s, int(ranges.time_ns[0])))
+
+
+def _but_the_clocks(warnings: tuple[str, ...]) -> tuple[str, ...]:
+    """Without the warnings about a clock model, which a new run gives anew."""
+    return tuple(text for text in warnings if not any(words in text for words in _OF_THE_CLOCK))
 
 
 def _settled(result: Result) -> Options:

@@ -166,3 +166,16 @@ def test_an_edit_keeps_the_clock_that_auto_chose(truth, tmp_path):
     assert start.clock_parameters or start.clock == "constant"
     assert (cut.clock, cut.options.clock) == (start.clock, "auto")
     assert_same(cut.restore(), start)
+
+
+def test_a_clock_models_warning_is_about_the_latest_run_alone():
+    model = {"errors": "white", "motion": "free", "clock": "caesium"}
+    earlier = solved(FIRST, **model)
+    resumed = pipeline.resume(earlier, log_of(SECOND), earlier.options, None)
+    for result in earlier.drop("G05"), resumed:
+        [warning] = result.warnings
+        assert "too tight" in warning and warning not in earlier.warnings
+    brief = solved(cut_rows(ROWS, slice(0, 4)), errors="white", clock="drift")
+    assert "white one is used" in brief.drop(worst=1).warnings[0]
+    later = log_of(cut_rows(ROWS, slice(4, 60)))
+    assert not pipeline.resume(brief, later, brief.options, None).warnings
