@@ -1,6 +1,7 @@
 """Warnings for the options that were given and changed nothing."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from gnsspos.options import Options, flag_of
 from gnsspos.tables.results import Result
 
 _BOUND_LIMITS = ("bound_range_m", "bound_zenith_m", "bound_ionosphere")
+_IDLE = " has no effect: "
 _Idle = Iterator[tuple[str, str]]  # a flag, and why it has no effect
 
 
@@ -22,7 +24,12 @@ def warnings(
         *_on_files(result, date, reader),
         *_on_rows(result),
     )
-    return [f"{flag} has no effect: {why}." for flag, why in idle]
+    return [f"{flag}{_IDLE}{why}." for flag, why in idle]
+
+
+def without_warnings(result: Result) -> Result:
+    """A saved solution less these warnings, which a longer log may make untrue."""
+    return replace(result, warnings=tuple(text for text in result.warnings if _IDLE not in text))
 
 
 def _among_options(options: Options, comparing: bool) -> _Idle:

@@ -3,6 +3,7 @@
 import csv
 import re
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path, PurePosixPath
 
 from gnsspos.errors import GnssposError, OptionError
@@ -15,6 +16,7 @@ from gnsspos.readers.text import blocks, decode
 
 Point = tuple[float, float, float]
 
+_HEADER_LINES = 20
 _MOST_BYTES = 1 << 25  # a hundred times all the world's stations
 # A column's name counts without its case, spaces or punctuation.
 _NAME, _TIME = r"(station|marker|site)(name|id)?|name", r".*time.*|utc|gpst|(gps)?week"
@@ -48,10 +50,10 @@ def read_station_table(reference: object) -> StationTable | None:
     for delimiter in ",;\t":
         rows = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
         try:
-            header = [re.sub(r"[\W_]", "", cell.lower()) for cell in next(filter(any, rows), [])]
-            if _place(_NAME, header) is not None and _place(_TIME, header) is None:
-                cells = [(rows.line_num, row) for row in rows if any(row)]
-                return StationTable(name, _points(name, header, dict(cells)))
+            for row in islice(rows, _HEADER_LINES):
+                if _is_header(header := [re.sub(r"[\W_]", "", cell.lower()) for cell in row]):
+                    cells = [(rows.line_num, row) for row in rows if any(row)]
+                    return StationTable(name, _points(name, header, dict(cells)))
         except csv.Error:
             return None  # the reader of trajectories says what is wrong
     return None
@@ -65,6 +67,11 @@ def _lines(name: str) -> list[str]:
     except (OSError, ValueError, GnssposError):
         return []
     return decode(content).split("\n")
+
+
+def _is_header(cells: list[str]) -> bool:
+    name, axis, time = (_place(each, cells) for each in (_NAME, f"{_AXES[0][0]}|lat.*", _TIME))
+    return name is not None and axis is not None and time is None
 
 
 def _place(pattern: str, header: list[str]) -> int | None:
@@ -88,6 +95,8 @@ def _points(name: str, header: list[str], rows: dict[int, list[str]]) -> dict[st
                 point = _point([number(cell, mark) for cell in position])
                 if points.setdefault(station.upper(), point) != point:
                     raise ValueError(f"{station!r:.40} has a second position. Keep one")
+    if not points:
+        raise GnssposError(f"{name} has no row with a station and its position. Add one.")
     return points
 
 

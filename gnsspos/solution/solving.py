@@ -81,6 +81,6 @@ def solve(
     if earlier is None:
         result = pipeline.estimate(log, options, own)
     else:
-        result = pipeline.resume(earlier, log, options, own)
+        result = pipeline.resume(idle_options.without_warnings(earlier), log, options, own)
     result = result.warning(*idle_options.warnings(result, date=date, reader=reader))
     return as_solution(pipeline.with_reference(result, truth))

@@ -58,7 +58,7 @@ def test_each_log_is_compared_with_its_own_station(tmp_path):
     [
         ("station,x_m,y_m,z_m\nesbc,3582104.768,532590.178,5232755.14\n", "utf-8"),
         ("Marker;X (m);Y;Z\r\nESBC;3582104,768;532590,178;5232755,14\r\n;;;\r\n", "utf-8-sig"),
-        ("z\ty\tx\tSite\n5232755.14\t532590.178\t3582104.768\t ESBC00DNK\n", "utf-16"),
+        ("Ours\n\nz\ty\tx\tSite\n5232755.14\t532590.178\t3582104.768\t ESBC00DNK\n", "utf-16"),
     ],
 )  # fmt: skip
 def test_a_table_is_read_as_spreadsheets_save_it(text, encoding, tmp_path):
@@ -72,6 +72,7 @@ def test_a_table_is_read_as_spreadsheets_save_it(text, encoding, tmp_path):
     ("text", "message"),
     [
         ("station,lat,lon,altitude\nA,1,2,3", "no columns"),
+        ("station,lat,lon,height\n", "no row"),
         ("station,lat,lon,height\nA,1,2", "line 2"),
         ("station,lat,lon,height\nA,55,5,8,4,50", "line 2: it has 6 cells"),
         ("station,lat,lon,height\nA,1,2,x", "line 2"),
@@ -86,7 +87,7 @@ def test_a_bad_table_is_refused_with_its_line(text, message, tmp_path):
 
 
 def test_a_trajectory_with_a_name_is_no_table(tmp_path):
-    (tmp_path / "t.csv").write_text("name,time,lat,lon,height\nA,2024-05-03T12:00,1,2,3")
+    (tmp_path / "t.csv").write_text("Site,A\nname,time,lat,lon,height\nA,2024-05-03T12:00,1,2,3")
     assert read_station_table("t.csv") is None
 
 

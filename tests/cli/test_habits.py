@@ -108,6 +108,13 @@ def test_an_option_with_no_effect_is_warned_of_and_has_none(base, idle):
     assert warned.stdout == plain.stdout
 
 
+def test_a_resumed_run_judges_its_options_anew():
+    first = gnsspos.solve(LOG, restart="3min", end="12:03")
+    assert any("--restart has no effect" in warning for warning in first.warnings)
+    both = gnsspos.solve(LOG, restart="3min", start="12:03", resume=first)
+    assert not any("no effect" in warning for warning in both.warnings)
+
+
 def test_options_that_act_are_not_warned_of():
     solution = gnsspos.solve(
         LOG, bounds=True, bound_range_m=3, false_alarm=0.01, window="2min", interval="1min",
