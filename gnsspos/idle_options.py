@@ -51,8 +51,8 @@ def _among_options(options: Options, comparing: bool) -> _Idle:
 
 def _on_files(result: Result, date: str | None, reader: str) -> _Idle:
     kinds = {file.kind for file in result.inputs}
-    if date is not None and "rtcm3" not in kinds:
-        yield "--date", "only an RTCM 3 log needs it. --start and --end choose a part of a log"
+    if date is not None and not kinds & {"rtcm3", "ubx"}:
+        yield "--date", "the log states its own. --start and --end choose a part of it"
     if reader != "native" and not kinds & {"observation", "navigation"}:
         yield f"--reader {reader}", "no file is RINEX"
     if result.options.antenna and "antennas" not in kinds:

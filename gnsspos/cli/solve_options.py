@@ -93,7 +93,7 @@ _GROUPS = {
                 "On the ionosphere model's error, as a share of its delay."),
     ),
     "Reading": (
-        _option("--date", "date", "The day of an RTCM 3 log, which has no week number.",
+        _option("--date", "date", "The day of a log with no week number, as RTCM 3 has none.",
                 metavar="YYYY-MM-DD"),
         _choice("reader", options.READERS, "The RINEX reader.", default="native",
                 show_default=True),
