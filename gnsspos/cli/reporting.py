@@ -9,8 +9,8 @@ import click
 from gnsspos.cli.stacking import Decorator, stacked
 
 _FORMATS = (
-    ".csv .nc .pos .nmea .gpx .kml .geojson .json .png .svg .pdf .html. With -, the CSV goes to "
-    "standard output, and the summary to standard error"
+    ".csv .nc .pos .nmea .gpx .kml .geojson .clk .json .png .svg .pdf .html. With -, the CSV goes "
+    "to standard output, and the summary to standard error"
 )
 
 

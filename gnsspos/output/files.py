@@ -22,6 +22,7 @@ _WRITERS = {
     ".nmea": ("formats.nmea", "write"),
     ".gpx": ("formats.maps", "write_gpx"),
     ".kml": ("formats.maps", "write_kml"),
+    ".clk": ("clocks.rinex", "write"),
     ".geojson": ("formats.maps", "write_geojson"),
     **dict.fromkeys(FIGURE_SUFFIXES, ("plots", "write")),
     ".html": ("reports.solution", "write"),

@@ -79,6 +79,7 @@ def test_one_solve_writes_every_suffix():
         ".png": b"\x89PNG\r",
         ".pdf": b"%PDF-",
         ".html": b"<!DOC",
+        ".clk": b"     ",
         ".json": b'{\n  "',
     }
     addresses = Page("out.html").addresses
