@@ -123,8 +123,14 @@ class VarianceFactors:
         )
 
     def as_prior(self) -> VarianceFactors:
-        """The same factors, held as loosely as the nominal ones."""
-        return VarianceFactors(self.noise, family=self.family, own=self.own, wander=self.wander)
+        """The factors that have risen, held as loosely as the nominal ones. So few epochs are not
+        trusted to narrow a sigma."""
+        family, own = (
+            {k: max(v, 1.0) for k, v in kind.items()} for kind in (self.family, self.own)
+        )
+        return VarianceFactors(
+            np.maximum(self.noise, 1.0), family=family, own=own, wander=self.wander
+        )
 
     def close_to(self, other: VarianceFactors) -> bool:
         """Whether no factor differs by a factor of two."""

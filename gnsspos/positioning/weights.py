@@ -18,7 +18,7 @@ _ROUTINE_ACCURACY_M = np.array([2.9, np.inf, 3.7, 2.9, 5.8, 2.9])
 _ACCURACY_TO_SIGMA = 0.3  # stated accuracies overbound the error about threefold
 
 WANDER_SHARE = 0.7  # of a broadcast error's sigma, what changes within a pass
-WANDER_DENSITY = np.array([1.5e-5, 7e-5, 7e-6, 1.5e-5, 1.5e-5, 2.5e-5])
+WANDER_DENSITY = np.array([1.5e-5, 7e-5, 1.5e-5, 1.5e-5, 1.5e-5, 2.5e-5])
 PRECISE_TAU = 4 * 3600.0
 INTEGER_SHARE = 0.4  # phase biases take up the rest of a precise orbit's error
 

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from gnsspos.arrays import Bools, Ints
+from gnsspos.geodesy.satellites import SATELLITE_IDS
 from gnsspos.geodesy.timescales import SECOND_NS
 from gnsspos.tables.rows import Phases, Reason, Rows
 
@@ -36,13 +37,14 @@ def join_rows(earlier: Rows, later: Rows) -> Rows:
     later = replace(
         later, epoch=later.epoch + np.int32(len(earlier.time_ns)), signals=renamed[later.signals]
     )
+    later = _wound_on(earlier, later)
     both = _end_to_end(earlier, later)
     if earlier.phases or later.phases:
         phases = _end_to_end(_phases(earlier, later), _phases(later, earlier))
         calibrated = all(rows.phases.antenna_calibrated for rows in (earlier, later) if rows.phases)
         both = replace(both, phases=replace(phases, antenna_calibrated=calibrated))
     orbits = earlier.orbits if earlier.orbits == later.orbits else "mixed"
-    return replace(both, signal_names=names, orbits=orbits)
+    return replace(both, signal_names=names, orbits=orbits, antenna_height_m=later.antenna_height_m)
 
 
 def without(rows: Rows, which: Bools | Ints, why: Reason = Reason.DROPPED) -> Rows:
@@ -126,3 +128,23 @@ def _phases(rows: Rows, other: Rows) -> Phases:
 
 def _blank(like: Any, size: int, blank: float = np.nan) -> Any:
     return np.full((size, *like.shape[1:]), blank if like.dtype.kind == "f" else 0, like.dtype)
+
+
+def _wound_on(earlier: Rows, later: Rows) -> Rows:
+    """The later rows, with the whole turns of wind-up that the earlier ones had counted."""
+    if not (earlier.phases and later.phases and "wind_up" in earlier.phases.effects_m):
+        return later
+    ends = np.full((2, SATELLITE_IDS), np.nan)
+    for end, rows, phases, way in zip(
+        ends, (earlier, later), (earlier.phases, later.phases), (-1, 1), strict=True
+    ):
+        cycles = phases.effects_m["wind_up"] / phases.wavelength_m[:, 0]
+        known = np.flatnonzero(np.isfinite(cycles))[::way]
+        satellites, nearest = np.unique(rows.satellite[known], return_index=True)
+        end[satellites] = cycles[known[nearest]]
+    turns = np.nan_to_num(np.rint(ends[0] - ends[1]))[later.satellite]
+    shift_m = turns[:, None] * later.phases.wavelength_m
+    wind_up = (later.phases.effects_m["wind_up"] + shift_m[:, 0]).astype(np.float32)
+    effects, misclosure = {**later.phases.effects_m, "wind_up": wind_up}, later.phases.misclosure_m
+    phases = replace(later.phases, misclosure_m=misclosure - shift_m, effects_m=effects)
+    return replace(later, phases=phases)
