@@ -201,7 +201,6 @@ def test_a_steered_clock_is_run_with_the_wander_that_its_model_lacks():
 
 def test_nist_is_fifty_times_finer_than_by_its_codes():
     log = case("nist")
-    keywords = {"end": "2023-01-01T02:00", "systems": "GE", "models": "constant"}
-    summary = gnsspos.compare_clocks([log["obs"], *log["nav"]], **keywords).summary()
+    summary = gnsspos.compare_clocks([log["obs"], *log["nav"]], models="constant").summary()
     assert summary["stability"]["oadev"][0] < 2.2e-11 / 50
     assert summary["models"][0]["height_scatter_m"] < 0.8 * summary["baseline"]["height_scatter_m"]

@@ -21,6 +21,7 @@ from gnsspos.geodesy.timescales import SECOND_NS, to_datetime64
 from gnsspos.output.atomic import PathLike
 from gnsspos.output.clocks.summary import BASELINE, heights_m, is_referenced
 from gnsspos.output.plots import style
+from gnsspos.output.plots.marks import second_scale
 from gnsspos.output.reference_errors import gap_ns
 from gnsspos.output.text import counted, site_name
 from gnsspos.tables.results import Jump
@@ -97,10 +98,7 @@ def _offset(
 def _detrended(axes: Axes, series: ClockSeries, span: Ints) -> None:
     _line(axes, series.time_ns, series.offset_m - _trend(series, series.time_ns), style.BLUE)
     axes.set(title="Less its jumps and a straight line", ylabel="Offset (m)")
-    in_ns = axes.secondary_yaxis(
-        "right", (lambda m: np.divide(m, NANOSECOND_M), lambda ns: np.multiply(ns, NANOSECOND_M))
-    )
-    in_ns.set_ylabel("(ns)")
+    second_scale(axes, "(ns)", NANOSECOND_M)
     style.time_axis(axes, span)
 
 

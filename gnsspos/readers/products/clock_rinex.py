@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from gnsspos.arrays import Floats, Ints, Records
-from gnsspos.readers.columns import SPACE, Lines, number, numbers, satellite_ids
+from gnsspos.readers.columns import SPACE, Lines, is_blank, number, numbers, satellite_ids
 from gnsspos.readers.notes import Notes
 from gnsspos.readers.products.fields import (
     NO_TIME,
@@ -127,7 +127,8 @@ def _times_and_clocks(lines: Lines, rows: Ints) -> tuple[Ints, Floats]:
 
     field = lines.field(rows, column + _VALUE_COLUMN, _VALUE_WIDTH)
     in_place = np.isin(field[:, -4], list(b"DdEe")) & (time_ns != NO_TIME)
-    clock_s = np.where(in_place, numbers(field), np.nan)
+    narrow = is_blank(field[:, :3]).all()  # `numbers` is quickest on 19 columns
+    clock_s = np.where(in_place, numbers(field[:, 3:] if narrow else field), np.nan)
     for odd in np.flatnonzero(np.isnan(clock_s)).tolist():
         if found := _ANY_LAYOUT.match(lines[rows[odd]]):
             time_ns[odd], clock_s[odd] = calendar_ns(found[1]), number(found[2])
