@@ -134,8 +134,7 @@ def compare_clocks(
         apart = difference(record, Record.of(*_pilot(other_log, other_options)))
         record = replace(record, baseline=_with_other(record.baseline, apart.other.baseline))
     comparison = replace(compare(pilot, record, families), difference=apart)
-    best = next(each for each in families if each.name == comparison.trials[0].fit.name)
-    return ClockComparison(with_prediction(comparison, best, horizon_s, at_ns))
+    return ClockComparison(with_prediction(comparison, families, horizon_s, at_ns))
 
 
 def _pilot(log: pipeline.Log, options: Options) -> tuple[Pilot, Result]:

@@ -9,7 +9,7 @@ from gnsspos.arrays import Floats, Ints
 from gnsspos.clocks.fitting import Family, Fit, rank
 from gnsspos.clocks.misfit import symptoms
 from gnsspos.clocks.pilot import Pilot
-from gnsspos.clocks.prediction import Backtest, backtest, clock_at
+from gnsspos.clocks.prediction import Backtest, backtest, clock_at, lead_times, predictor
 from gnsspos.clocks.record import Difference, Record
 from gnsspos.clocks.series import ClockSeries
 from gnsspos.clocks.stability import Stability, stability
@@ -38,6 +38,7 @@ class Trial:
 class Prediction:
     """The clock at instants that were asked for."""
 
+    model: str
     time_ns: Ints
     clock_m: Floats
     sd_clock_m: Floats
@@ -69,9 +70,12 @@ class Comparison:
         return self.record.series
 
     def clock_at(self, time_ns: Ints) -> Prediction:
-        """The clock by the best model. Steps still to come are not foreseen."""
-        offset_m, sigma_m = clock_at(self.series, self.trials[0].fit, time_ns)
-        return Prediction(time_ns, offset_m + self.record.steps_at(time_ns), sigma_m, len(time_ns))
+        """The clock at any times. Steps still to come are not foreseen."""
+        lead_s = lead_times(self.series, time_ns).max(initial=0)
+        fit = predictor(self.series, [trial.fit for trial in self.trials], lead_s)
+        offset_m, sigma_m = clock_at(self.series, fit, time_ns)
+        clock_m = offset_m + self.record.steps_at(time_ns)
+        return Prediction(fit.name, time_ns, clock_m, sigma_m, len(time_ns))
 
 
 def compare(pilot: Pilot, record: Record, families: Sequence[Family]) -> Comparison:
@@ -88,7 +92,7 @@ def compare(pilot: Pilot, record: Record, families: Sequence[Family]) -> Compari
 
 
 def with_prediction(
-    comparison: Comparison, best: Family, horizon_s: float | None, at_ns: Ints
+    comparison: Comparison, families: Sequence[Family], horizon_s: float | None, at_ns: Ints
 ) -> Comparison:
     """Add the clock at given instants, and over a span after the log's end."""
     if horizon_s is None:
@@ -99,6 +103,8 @@ def with_prediction(
     ahead_ms = np.rint(np.arange(1, count + 1) * (1000 * horizon_s / count)).astype(np.int64)
     ahead_ns = comparison.baseline.track.time_ns[-1] + ahead_ms * (SECOND_NS // 1000)
     prediction = comparison.clock_at(np.concatenate([at_ns, ahead_ns]))
+    named = {family.name: family for family in families}
+    best = [named[trial.fit.name] for trial in comparison.trials[:2]]
     tested = backtest(comparison.series, best, horizon_s)
     prediction = replace(prediction, asked=len(at_ns), horizon_s=horizon_s, backtest=tested)
     return replace(comparison, prediction=prediction)

@@ -4,6 +4,7 @@ The trend is the model's unknown states, carried forward. The signal is its proc
 covariance comes from the model's own `S` and `Q`, so a user's model needs nothing more.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,6 +21,8 @@ FAR_EPOCHS = 150  # on each side, ever further apart
 MOST_TARGETS = 256
 MOST_SPANS = 48
 FEWEST_TO_WIDEN = 100
+CLEARLY_BETTER = 0.8  # of the RMS error
+_REACH = 12  # predictions are rehearsed over one such part of the log at most
 SIGMAS_95 = 1.959964
 # Epochs so far off that the clock has wandered this many times the noise's variance add nothing,
 # and would cost the factorisation its digits.
@@ -50,20 +53,51 @@ def clock_at(series: ClockSeries, fit: Fit, time_ns: Ints) -> tuple[Floats, Floa
         support = _support(series, fit.dynamics, before[members].min(), before[members].max())
         for some in np.array_split(members, -(-len(members) // MOST_TARGETS)):
             offset[some], sigma[some] = _collocate(support, fit.dynamics, time_ns[some])
-    neighbours = series.time_ns[np.array([before, (before + 1).clip(max=len(series) - 1)])]
-    lead_s = np.abs(neighbours - time_ns).min(axis=0) / SECOND_NS
+    lead_s = lead_times(series, time_ns)
     level_m2 = np.minimum(series.noise.level_m[before], sigma) ** 2  # no lead time changes this
     widened_m2 = (sigma**2 - level_m2) * _widening(series, fit.dynamics, lead_s) ** 2
     return offset, np.sqrt(level_m2 + widened_m2)
 
 
-def backtest(series: ClockSeries, family: Family, horizon_s: float) -> Backtest | None:
-    """Predict each span of the second half from the epochs before it; None if no span fits."""
+def lead_times(series: ClockSeries, time_ns: Ints) -> Floats:
+    """How far (s) each time is from the nearest epoch."""
+    after = np.searchsorted(series.time_ns, time_ns)
+    neighbours = series.time_ns[np.clip([after - 1, after], 0, len(series) - 1)]
+    return np.asarray(np.abs(neighbours - time_ns).min(axis=0) / SECOND_NS)
+
+
+def predictor(series: ClockSeries, fits: Sequence[Fit], lead_s: float) -> Fit:
+    """The best fit, or the second if that predicted the log clearly better this far ahead.
+
+    Phase ranks models by the next epoch, where a steered clock has a rate that does not last.
+    """
+    far = lead_s > series.interval_s and len(series) >= FEWEST_TO_WIDEN
+    if series.source != "phase" or len(fits) < 2 or not far:
+        return fits[0]
+    step = np.array([int(min(lead_s / series.interval_s, len(series) // _REACH))])
+    best, second = (
+        np.sum(
+            _rehearsal(replace(series, noise=series.noise.scaled(fit.scales)), fit.dynamics, step)[
+                1
+            ]
+            ** 2
+        )
+        for fit in fits[:2]
+    )
+    return fits[1] if second < CLEARLY_BETTER**2 * best else fits[0]
+
+
+def backtest(series: ClockSeries, families: Sequence[Family], horizon_s: float) -> Backtest | None:
+    """Predict each span of the second half from the epochs before it; None if no span fits.
+
+    `families` are the whole log's best two.
+    """
     half = series.time_s[-1] / 2
     early = series.time_s <= half
     if horizon_s > half + series.interval_s or not can_fit(series.take(early)):
         return None
-    fit = rank(series.take(early), [family])[0]
+    fits = rank(series.take(early), families if series.source == "phase" else families[:1])
+    fit = predictor(series.take(early), fits, horizon_s)
     series = replace(series, noise=series.noise.scaled(fit.scales))
     spans = int((half + series.interval_s) // horizon_s)
     results = []
@@ -88,17 +122,20 @@ def _widening(series: ClockSeries, dynamics: ClockDynamics, lead_s: Floats) -> F
     """
     if len(series) < FEWEST_TO_WIDEN or not lead_s.any():
         return np.ones(len(lead_s))
-    reach = len(series) // 12
-    steps = np.unique(np.geomspace(1, reach, 8).round().astype(np.int64))
-    origins = np.unique(np.linspace(reach, len(series) - reach, MOST_SPANS).astype(np.int64))
-    tried_s, error, sigma = np.concatenate(
-        [_held_out(series, dynamics, known, known - 1 + steps) for known in origins], axis=1
-    )
+    steps = np.unique(np.geomspace(1, len(series) // _REACH, 8).round().astype(np.int64))
+    tried_s, error, sigma = _rehearsal(series, dynamics, steps)
     steps_s = steps * series.interval_s
     nearest = np.abs(np.log(tried_s[:, None] / steps_s)).argmin(axis=1)
     power = np.bincount(nearest, (error / sigma) ** 2, len(steps))
     factor = np.sqrt(power / np.bincount(nearest, minlength=len(steps)).clip(1)).clip(1)
     return np.asarray(np.interp(lead_s, np.append(0, steps_s), np.append(1, factor)))
+
+
+def _rehearsal(series: ClockSeries, dynamics: ClockDynamics, steps: Ints) -> Floats:
+    """`_held_out`, so many epochs ahead of origins all through the log."""
+    reach = len(series) // _REACH
+    origins = np.unique(np.linspace(reach, len(series) - reach, MOST_SPANS).astype(np.int64))
+    return np.hstack([_held_out(series, dynamics, known, known - 1 + steps) for known in origins])
 
 
 def _held_out(series: ClockSeries, dynamics: ClockDynamics, known: int, ahead: Ints) -> Floats:

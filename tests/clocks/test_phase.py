@@ -14,13 +14,16 @@ from shared_data import case
 
 import gnsspos
 from gnsspos.cli import main
+from gnsspos.clocks.catalogue import candidates
 from gnsspos.clocks.fitting import Family, rank
 from gnsspos.clocks.jumps import Steps, with_finer_steps
 from gnsspos.clocks.likelihood import innovations, scored_epochs
 from gnsspos.clocks.margins import with_margin
 from gnsspos.clocks.models import PRESETS, GaussMarkov, RandomWalk, draw_clock, offset_density
 from gnsspos.clocks.offsets.levelling import smoothed_walk
+from gnsspos.clocks.prediction import predictor
 from gnsspos.clocks.series import ClockSeries, Noise, NoiseScales
+from gnsspos.options import Options
 from gnsspos.readers import Request
 from gnsspos.readers.inputs import read_each
 from gnsspos.simulation import Scenario, simulate
@@ -204,3 +207,11 @@ def test_nist_is_fifty_times_finer_than_by_its_codes():
     summary = gnsspos.compare_clocks([log["obs"], *log["nav"]], models="constant").summary()
     assert summary["stability"]["oadev"][0] < 2.2e-11 / 50
     assert summary["models"][0]["height_scatter_m"] < 0.8 * summary["baseline"]["height_scatter_m"]
+
+
+def test_a_rate_that_does_not_last_is_not_carried_far():
+    rng, time_s = np.random.default_rng(4), 30.0 * np.arange(600)
+    offset_m = np.cumsum(30 * draw_clock(GaussMarkov(2e-3, 300.0), time_s, rng)[:, 0])
+    series = replace(series_of(time_s, offset_m, 0.002, 0.002), source="phase")
+    fits = rank(series, candidates("drift,random-walk", Options()))
+    assert [predictor(series, fits, s).name for s in (60, 3600)] == ["drift", "random-walk"]

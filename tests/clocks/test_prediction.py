@@ -59,10 +59,10 @@ def test_the_backtest_passes_a_steady_clock_and_fails_one_that_changes():
     time_s, (drift,) = np.arange(1200) * 30.0, candidates("drift", Options())
     steady, _ = measured(MODELS[4], time_s, seed=0)
     wilder = (time_s > 18_000) * 1000 * np.sin(time_s / 300)
-    right = backtest(steady, drift, 600)
+    right = backtest(steady, [drift], 600)
     assert (right.spans, right.inside > 0.88) == (30, True)
-    assert backtest(series_of(time_s, steady.offset_m + wilder), drift, 600).inside < 0.5
-    assert backtest(steady, drift, 30_000) is None
+    assert backtest(series_of(time_s, steady.offset_m + wilder), [drift], 600).inside < 0.5
+    assert backtest(steady, [drift], 30_000) is None
 
 
 def test_sigmas_widen_for_a_model_that_has_been_too_sure():

@@ -27,7 +27,7 @@ def clock_facts(summary: Mapping[str, Any]) -> _Facts:
         ("Clock jumps", f"{len(kinds)} ({jumps})" if kinds else "none"),
         ("Last offset", _value(latest["time"], latest["clock_m"], latest["sd_clock_m"])),
     ]
-    facts += _prediction(summary["prediction"]) if summary["prediction"] else []
+    facts += _prediction(summary["prediction"], summary["best"]) if summary["prediction"] else []
     facts += _difference(summary["difference"]) if summary["difference"] else []
     return [
         *facts,
@@ -55,10 +55,12 @@ def _allan(stability: Mapping[str, Any], floor: str = "floor") -> str:
     return f"Allan deviation {', '.join(ends)}"
 
 
-def _prediction(prediction: Mapping[str, Any]) -> _Facts:
+def _prediction(prediction: Mapping[str, Any], best: str) -> _Facts:
     horizon_s, tested = prediction["horizon_s"], prediction["backtest"]
     places = [*range(min(prediction["asked"], _MOST_LISTED)), *[-1] * bool(horizon_s)]
     facts = [("Clock at", _value_at(prediction, k)) for k in places]
+    if prediction["model"] != best:
+        facts.append(("Predicted by", f"{prediction['model']}, which does better that far ahead"))
     if tested:
         spans = f"{counted(tested['spans'], 'held-out span')} of {duration(horizon_s)}"
         facts.append(("Backtest", f"{tested['inside']:.0%} inside the 95% band, over {spans}"))

@@ -213,6 +213,7 @@ def _prediction(prediction: Prediction) -> dict[str, Any]:
         "asked": prediction.asked,
         "horizon_s": prediction.horizon_s,
         "backtest": prediction.backtest and asdict(prediction.backtest),
+        "model": prediction.model,
     }
 
 
