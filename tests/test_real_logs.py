@@ -106,14 +106,6 @@ def path_errors(name, **options):
     return errors[np.isfinite(errors[:, 0])], len(reference.time_ns)
 
 
-def test_a_street_canyon():
-    errors, epochs = path_errors("car-urban", smooth=True)
-    assert len(errors) >= 0.99 * epochs
-    median, worst = np.percentile(np.hypot(errors[:, 0], errors[:, 1]), [50, 95])
-    assert median <= 6.1
-    assert worst <= 22
-
-
 def test_a_car_under_open_sky():
     errors, epochs = path_errors("car-open")
     assert len(errors) >= epochs

@@ -14,7 +14,7 @@ ORBIT_TAU, STEADY_ORBIT_TAU = 4 * HOUR, 12 * HOUR
 MULTIPATH_SHARE, MULTIPATH_TAU = 0.8, 120.0
 OWN_BIAS_SHARE, _GEODETIC = 0.5, 2.0  # of the noise beyond this variance factor
 INTER_FREQUENCY_SIGMA_M, BIAS_TAU = 2.5, 48 * HOUR
-ZENITH_SIGMA_M, ZENITH_TAU = 0.07, 120 * HOUR
+ZENITH_SIGMA_M, ZENITH_TAU = 0.07, 60 * HOUR
 ANTENNA_SIGMA_M = np.array([0.09, 0.09, 0.33, 0.15])  # east, north, up, and a ripple in elevation
 
 # Of the ionosphere model's error: its level, its slopes and its curvatures, for 1,000 km.

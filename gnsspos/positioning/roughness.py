@@ -15,6 +15,7 @@ from gnsspos.arrays import Floats
 
 _LAG_S = 590.0
 _PRIOR = 4.0  # what the pace so far is worth, in well-observed states
+_CALMING = 0.8  # patches come and go, so the pace falls no faster than this
 _FASTEST = 60.0  # a correlation time of two minutes
 
 
@@ -40,7 +41,7 @@ class Roughness:
             seen = learnt > 0.1 * spread
             weight, squares = (learnt / spread)[seen], ((x - mean) ** 2 / spread)[seen]
             ratio = (_PRIOR + np.minimum(squares, 16).sum()) / (_PRIOR + weight.sum())
-            pace, elapsed = float(np.clip(pace * ratio, 1.0, _FASTEST)), 0.0
+            pace, elapsed = float(np.clip(pace * max(ratio, _CALMING), 1.0, _FASTEST)), 0.0
             mean, spread = x, variance
         pairs = zip(mean.tolist(), spread.tolist(), strict=True)
         return Roughness(pace, dict(zip(labels, pairs, strict=True)), elapsed)

@@ -4,15 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from batch_solution import collocation, recorded_systems
 from made_rows import AXES, circling, made_rows, with_errors
-from scipy.linalg import block_diag
 
 from gnsspos.clocks.models import Drift, GaussMarkov, White
 from gnsspos.options import Options
 from gnsspos.positioning.blocks import ClockPlan
 from gnsspos.positioning.error_models import WhiteErrors
 from gnsspos.positioning.kalman import filter as filtering
-from gnsspos.positioning.receiver_blocks import POSITION, clock_label
 from gnsspos.positioning.run import run
 from gnsspos.positioning.white_ranges import combine
 from gnsspos.tables.slicing import cut_rows
@@ -74,44 +73,6 @@ def test_a_huge_finite_clock_variance_is_nearly_the_infinite_one():
     np.testing.assert_allclose(finite.covariance_m2, infinite.covariance_m2, rtol=0, atol=1e-3)
 
 
-def collocation(systems):
-    """Moritz's `x = AX + s + n` for the whole log: the smoothed clock and position at each epoch.
-
-    Every state is written as a sum of independent draws, so no recursion on estimates is used.
-    """
-    epochs = [(system, k) for system in systems for k in range(len(system.starts) - 1)]
-    width = 2 * sum(len(system.labels) for system, _ in epochs)
-    free, used, known, design, y, noise, wanted = np.zeros(width, bool), 0, {}, [], [], [], []
-    for system, k in epochs:
-        size, step = len(system.labels), system.transition(k)
-        state = step.forward(np.array([known.get(s, np.zeros(width + 1)) for s in system.labels]))
-        state[:, -1] += system.shift[k]
-        values, vectors = np.linalg.eigh(step.covariance(np.zeros((size, size))))
-        state[:, used : used + size] += vectors * np.sqrt(np.maximum(values, 0))
-        for i, label in enumerate(system.labels):
-            if system.restart[k, i] or label not in known:
-                place = used + size + i
-                free[place] = np.isinf(system.prior[i])
-                state[i], state[i, -1] = 0, system.mean[k, i]
-                state[i, place] = 1 if free[place] else np.sqrt(system.prior[i])
-        used, known = used + 2 * size, dict(zip(system.labels, state, strict=True))
-        own = slice(system.starts[k], system.starts[k + 1])
-        design.append(system.design[own] @ state)
-        y.append(system.stretch.measurements.y[own])
-        noise.append(system.epoch(k).G)
-        wanted.append([known[label] for label in (clock_label(0), *POSITION)])
-    design, wanted = np.vstack(design), np.array(wanted)
-    needed = design[:, :-1].any(axis=0)
-    root = np.linalg.cholesky(block_diag(*noise))
-    A = np.linalg.solve(root, design[:, :-1][:, needed])
-    A = np.vstack([A, np.eye(needed.sum())[~free[needed]]])
-    b = np.zeros(len(A))
-    b[: len(root)] = np.linalg.solve(root, np.concatenate(y) - design[:, -1])
-    Q, R = np.linalg.qr(A)
-    spread = wanted[..., :-1][..., needed] @ np.linalg.inv(R)
-    return wanted[..., -1] + spread @ (Q.T @ b), spread @ spread.mT
-
-
 @pytest.mark.parametrize(
     ("motion", "step_s", "clock"),
     [
@@ -123,14 +84,7 @@ def collocation(systems):
     ],
 )
 def test_the_correlated_filter_and_smoother_are_collocation(motion, step_s, clock, monkeypatch):
-    systems, build = {}, filtering.System
-
-    def recorded(stretch, blocks):
-        systems[stretch.epochs.start] = build(stretch, blocks)
-        return build(stretch, blocks)
-
-    monkeypatch.setattr(filtering, "System", recorded)
-    monkeypatch.setattr(filtering, "_FIRST_EPOCHS", 5)
+    systems = recorded_systems(monkeypatch)
     moving = motion == "moving"
     rows = made_rows(3, 14, step_s, path=circling if moving else None, doppler=moving)
     rows = replace(rows, orbit_step_m=0.4 * (np.arange(len(rows.epoch)) % 37 == 36))

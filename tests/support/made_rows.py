@@ -10,7 +10,7 @@ from gnsspos.geodesy.timescales import from_datetime64
 from gnsspos.options import Options
 from gnsspos.positioning.movement import choose_motion
 from gnsspos.positioning.white_ranges import white_ranges
-from gnsspos.tables.rows import Rows
+from gnsspos.tables.rows import Phases, Rows
 
 SITE = (48.0, 11.0, 500.0)
 TRUTH = np.array(pymap3d.geodetic2ecef(*SITE))
@@ -76,6 +76,26 @@ def made_rows(seed=0, epochs=50, step_s=30.0, sky=SKY, noise_m=0.3, path=None, d
         orbits="broadcast",
         frame="WGS 84",
     )
+
+
+def with_phases(rows, seed, path=None):
+    """With 2 mm phases on both frequencies, whose ambiguities are thousands of cycles."""
+    rng, count, t = (
+        np.random.default_rng(seed),
+        len(rows.epoch),
+        (rows.time_ns - rows.time_ns[0]) / 1e9,
+    )
+    true = TRUTH + (path(t) if path else 0) - rows.point_ecef_m
+    ionosphere = rows.ionosphere_scale * rows.ionosphere_m[:, None]
+    geometry = np.vecdot(rows.design, true[rows.epoch])
+    clock = np.bincount(rows.epoch, rows.misclosure_m[:, 0] - ionosphere[:, 0] - geometry)
+    common = geometry + (clock / np.bincount(rows.epoch))[rows.epoch]
+    wavelength = np.tile(299_792_458 / np.array([1575.42e6, 1227.6e6]), (count, 1))
+    whole = rng.integers(-9999, 9999, (rows.satellite.max() + 1, 2))[rows.satellite] * wavelength
+    misclosure = common[:, None] - ionosphere + whole + rng.normal(0, 0.002, (count, 2))
+    unknown, flags = np.full(count, np.nan), np.zeros((count, 2), np.int8)
+    phases = Phases(misclosure, wavelength, flags, unknown, unknown, np.zeros(count), {}, True)
+    return replace(rows, phases=phases)
 
 
 def with_errors(rows, where, size_m):

@@ -30,7 +30,7 @@ NEAR_M = 3.0  # a reflection this short passes for a direct signal
 FLOOR_M = 1.0  # what the rough path's model leaves out of any range
 # What misjudged ranges add to the position's variance, in full once the share
 # of reflections nearby is well past the onset.
-MISJUDGED, ONSET, _NEARBY_S = 4.5, 0.06, 200.0
+MISJUDGED, ONSET, _NEARBY_S = 3.5, 0.06, 200.0
 _RANGE_FREEDOM, _RATE_FREEDOM = 8.0, 3.0  # of Student's t
 _T_PEAK = 0.387  # its density at zero, with eight degrees of freedom
 _NOISE_LIMITS, _RATE_LIMITS = (0.3, 2000.0), (0.02, 1e10)
