@@ -29,10 +29,6 @@ class Dynamics:
     inverse: Floats
     """(steps, 3, 3): that of the acceleration's density."""
 
-    @classmethod
-    def of(cls, dt: Floats, inverse: Floats) -> Dynamics:
-        return cls(dt, inverse)
-
     @cached_property
     def equations(self) -> tuple[Floats, Floats]:
         """What they add to the normal equations: each unknown's column from the diagonal down,

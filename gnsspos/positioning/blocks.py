@@ -80,8 +80,11 @@ class Own:
     @classmethod
     def of(cls, keys: Ints, key: Ints, coefficient: Floats) -> Own:
         """`keys` are sorted, and hold the `key` of each measurement whose coefficient is not 0."""
-        seen = np.flatnonzero(coefficient)
-        return cls(seen, np.searchsorted(keys, key[seen]), coefficient[seen])
+        [seen] = (coefficient != 0).nonzero()
+        if not len(seen):
+            return cls(seen, seen, coefficient[:0])
+        place = keys.searchsorted(np.arange(keys[-1] + 1))  # a table is quicker than a search
+        return cls(seen, place.take(key.take(seen)), coefficient.take(seen))
 
 
 @dataclass(frozen=True)
@@ -124,7 +127,7 @@ def markov(
     variance: float | Floats = 1.0,
 ) -> States:  # fmt: skip
     """States whose covariance is `variance * exp(-lag / tau)` (Moritz 1973, eq. 5-43)."""
-    decay = np.exp(-stretch.dt[:, None] / np.broadcast_to(tau, len(labels)))
+    decay = np.exp(-stretch.dt[:, None] / np.full(len(labels), tau))
     return States(labels, design, decay, variance * (1 - decay**2), variance)
 
 

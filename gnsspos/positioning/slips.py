@@ -190,12 +190,24 @@ def _geometry_free_steps(values: Floats, time_s: Floats, starts: Bools) -> Bools
     change = np.where(starts, np.nan, np.diff(values, prepend=0.0))
     dt = np.where(starts, 1.0, np.diff(time_s, prepend=0.0))
     at = np.flatnonzero((np.abs(change) > _GEOMETRY_FREE_M / 2) | (dt > 20) & ~starts)
+    at = at[_may_stand_out(change / dt, dt, starts)[at]]
     rates = _around(at, change / dt, np.cumsum(starts))
     rate = _middle(rates)
     scatter = _MAD_TO_SIGMA * _middle(np.abs(rates - rate[:, None])) * dt[at]
     found = np.zeros(len(values), bool)
     found[at] = np.abs(change[at] - rate * dt[at]) > np.maximum(_GEOMETRY_FREE_M, _SIGMAS * scatter)
     return found
+
+
+def _may_stand_out(rates: Floats, dt: Floats, starts: Bools) -> Bools:
+    """A quick sieve: a rate is close to its neighbours' median if it is close to most of them."""
+    arc, least, lead = np.cumsum(starts), _GEOMETRY_FREE_M / dt, np.zeros(len(rates), np.int8)
+    for lag in _NEIGHBOURS[_NEIGHBOURS > 0]:
+        apart = np.where(arc[lag:] == arc[:-lag], np.abs(rates[lag:] - rates[:-lag]), np.nan)
+        for side in slice(lag, None), slice(-lag):
+            lead[side] += apart < least[side]
+            lead[side] -= apart >= least[side]
+    return lead <= 0
 
 
 def _wide_lane_steps(values: Floats, starts: Bools) -> Bools:

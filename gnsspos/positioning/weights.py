@@ -1,5 +1,7 @@
 """How large each error of a range is, before the log has been heard. See docs/error-model.md."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from gnsspos.arrays import Floats, Ints
@@ -39,8 +41,14 @@ _IONOSPHERE_ERROR = {"broadcast": (0.5, 0.3), "map": (0.25, 0.1), "none": (0.5, 
 
 def constellations(rows: Rows) -> Ints:
     """By satellite: its place in `CONSTELLATIONS`."""
+    return _constellations(tuple(rows.beidou_2))
+
+
+@lru_cache(4)
+def _constellations(beidou_2: tuple[int, ...]) -> Ints:
     table = np.minimum(system_of(np.arange(SATELLITE_IDS)), _BEIDOU_2 - 1).astype(np.int8)
-    table[list(rows.beidou_2)] = _BEIDOU_2
+    table[list(beidou_2)] = _BEIDOU_2
+    table.flags.writeable = False
     return table
 
 

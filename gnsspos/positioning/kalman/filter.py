@@ -17,7 +17,7 @@ from gnsspos.positioning.closed_form import WhiteModel, gross_errors
 from gnsspos.positioning.error_models import CorrelatedErrors, ErrorModel, WhiteErrors
 from gnsspos.positioning.kalman.recursion import Pass
 from gnsspos.positioning.kalman.reporting import Reporter
-from gnsspos.positioning.kalman.smoothing import at_final_position, no_hindsight, smooth
+from gnsspos.positioning.kalman.smoothing import at_final_position, smoothed
 from gnsspos.positioning.kalman.state import State
 from gnsspos.positioning.kalman.system import System
 from gnsspos.positioning.measurements import Kind, Measurements
@@ -134,13 +134,9 @@ class Filter:
 
     def _backwards(self) -> Iterator[Pass]:
         """Smoothed passes, last first. Each is filtered again, so that few gains are in memory."""
-        stretches = [(start, end) for start, _, end in self._forwards()]
-        later = no_hindsight(stretches[-1][1])
-        for start, _ in progress(stretches[::-1], "smoothing"):
-            filtered = self._pass(start)
-            filtered.run(start.state, record=True)
-            later = smooth(filtered, later, start.state)
-            yield filtered
+        starts, ends = zip(*((start, end) for start, _, end in self._forwards()), strict=True)
+        passes = ((self._pass(start), start.state) for start in progress(starts[::-1], "smoothing"))
+        return smoothed(passes, ends[-1])
 
     def _rehearsed(self, start: _Checkpoint) -> VarianceFactors:
         """Noise factors that fit the first stretch, so that a noisy receiver starts well."""

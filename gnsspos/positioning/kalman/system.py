@@ -114,7 +114,7 @@ class System:
                     self.slipping[design.measurement] = first + design.state
             else:
                 full_state += range(first, first + len(states.labels))
-                full.append(np.broadcast_to(design, (count, len(states.labels))).T)
+                full.append(design.T)
             first += len(states.labels)
         columns = np.concatenate(full, out=np.empty((len(full_state), count)))
         row, state, value = map(np.concatenate, zip(*entries, strict=True))

@@ -147,6 +147,7 @@ class _Mixture:
         self.rate_variance = self._rate_noise * self._rate_factor
         # Rows whose nominal noise is alike, to about 4 dB, share a chance of being reflected.
         self._band = np.log(self._noise / self._noise.min()).astype(np.intp)
+        self._in_band = np.bincount(self._band)
         self._prior_share, self._independent = _prior_share(rows, index), path.independence
         self.share, self.direct = np.maximum(self._prior_share, 0.2), np.ones(len(index))
         self.doubt = np.zeros(len(index))
@@ -184,7 +185,8 @@ class _Mixture:
         # An exponential detour, whose edge at zero the noise blurs. Its tail is kept long, so that
         # a range kilometres too long does not pass for a direct one.
         reflected = self.share * (1 + np.tanh(0.85 * z)) / (2 * detour)
-        reflected /= (1 + np.maximum(apart, 0) / (4 * detour)) ** 5
+        long = 1 + np.maximum(apart, 0) / (4 * detour)
+        reflected /= np.square(long * long) * long
         self.direct = direct / (direct + reflected + 1e-300)
         robust = np.maximum(self.direct * tail * (1 + 1 / _RANGE_FREEDOM), _LEAST_WEIGHT)
         self._weight = robust / (self.variance + self.doubt * (1 - self.direct))
@@ -193,7 +195,7 @@ class _Mixture:
         bias = (total / sums(self._signal, self._weight, 0))[self._signal]
         self._y -= bias
         residual = self._path.centred(residual - bias, self._weight)
-        count = np.bincount(self._band)
+        count = self._in_band
         seen = 1 - np.bincount(self._band, self.direct) / np.maximum(count, 1)
         worth = count * self._independent
         share = (worth * seen)[self._band] + _PRIOR_WORTH * self._prior_share

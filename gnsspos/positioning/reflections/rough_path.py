@@ -6,11 +6,11 @@ It is quick enough to be solved again and again with new weights.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gnsspos.arrays import Bools, Floats, Ints
+from gnsspos.estimation.paths import Dynamics, Path
 from gnsspos.estimation.stacks import Normals, Runs, by_columns
 from gnsspos.geodesy.frames import local_axes_at
 from gnsspos.geodesy.single_point import Screening
@@ -18,9 +18,6 @@ from gnsspos.geodesy.timescales import SECOND_NS
 from gnsspos.positioning.measurements import origin_of
 from gnsspos.positioning.receiver_blocks import ACCELERATION_DENSITY, SPEED_SIGMA_MPS
 from gnsspos.tables.rows import Rows
-
-if TYPE_CHECKING:
-    from gnsspos.estimation.paths import Dynamics
 
 _POINT_SIGMA_M = 1000.0  # ties an epoch with too few ranges to its point of linearisation
 _MOVES_ON_S, _SKY_TURNS_S = 10.0, 1800.0  # until other reflections, on the move and at rest
@@ -74,8 +71,7 @@ class RoughPath:
 
     def centred(self, values: Floats, weight: Floats) -> Floats:
         """Less their epoch's weighted mean."""
-        total = np.maximum(self._runs.sums(weight), 1e-300)
-        return values - self._runs.spread(self._runs.sums(values * weight) / total)
+        return self._runs.centred(values, weight)
 
     def count(self, chosen: Bools) -> Floats:
         """For each row: how many of its epoch's are chosen."""
@@ -115,8 +111,6 @@ class RoughPath:
         self, y: Floats, weight: Floats, rate: Floats, rate_weight: Floats
     ) -> Floats:
         """The density, east, north and up, by maximum likelihood. Later fits use it."""
-        from gnsspos.estimation.paths import Path
-
         density = ACCELERATION_DENSITY.copy()
         if len(self._dt) < _FEWEST_EPOCHS:
             return density
@@ -140,11 +134,9 @@ class RoughPath:
         return np.asarray(self._density)
 
     def _under(self, density: Floats) -> Dynamics:
-        from gnsspos.estimation.paths import Dynamics  # SciPy, which a still receiver does without
-
         vertical = self._up[:, :, None] * self._up[:, None]
         inverse = (np.eye(3) - vertical) / density[0] + vertical / density[2]
-        return Dynamics.of(self._dt, inverse * np.where(self._broken, _BREAK, 1.0)[:, None, None])
+        return Dynamics(self._dt, inverse * np.where(self._broken, _BREAK, 1.0)[:, None, None])
 
     def _normals(
         self, y: Floats, weight: Floats, rate: Floats, rate_weight: Floats
@@ -155,8 +147,7 @@ class RoughPath:
         )
 
     def _without_clock(self, y: Floats, weight: Floats, mean: Floats, sigma: float) -> Normals:
-        a = np.array([self.centred(column, weight) for column in self._design.T]).T
-        own = Normals.of(a, self.centred(y, weight), weight, self._runs)
+        own = Normals.of(self._design, y, weight, self._runs, offset=True)
         return Normals(own.N + np.eye(3) / sigma**2, own.b + mean / sigma**2)
 
     def _break_where_astray(self, position: Floats) -> None:
@@ -173,20 +164,16 @@ class RoughPath:
     def rate_misfit(self, rate: Floats, weight: Floats) -> Floats:
         """The Doppler shifts' residuals against their own epoch's velocity."""
         own = self._without_clock(rate, weight, 0 * self._point, SPEED_SIGMA_MPS)
-        velocity = np.linalg.solve(own.N, own.b[..., None])[..., 0]
-        return self.centred(rate - self._runs.products(self._design, velocity), weight)
+        return self.centred(rate - self._runs.products(self._design, own.solutions), weight)
 
     def _solved(self, positions: Normals, velocities: Normals) -> Floats:
         if self._motion == "moving":
-            from gnsspos.estimation.paths import Path
-
             path = Path(self._dynamics, positions, velocities)
             forward = path.filtered()
             self._break_where_astray(forward[:, :3])
             return forward if self._causal else path.smoothed()
         if self._motion == "free":
-            both = (np.linalg.solve(own.N, own.b[..., None]) for own in (positions, velocities))
-            return np.hstack(list(both))[..., 0]
+            return np.hstack([positions.solutions, velocities.solutions])
         x = np.zeros((len(self._point), 6))
         x[:, :3] = np.linalg.solve(positions.N.sum(axis=0), positions.b.sum(axis=0))
         return x
