@@ -30,6 +30,7 @@ class Model:
         companion: Ints,  # the place in its epoch of one that is deleted with it, or -1
         shared: Floats,  # for a companion: the covariance of the two
         slipping: Ints,  # the state that starts again if it is deleted, or -1
+        pooled: Bools,  # a hint: those that all see the same few states
         decay: Floats,  # with the next three: each epoch's `kalman.Transition`
         noise: Floats,
         mixing: Floats,

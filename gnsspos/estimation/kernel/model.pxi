@@ -39,11 +39,12 @@ cdef class Model:
     cdef double *mean
     cdef double *prior
     cdef Flag *restart
+    cdef Flag *pooled
     cdef double *by_column
     cdef Matrix mixed
 
     def __cinit__(
-        self, *, starts, design, y, errors, variance, companion, shared, slipping,
+        self, *, starts, design, y, errors, variance, companion, shared, slipping, pooled,
         decay, noise, mixing, mixing_noise, shift, restart, mean, prior, leader,
     ):
         cdef Memory memory = Memory()
@@ -71,7 +72,8 @@ cdef class Model:
         self.mixing_noise = memory.floats("mixing_noise", mixing_noise, squares)
         self.take_epochs(starts, companion)
         self.take_design(design)
-        self.counting = memory.counting(padded(self.most) + self.states)
+        self.take_pool(pooled)
+        self.counting = memory.counting(padded(self.most) + 2 * BLOCK + self.states)
         self.by_column = memory.new_floats(self.sides + self.states)
         self.mixed = memory.new_matrix(self.lead + 1, self.sides + self.states)
 
@@ -85,6 +87,16 @@ cdef class Model:
             for i in range(count):
                 if not i != self.companion[self.starts[k] + i] < count:
                     raise ValueError("a companion must be another observation of the same epoch")
+
+    cdef take_pool(self, pooled):
+        cdef Index k, i
+        self.pooled = <Flag *>self.memory.new(self.observations, 1)
+        memcpy(self.pooled, self.memory.flags("pooled", pooled, (self.observations,)),
+               self.observations)
+        for k in range(self.epochs):
+            for i in range(self.starts[k], self.starts[k + 1]):
+                if self.companion[i] >= 0:
+                    self.pooled[i] = self.pooled[self.starts[k] + self.companion[i]] = False
 
     cdef take_design(self, design):
         """Keep the entries that are not zero, by rows."""

@@ -169,6 +169,7 @@ class Pass:
             companion=system.companion,
             shared=shared,
             slipping=system.slipping,
+            pooled=measured.kind == Kind.RATE,
             decay=system.decay,
             noise=system.noise,
             mixing=system.mixing,

@@ -24,6 +24,7 @@ def arrays():
         "model": {
             "starts": np.array([0, 4, ROWS]),
             **{"y": each, "errors": np.ones((ROWS, 2)), "variance": each + 1, "shared": each},
+            "pooled": each > 0,
             **{"companion": none, "slipping": none, "leader": np.arange(STATES)},
             **{"decay": steps + 1, "noise": steps, "mixing": squares, "mixing_noise": squares},
             **{"shift": steps, "restart": steps > 0, "mean": steps, "prior": np.ones(STATES)},

@@ -1,9 +1,10 @@
-"""The compiled sums and paths against NumPy's and LAPACK's."""
+"""The compiled sums, paths and screenings against NumPy's and LAPACK's."""
 
 import numpy as np
 import pytest
 
 from gnsspos.estimation.paths import Dynamics, Path
+from gnsspos.estimation.screening import Problems
 from gnsspos.estimation.stacks import Normals, Runs
 
 
@@ -46,3 +47,18 @@ def test_both_refuse_a_path_that_is_not_determined(both):
             path(5, sign=-1.0)
 
     both(refuse)
+
+
+@pytest.mark.parametrize("known", [False, True])
+def test_the_screenings_agree(both, known):
+    rng = np.random.default_rng(3)
+    counts = rng.integers(6, 16, 60)
+    starts, rows = np.append(0, np.cumsum(counts)), counts.sum()
+    kind, wild = rng.choice([0, 2], rows, p=[0.8, 0.2]), rng.random(rows) < 0.12
+    y = rng.normal(size=rows) + 50 * kind + wild * rng.normal(0, 60, rows)
+    P = np.tile(np.eye(3) + 0.5, (len(counts), 1, 1)) if known else None
+    problems = Problems(starts, rng.normal(size=(rows, 3)), kind, y, rng.uniform(1, 2, rows), P)
+    ours, reference = both(lambda: problems.screened(3.3))
+    for one, other in zip(ours, reference, strict=True):
+        np.testing.assert_allclose(one, other, 1e-7, 1e-7)
+    assert (ours[1] & wild).sum() > wild.sum() / 2 and (known or ours[2].any())
