@@ -25,7 +25,7 @@ from gnsspos.positioning.measurements import (
 from gnsspos.positioning.phase_blocks import Carrier
 from gnsspos.positioning.receiver_biases import ReceiverBiases
 from gnsspos.positioning.receiver_blocks import epoch_parameters
-from gnsspos.positioning.reflections.mixture import Reflections
+from gnsspos.positioning.reflections.weighting import Reflections
 from gnsspos.positioning.slips import find_arcs
 from gnsspos.positioning.variance_factors import VarianceFactors
 from gnsspos.positioning.white_ranges import WhiteRanges

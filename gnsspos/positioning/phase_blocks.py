@@ -49,13 +49,14 @@ class Carrier:
     def floor_m(self) -> Floats:
         """East, north and up: the sigma of what no log can tell from the position."""
         sigma = CALIBRATED_M if self.phases.antenna_calibrated else UNCALIBRATED_M
-        return np.hypot(sigma, BROADCAST_FRAME_M * (self.rows.orbits == "broadcast"))
+        return np.hypot(sigma, BROADCAST_FRAME_M) if self.rows.orbits == "broadcast" else sigma
 
     def measure(self, epochs: slice, noise: Floats) -> Measurements:
         """Ionosphere-free where a row has two phases. `noise` is each constellation's factor."""
         rows, part = self.rows, self.part(epochs)
         index = self.arcs.index[part]
         variance = weights.phase_variance(rows, index)
+        variance = np.fmax(variance, self.phases.reported_sigma_m[index] ** 2)
         variance *= noise[weights.constellations(rows)[rows.satellite[index]]]
         signals = ionosphere_free(rows, index, self.arcs.dual[part])
         phases = self.arcs.phases_m(self.phases, rows.epoch, part)

@@ -22,7 +22,7 @@ from gnsspos.positioning.kalman.state import State
 from gnsspos.positioning.kalman.system import System
 from gnsspos.positioning.measurements import Kind, Measurements
 from gnsspos.positioning.receiver_blocks import ACCELERATION_DENSITY, Clock, Motion, clock_rate
-from gnsspos.positioning.reflections.mixture import find_reflections
+from gnsspos.positioning.reflections.weighting import find_reflections
 from gnsspos.positioning.variance_factors import VarianceFactors
 from gnsspos.positioning.white_ranges import WhiteRanges, is_obstructed, white_ranges
 from gnsspos.progress import progress

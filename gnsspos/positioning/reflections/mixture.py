@@ -1,36 +1,23 @@
 """Each range is either direct or reflected: a mixture, fitted by expectation-maximisation.
 
 A direct range errs to either side. A reflected one is only too long, by tens of metres, and the
-log itself says how often that happens at each signal strength. See docs/error-model.md.
+log itself says how often that happens at each signal strength. See the error model's page.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from gnsspos.arrays import Bools, Floats, Ints
-from gnsspos.estimation.snooping import critical_value
 from gnsspos.estimation.stacks import medians, sums
-from gnsspos.geodesy.timescales import SECOND_NS
-from gnsspos.options import Options
 from gnsspos.positioning import weights
 from gnsspos.positioning.measurements import FIRST, Kind, code_variance, combination, origin_of
-from gnsspos.positioning.receiver_blocks import ACCELERATION_DENSITY
 from gnsspos.positioning.reflections.rough_path import Fitted, RoughPath
-from gnsspos.positioning.white_ranges import WhiteRanges
-from gnsspos.tables.rows import Reason, Rows
+from gnsspos.tables.rows import Rows
 
 DETOUR_M = 30.0  # a reflection's mean extra path: twice the way to a wall across a street
 SWING = 0.3  # a reflection's Doppler error, as a share of the speed: it comes from elsewhere
-STANDING_S, FACADE_M = 60.0, 60.0  # how long one reflection lasts, at rest and along the way
-RATE_LASTS_S = 1.0  # how long the Doppler noise of a direct signal does
-NEAR_M = 3.0  # a reflection this short passes for a direct signal
 FLOOR_M = 1.0  # what the rough path's model leaves out of any range
-# What misjudged ranges add to the position's variance, in full once the share
-# of reflections nearby is well past the onset.
-MISJUDGED, ONSET, _NEARBY_S = 3.5, 0.06, 200.0
 _RANGE_FREEDOM, _RATE_FREEDOM = 8.0, 3.0  # of Student's t
 _T_PEAK = 0.387  # its density at zero, with eight degrees of freedom
 _NOISE_LIMITS, _RATE_LIMITS = (0.3, 2000.0), (0.02, 1e10)
@@ -38,92 +25,13 @@ _NONSENSE = 1e4  # Doppler shifts this noisy are not spoilt by reflections, but 
 _SPARE_RATES = 6  # an epoch needs more than these for its residuals to tell of their noise
 _BLUNDER = 6.0  # a normalised residual that tells nothing of the noise
 _EVEN_ODDS, _PRIOR_WORTH = 10.0, 5.0  # a weakness of 10 dB; in independent signals
-_BEYOND_WALLS_M = 300.0
-_LEAST_CHECKED = 0.01
+_BEYOND_WALLS_M = 300.0  # no reflection is this long
+_LEAST_CHECKED = 0.01  # a redundancy number
 _SHARE_LIMITS = (0.002, 0.98)
-# Sigmas start wide and shrink, so that no range is condemned by a path that is still far off.
-_WIDENINGS = (*8.0 ** np.linspace(1, 0.1, 10), *[1.0] * 5)
-_LEAST_WEIGHT = 1e-6
-_HOPELESS, _FAR_TOO_SHORT = 3e-3, -10.0  # a chance of being direct; a normalised residual
+LEAST_WEIGHT = 1e-6
 
 
-@dataclass(frozen=True)
-class Reflections:
-    """What the filter is told, for each row."""
-
-    variance_m2: Floats
-    """To add to the first code's: none for a range that is surely direct."""
-    near_m2: Floats
-    """The variance of reflections too short to be told from direct signals."""
-    noise_factor: float
-    """How far direct ranges scatter about the path, as a factor on their nominal variance."""
-    rate_variance: Floats
-    """The whole variance of the Doppler shift."""
-    acceleration: Floats
-    """The density of the receiver's, east, north and up."""
-    direct: Floats
-    """The chance that the signal came straight."""
-    wild: tuple[Ints, Floats, Floats]
-    """The rows that are surely not direct, with their normalised and plain residuals."""
-    widening: Floats
-    """For each epoch, a factor on the covariance. The filter takes the variances above as known,
-    but where reflections abound some have been misjudged, and alike."""
-
-
-def find_reflections(rows: Rows, ranges: WhiteRanges, options: Options, motion: str) -> Reflections:
-    """Reweigh every range against the path, and repeat. Without `--smooth`, the path is causal."""
-    index, causal = np.flatnonzero(rows.reason == Reason.USED), not options.smooth
-    fixes = ranges.screened(critical_value(options.false_alarm))
-    suspect = np.isin(index, ranges.index[~fixes.used], kind="table")
-    path = RoughPath(rows, index, fixes, motion, causal)
-    mixture = _Mixture(rows, index, path, suspect)
-    acceleration = ACCELERATION_DENSITY
-    for number, widening in enumerate(_WIDENINGS):
-        if motion == "moving" and number == len(_WIDENINGS) - 3:
-            acceleration = path.learn_acceleration(*mixture.observations())
-        fitted = path.fit(*mixture.observations())
-        mixture.reweigh(fitted, widening)
-    steps = np.diff(rows.time_ns) / SECOND_NS
-    # Samples of one error say no more than one does, so they share its weight.
-    per_second = 2 / np.median(steps) if len(steps) else 0.0
-    lasts_s, direct = 1 / (1 / STANDING_S + fitted.speed_mps / FACADE_M), mixture.direct
-    samples = np.maximum(lasts_s * per_second, 1.0)
-    rate = mixture.rate_variance * max(1.0, RATE_LASTS_S * per_second)
-    square = _obstruction(rows, index, direct, causal) ** 2
-    z = mixture.residual / np.sqrt(mixture.variance)
-    wild = (direct < _HOPELESS) | (z < _FAR_TOO_SHORT) | (suspect & (direct < 0.5))
-
-    def by_row(values: Floats) -> Floats:
-        table = np.zeros(len(rows.epoch), np.float32)
-        table[index] = values
-        return table
-
-    return Reflections(
-        variance_m2=by_row(
-            (mixture.variance + mixture.doubt)
-            * (1 / np.maximum(direct, _LEAST_WEIGHT) - 1)
-            * samples
-        ),
-        near_m2=by_row(NEAR_M**2 * mixture.share * direct),
-        rate_variance=by_row(rate + mixture.swing * (samples - 1)),
-        noise_factor=float(mixture.noise_factor),
-        acceleration=acceleration,
-        direct=by_row(direct),
-        wild=(index[wild], z[wild], mixture.residual[wild]),
-        widening=1 + MISJUDGED * square / (square + ONSET**2),
-    )
-
-
-def _obstruction(rows: Rows, index: Ints, direct: Floats, causal: bool) -> Floats:
-    """For each epoch: the share of the signals that are reflected, there and nearby."""
-    time_ns, reach = rows.time_ns, round(_NEARBY_S * SECOND_NS)
-    ends = np.searchsorted(time_ns, [time_ns - reach, time_ns + reach * (not causal)], "right")
-    first, stop = np.searchsorted(rows.epoch[index], ends)
-    total = np.append(0.0, np.cumsum(1 - direct))
-    return np.asarray((total[stop] - total[first]) / np.maximum(stop - first, 1))
-
-
-class _Mixture:
+class Mixture:
     """The model's parameters, and each row's chance of being `direct`."""
 
     def __init__(self, rows: Rows, index: Ints, path: RoughPath, suspect: Bools) -> None:
@@ -150,15 +58,16 @@ class _Mixture:
         self._in_band = np.bincount(self._band)
         self._prior_share, self._independent = _prior_share(rows, index), path.independence
         self.share, self.direct = np.maximum(self._prior_share, 0.2), np.ones(len(index))
-        self.doubt = np.zeros(len(index))
+        self.doubt, self.residual, self.swing = np.zeros((3, len(index)))
+        """The variance of what the other ranges say; the residual; its Doppler's extra variance."""
         self.variance = self._lasting + self._noise * self.noise_factor
-        self._weight = self._first_weight = np.where(suspect, _LEAST_WEIGHT, 1.0) / self.variance
+        self._weight = self._first_weight = np.where(suspect, LEAST_WEIGHT, 1.0) / self.variance
         self._signal = _signals(rows, index)
         self._y -= self._first_biases()
         # One range kilometres too short would make all the others look reflected.
         apart = path.about_points(self._y)
         apart -= medians(rows.epoch[index], apart, len(rows.time_ns))[rows.epoch[index]]
-        self._weight[np.abs(apart) > _BEYOND_WALLS_M] *= _LEAST_WEIGHT
+        self._weight[np.abs(apart) > _BEYOND_WALLS_M] *= LEAST_WEIGHT
 
     def observations(self) -> tuple[Floats, Floats, Floats, Floats]:
         """The ranges and their weights, then the Doppler shifts and theirs."""
@@ -188,7 +97,7 @@ class _Mixture:
         long = 1 + np.maximum(apart, 0) / (4 * detour)
         reflected /= np.square(long * long) * long
         self.direct = direct / (direct + reflected + 1e-300)
-        robust = np.maximum(self.direct * tail * (1 + 1 / _RANGE_FREEDOM), _LEAST_WEIGHT)
+        robust = np.maximum(self.direct * tail * (1 + 1 / _RANGE_FREEDOM), LEAST_WEIGHT)
         self._weight = robust / (self.variance + self.doubt * (1 - self.direct))
 
         total = sums(self._signal, self._weight * residual, 0)
