@@ -57,13 +57,12 @@ def mostly_deleted(result: Result) -> Finding | None:
         return None
     short = np.flatnonzero((verdicts.reason == Reason.OUTLIER) & (verdicts.residual_m < 0))
     short_count = around(track.time_ns, _by_epoch(result, short))
-    doubtful &= short_count > _SHORT_SHARE * around(track.time_ns, track.n_rejected)
-    share = track.n_rejected[doubtful].sum() / max(
-        (track.n_rejected + track.n_used)[doubtful].sum(), 1
-    )
+    deleted, used = (around(track.time_ns, n) for n in (track.n_rejected, track.n_used))
+    doubtful &= short_count > _SHORT_SHARE * deleted
+    share = deleted[doubtful].sum() / max((deleted + used)[doubtful].sum(), 1)
     return Finding(
         doubtful,
-        f"{share:.0%} of their ranges were deleted, many as too short, so the solution may be "
+        f"{share:.0%} of the ranges there were deleted, many as too short, so the solution may be "
         f"what is wrong. {CHECK_INPUTS if result.motion == 'free' else FRESH_START}",
     )
 
