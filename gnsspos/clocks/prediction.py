@@ -56,7 +56,7 @@ def clock_at(series: ClockSeries, fit: Fit, time_ns: Ints) -> tuple[Floats, Floa
     lead_s = lead_times(series, time_ns)
     level_m2 = np.minimum(series.noise.level_m[before], sigma) ** 2  # no lead time changes this
     widened_m2 = (sigma**2 - level_m2) * _widening(series, fit.dynamics, lead_s) ** 2
-    return offset, np.sqrt(level_m2 + widened_m2)
+    return offset, np.sqrt(level_m2.clip(series.noise.least_level_m**2) + widened_m2)
 
 
 def lead_times(series: ClockSeries, time_ns: Ints) -> Floats:

@@ -40,6 +40,8 @@ class Noise:
     """(epochs,): rises where no phase carries the clock on, so that it is levelled afresh."""
     level_m: Floats
     """(epochs,): the sigma of the error that the whole arc shares."""
+    least_level_m: float = 0.0
+    """No number of arcs gives the level better than this."""
 
     @classmethod
     def of_codes(cls, quick_m: Floats, slow_m: Floats, tau_s: Floats) -> Noise:
@@ -49,7 +51,8 @@ class Noise:
 
     @cached_property
     def total_m(self) -> Floats:
-        return np.asarray(np.sqrt(self.quick_m**2 + (self.slow_m**2).sum(axis=1) + self.level_m**2))
+        level_m = self.level_m.clip(self.least_level_m)
+        return np.asarray(np.sqrt(self.quick_m**2 + (self.slow_m**2).sum(axis=1) + level_m**2))
 
     def scaled(self, scales: NoiseScales) -> Noise:
         slow_m = self.slow_m * np.sqrt(scales.of_slow(self))
@@ -57,8 +60,8 @@ class Noise:
 
     def take(self, keep: Bools | Ints | slice) -> Noise:
         """Of some of the epochs."""
-        quick, slow, arc, level = self.quick_m, self.slow_m, self.arc, self.level_m
-        return Noise(quick[keep], slow[keep], self.tau_s, self.smooth, arc[keep], level[keep])
+        names = ("quick_m", "slow_m", "arc", "level_m")
+        return replace(self, **{name: getattr(self, name)[keep] for name in names})
 
     def autocovariance(self, lag_s: Floats) -> Floats:
         """The covariance (m²) at each lag, averaged over the series, less the level's."""

@@ -215,3 +215,23 @@ def test_a_rate_that_does_not_last_is_not_carried_far():
     series = replace(series_of(time_s, offset_m, 0.002, 0.002), source="phase")
     fits = rank(series, candidates("drift,random-walk", Options()))
     assert [predictor(series, fits, s).name for s in (60, 3600)] == ["drift", "random-walk"]
+
+
+def test_arcs_do_not_average_the_level_away(simulated, tmp_path):
+    log = simulated(clock="caesium", clock_drift_ppm=0)
+    header, *epochs = log.files[0].read_text().split("\n> ")
+    kept = [epoch for k, epoch in enumerate(epochs) if k % 30 < 15]
+    (tmp_path / "gaps.obs").write_text("\n> ".join([header, *kept]) + "\n")
+    comparison = gnsspos.compare_clocks([tmp_path / "gaps.obs", log.files[1]], models="random-walk")
+    summary, truth = comparison.summary(), true_clock(log)
+    assert (summary["source"], summary["jumps"]) == ("phase", [])
+    clock_m, sigma_m = comparison.clock_at(list(truth))
+    assert sigma_m.min() > 0.8 * summary["latest"]["sd_clock_m"]
+    assert (np.abs(clock_m - list(truth.values())) < 3 * sigma_m).all()
+
+
+@pytest.mark.parametrize("drift_ppm", [0, 2e-6])
+def test_a_bent_height_gets_a_warning(simulated, drift_ppm):
+    log = simulated(clock="constant", clock_drift_ppm=drift_ppm)
+    solution = gnsspos.solve(log.files, motion="free", clock="constant")
+    assert any("it moves the height by" in text for text in solution.warnings) == bool(drift_ppm)

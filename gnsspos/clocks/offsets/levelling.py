@@ -28,8 +28,9 @@ def levelled_series(phases: ClockSeries, codes: ClockSeries, least_level_m: floa
     variance = codes.noise.quick_m**2 + codes.noise.slow_m**2 @ lasting
     offset_m = codes.offset_m + apart_m - smoothed_walk(apart_m, variance, walk)
     memory_s = float(np.sqrt(np.median(variance) * interval_s / density))
-    level_m = _level_sigma(codes.noise, arc, interval_s, 2 * memory_s).clip(least_level_m)
-    return replace(phases, offset_m=offset_m, noise=replace(phases.noise, level_m=level_m))
+    level_m = _level_sigma(codes.noise, arc, interval_s, 2 * memory_s)
+    noise = replace(phases.noise, level_m=level_m, least_level_m=least_level_m)
+    return replace(phases, offset_m=offset_m, noise=noise)
 
 
 def smoothed_walk(values: Floats, variance: Floats, step_variance: Floats) -> Floats:

@@ -44,12 +44,12 @@ def _value_at(table: Mapping[str, Any], k: int) -> str:
     return _value(table["time"][k], table["clock_m"][k], table["sd_clock_m"][k])
 
 
-def _allan(stability: Mapping[str, Any], floor: str = "floor") -> str:
+def _allan(stability: Mapping[str, Any]) -> str:
     if not stability["tau_s"]:
         return "unknown: too few epochs are evenly spaced"
     ends = (
         f"{stability['oadev'][k]:.1e} at {duration(stability['tau_s'][k])} "
-        f"({floor} {stability['floor'][k]:.1e})"
+        f"(floor {stability['floor'][k]:.1e})"
         for k in dict.fromkeys([0, len(stability["tau_s"]) - 1])
     )
     return f"Allan deviation {', '.join(ends)}"
@@ -75,5 +75,6 @@ def _difference(difference: Mapping[str, Any]) -> _Facts:
         ("Difference", f"less {difference['against']}, at {epochs}, by {difference['source']}"),
         ("  first", _value_at(difference, 0)),
         ("  last", _value_at(difference, -1)),
-        ("  stability", _allan(difference["stability"], "floor up to")),
+        ("  stability", _allan(difference["stability"])),
+        ("  errors", "count as independent, so ± and floor are too high where the sky is shared"),
     ]
