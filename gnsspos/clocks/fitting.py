@@ -245,7 +245,7 @@ def _starts(series: ClockSeries) -> dict[str, list[float]]:
 def _limits(series: ClockSeries) -> dict[str, tuple[float, float]]:
     """From less than any log can see to the most that the options take."""
     return {
-        "sigma_m": (1e-6, 1e18),
+        "sigma_m": (1e-10 if series.source == "phase" else 1e-6, 1e18),
         "tau": (max(series.interval_s / 10, 1e-3), 100 * float(series.time_s[-1])),
         "h0": (1e-28, 1e-6),
         "hm2": (1e-38, 1e-6),
