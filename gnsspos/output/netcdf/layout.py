@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from gnsspos.tables.results import PhaseUse, Status
 from gnsspos.tables.rows import Reason
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 VERSION_ATTRIBUTE = "gnsspos_format_version"
 TIME_UNITS = "nanoseconds since 1980-01-06"
 
