@@ -8,10 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from gnsspos.arrays import Bools, Floats, Ints
-from gnsspos.estimation.kalman import MIN_CHECKED, Innovations
+from gnsspos.estimation.kalman import MIN_CHECKED
+from gnsspos.estimation.screening import Problems
 from gnsspos.estimation.sequential import Estimate
-from gnsspos.estimation.snooping import Screened, screen
-from gnsspos.estimation.stacks import Centred, Normals, Runs, by_columns, products
+from gnsspos.estimation.stacks import Centred, Normals, Runs, by_columns, medians, products
 
 MAX_PDOP = 50.0  # beyond it, metres of range error are hundreds of metres of position
 
@@ -69,17 +69,12 @@ class Snapshots:
         own = self.kind[rows], by_columns(self.design, rows), self.y[rows], self.variance[rows]
         return Snapshots(len(epochs), epoch, *own)
 
-    def screen_epoch(self, k: int, critical: float, known: Estimate | None = None) -> Screened:
-        """Search one epoch for outliers: by itself, or against a position that is `known`."""
-        rows = slice(self.runs.starts[k], self.runs.starts[k + 1])
-        kind, y = self.kind[rows], self.y[rows]
-        A = np.hstack([self.design[rows], kind[:, None] == np.flatnonzero(np.bincount(kind))])
-        P = np.zeros((A.shape[1], A.shape[1]))
-        if known is not None:
-            P[:3, :3], y = known.P, y - A[:, :3] @ known.x
-        unknown = range(0 if known is None else 3, len(P))
-        v = y - np.sort(y)[len(y) // 2]  # a clock of hundreds of kilometres would cost digits
-        return screen(Innovations.of(P, A, v, np.diag(self.variance[rows]), unknown), critical)
+    def problems(self, known: Estimate | None = None) -> Problems:
+        """The epochs, each by itself or against a position that is `known`."""
+        y = self.y if known is None else self.y - self.runs.products(self.design, known.x)
+        y = y - medians(self.epoch, y, self.epochs)[self.epoch]  # a large clock would cost digits
+        P = None if known is None else known.P
+        return Problems(self.runs.starts, self.design, self.kind, y, self.variance, P)
 
 
 @dataclass(frozen=True)
@@ -194,9 +189,9 @@ def screen_epochs(rows: Snapshots, critical: float, known: Estimate | None = Non
         statistic = whole.normalised(known, fitted=False)
     used = np.ones(len(rows.y), bool)
     inconsistent = np.zeros(rows.epochs, bool)
-    for k in np.flatnonzero(np.bincount(rows.epoch[np.abs(statistic) > critical])).tolist():
-        found = rows.screen_epoch(k, critical, known and Estimate(known.x[k], known.P[k]))
-        statistic[rows.runs.starts[k] : rows.runs.starts[k + 1]] = found.statistic
-        used[rows.runs.starts[k] + np.array(found.deleted, int)] = False
-        inconsistent[k] = found.inconsistent
+    failed = np.flatnonzero(np.bincount(rows.epoch[np.abs(statistic) > critical]))
+    if len(failed):
+        own, known = rows.rows_of(failed), known and Estimate(known.x[failed], known.P[failed])
+        found = rows.of_epochs(failed).problems(known).screened(critical)
+        statistic[own], used[own], inconsistent[failed] = found[0], ~found[1], found[2]
     return Screening(rows, used, statistic, inconsistent)
