@@ -88,6 +88,9 @@ def program() -> None:
     # Nearly every object made here is a module's or an array, so searching for cycles often, or
     # at exit, frees nothing and costs a tenth of a short run.
     gc.set_threshold(100_000)
+    # Once it has freed a large block, glibc reuses memory for arrays up to that size, instead of
+    # having the system clear fresh pages for each.
+    bytes(16 << 20)
     # As an exception, so that half-written files are removed and workers are stopped.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:

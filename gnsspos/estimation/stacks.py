@@ -120,7 +120,8 @@ class Normals:
         if kernel.in_use():
             from gnsspos.estimation.kernel import compiled
 
-            return cls(*compiled.normals(runs.starts, *kernel.plain(a.T, y, weight), offset))
+            columns, y, weight = kernel.plain(a.T, y, weight)
+            return cls(*compiled.normals(runs.starts, columns, y, weight, offset))
         if offset:
             a = np.array([runs.centred(column, weight) for column in a.T]).T
             y = runs.centred(y, weight)

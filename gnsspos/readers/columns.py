@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gnsspos.arrays import Bools, Floats, Ints
+from gnsspos.estimation import kernel
 from gnsspos.geodesy.satellites import SYSTEM_LETTERS
 
 Chars = NDArray[np.uint8]
@@ -21,7 +22,7 @@ class Lines:
 
     def __init__(self, data: bytes) -> None:
         self.data = data
-        ends = np.flatnonzero(np.frombuffer(data, np.uint8) == ord("\n"))
+        ends = _line_ends(data)
         if data and not data.endswith(b"\n"):
             ends = np.append(ends, len(data))
         self.start: Ints = np.append(0, ends + 1)[:-1]
@@ -70,6 +71,14 @@ class Lines:
         return np.ndarray(len(self.data) + 1, f"V{width}", self._bytes, strides=(1,))
 
 
+def _line_ends(data: bytes) -> Ints:
+    if kernel.in_use():
+        from gnsspos.estimation.kernel import compiled
+
+        return compiled.line_ends(bytes(data))
+    return np.flatnonzero(np.frombuffer(data, np.uint8) == ord("\n"))
+
+
 def _cut_to(fields: NDArray[np.void], left: Ints) -> Chars:
     """With spaces in place of what follows a line that ends within its field."""
     width = fields.itemsize
@@ -90,9 +99,14 @@ def is_blank(chars: Chars) -> Bools:
     return np.asarray(_strings(chars) == b" " * chars.shape[-1])
 
 
-def fixed(chars: Chars, decimals: int) -> Floats:
-    """Fields in exactly Fortran's F format with so many decimals, and NaN for any other."""
-    return (_in_last_place(_by_place(chars), decimals) / 10.0**decimals).reshape(chars.shape[:-1])
+def fixed(chars: Chars, decimals: int, width: int | None = None) -> Floats:
+    """Fields in exactly Fortran's F format with so many decimals, and NaN for any other.
+
+    With a `width`, only that much of each field is read.
+    """
+    flat = chars.reshape(-1, chars.shape[-1])
+    whole = _in_last_place(flat, width or flat.shape[1], decimals)
+    return (whole / 10.0**decimals).reshape(chars.shape[:-1])
 
 
 def numbers(chars: Chars) -> Floats:
@@ -100,8 +114,8 @@ def numbers(chars: Chars) -> Floats:
     flat = chars.reshape(-1, chars.shape[-1])
     values = np.full(len(flat), np.nan)
     if flat.shape[1] >= 19:
-        text = _by_place(flat)
-        values = np.where((text[:-19] == SPACE).all(axis=0), _d19_12(text[-19:]), np.nan)
+        leading = (_by_place(flat[:, :-19]) == SPACE).all(axis=0)
+        values = np.where(leading, _d19_12(flat[:, -19:]), np.nan)
     rest = np.isnan(values) & (is_digit(flat[:, -1]) | (flat[:, -1] == ord(".")))
     words = np.frombuffer(flat[rest].tobytes().translate(_NUMERALS), f"S{flat.shape[1]}").tolist()
     try:
@@ -113,12 +127,16 @@ def numbers(chars: Chars) -> Floats:
 
 def _by_place(chars: Chars) -> Chars:
     """(characters, fields), so that each step runs along all the fields."""
-    return np.ascontiguousarray(chars.reshape(-1, chars.shape[-1]).T)
+    return np.ascontiguousarray(chars.T)
 
 
-def _in_last_place(text: Chars, decimals: int) -> Floats:
-    """F-format fields as whole numbers, which are exact up to 15 digits."""
-    point = len(text) - decimals - 1
+def _in_last_place(chars: Chars, width: int, decimals: int) -> Floats:
+    """The F-format start of each field as a whole number, which is exact up to 15 digits."""
+    if kernel.in_use():
+        from gnsspos.estimation.kernel import compiled
+
+        return compiled.in_last_place(np.ascontiguousarray(chars), width, decimals)
+    text, point = _by_place(chars[:, :width]), width - decimals - 1
     digit, space, minus = is_digit(text), text[:point] == SPACE, text[:point] == ord("-")
     valid = (text[point] == ord(".")) & digit[point + 1 :].all(axis=0)
     valid &= (digit[:point] | space | minus).all(axis=0)
@@ -133,12 +151,13 @@ def _in_last_place(text: Chars, decimals: int) -> Floats:
     return np.where(valid, value, np.nan)
 
 
-def _d19_12(text: Chars) -> Floats:
+def _d19_12(chars: Chars) -> Floats:
     """The usual fields of orbits and clocks, where one exact division rounds as `float` does."""
-    whole, (letter, sign, tens, units) = _in_last_place(text[:15], 12), text[15:]
+    whole, (letter, sign, tens, units) = _in_last_place(chars, 15, 12), _by_place(chars[:, 15:])
     exponent = ((tens & 15) * 10 + (units & 15)).astype(np.int16)
     power = 12 + np.where(sign == ord("-"), exponent, -exponent)
-    usual = (((letter | 32) == ord("d")) | ((letter | 32) == ord("e"))) & is_digit(text[17:]).all(0)
+    usual = ((letter | 32) == ord("d")) | ((letter | 32) == ord("e"))
+    usual &= is_digit(tens) & is_digit(units)
     usual &= ((sign == ord("+")) | (sign == ord("-"))) & (power >= 0) & (power < len(_POWERS))
     return np.where(usual, whole / _POWERS.take(power, mode="clip"), np.nan)
 

@@ -1,8 +1,11 @@
-"""The filter's loop over many epochs, its backward pass, and the sums of small problems.
+"""The filter's loop over many epochs, its backward pass, and a few other inner loops.
 
 Arrays must be contiguous, and of float64, intp or bool. `TypeError` or `ValueError` refuses any
 other, a wrong shape, or an index out of range. Results are written into the arrays that are given.
 """
+
+import numpy as np
+from numpy.typing import NDArray
 
 from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.estimation.kalman import Record
@@ -102,3 +105,9 @@ def solve_path(
     velocity_b: Floats,
 ) -> tuple[Floats, Floats, float]:
     """A `paths.Path` filtered and smoothed, and the logarithm of its equations' determinant."""
+
+def line_ends(data: bytes) -> Ints:
+    """The places of the line feeds."""
+
+def in_last_place(chars: NDArray[np.uint8], width: int, decimals: int) -> Floats:
+    """The start of each row in Fortran's F format, read without its point; NaN if it is not."""

@@ -3,10 +3,10 @@
 
 cimport cython
 from cpython.buffer cimport PyBUF_SIMPLE, PyBuffer_Release, PyObject_GetBuffer
-from libc.math cimport INFINITY, fabs, isfinite, log, sqrt
+from libc.math cimport INFINITY, NAN, fabs, isfinite, log, sqrt
 from libc.stddef cimport ptrdiff_t as Index
 from libc.stdlib cimport calloc, free
-from libc.string cimport memcpy, memset
+from libc.string cimport memchr, memcpy, memset
 
 import numpy as np
 
@@ -23,3 +23,4 @@ include "forward.pxi"
 include "backward.pxi"
 include "stacks.pxi"
 include "paths.pxi"
+include "columns.pxi"

@@ -105,7 +105,8 @@ class System:
         self.slipping = np.full(count, -1)
         """For each measurement: the state that starts again if it fails its test, or -1."""
         full_state: list[int] = []
-        full, entries = [], [(np.zeros(0, np.intp), np.zeros(0, np.intp), np.zeros(0))]
+        full, none = [], np.zeros(0, np.intp)
+        entries: list[tuple[Ints, Ints, Floats]] = [(none, none, np.zeros(0))]
         for states in blocks:
             design = states.design
             if isinstance(design, Own):

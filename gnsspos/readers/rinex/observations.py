@@ -266,7 +266,7 @@ def _parse(block: Block, rows: Ints, line: Ints, columns: Ints) -> tuple[Floats,
         part[:, rows[:, nth] < 0] = SPACE
         parts.append(part)
     chars = parts[0] if len(parts) == 1 else np.concatenate(parts)
-    values = fixed(chars[..., :_VALUE], 3)
+    values = fixed(chars, 3, _VALUE)
     words = chars.view("<u8") ^ np.frombuffer(b" " * 8, "<u8")  # zero where there are spaces
     is_odd = np.isnan(values) & ((words[..., 0] | words[..., 1] << 8 * (FIELD - _VALUE)) != 0)
     if is_odd.any():
