@@ -29,6 +29,7 @@ _BEYOND_WALLS_M = 300.0  # no reflection is this long
 _LEAST_CHECKED = 0.01  # a redundancy number
 _SHARE_LIMITS = (0.002, 0.98)
 LEAST_WEIGHT = 1e-6
+_CHUNK = 8192  # rows whose temporary arrays stay in the cache
 
 
 class Mixture:
@@ -58,16 +59,19 @@ class Mixture:
         self._in_band = np.bincount(self._band)
         self._prior_share, self._independent = _prior_share(rows, index), path.independence
         self.share, self.direct = np.maximum(self._prior_share, 0.2), np.ones(len(index))
-        self.doubt, self.residual, self.swing = np.zeros((3, len(index)))
+        self.doubt, self.residual, self.swing = (np.zeros(len(index)) for _ in range(3))
         """The variance of what the other ranges say; the residual; its Doppler's extra variance."""
         self.variance = self._lasting + self._noise * self.noise_factor
-        self._weight = self._first_weight = np.where(suspect, LEAST_WEIGHT, 1.0) / self.variance
+        self._weight = np.where(suspect, LEAST_WEIGHT, 1.0) / self.variance
         self._signal = _signals(rows, index)
         self._y -= self._first_biases()
         # One range kilometres too short would make all the others look reflected.
         apart = path.about_points(self._y)
         apart -= medians(rows.epoch[index], apart, len(rows.time_ns))[rows.epoch[index]]
         self._weight[np.abs(apart) > _BEYOND_WALLS_M] *= LEAST_WEIGHT
+        self._first_weight = self._weight.copy()
+        self._blunder = np.zeros(len(index), bool)
+        self._chunks = [slice(first, first + _CHUNK) for first in range(0, len(index), _CHUNK)]
 
     def observations(self) -> tuple[Floats, Floats, Floats, Floats]:
         """The ranges and their weights, then the Doppler shifts and theirs."""
@@ -79,49 +83,55 @@ class Mixture:
         for _ in range(2):
             residual = self._reweigh_ranges(residual, widening)
             rate = self._reweigh_rates(rate, fitted.speed_mps, widening)
-        self._weight = np.where(fitted.astray, self._first_weight, self._weight)
+        np.copyto(self._weight, self._first_weight, where=fitted.astray)
 
     def _reweigh_ranges(self, residual: Floats, widening: float) -> Floats:
-        self.variance = self._lasting + self._noise * self.noise_factor
-        # A range is judged against what the others say, which may be little.
         spread = self._path.spread(self._weight)
-        checked = np.maximum(1 - self._weight * spread, _LEAST_CHECKED)
-        self.doubt = np.minimum(spread / checked, 2 * DETOUR_M**2)
-        sigma, apart = np.sqrt(self.variance * widening**2 + self.doubt), residual / checked
-        z, detour = apart / sigma, DETOUR_M + sigma
-        tail = 1 / (1 + z * z / _RANGE_FREEDOM)
-        direct = (1 - self.share) * _T_PEAK * np.square(tail * tail) * np.sqrt(tail) / sigma
-        # An exponential detour, whose edge at zero the noise blurs. Its tail is kept long, so that
-        # a range kilometres too long does not pass for a direct one.
-        reflected = self.share * (1 + np.tanh(0.85 * z)) / (2 * detour)
-        long = 1 + np.maximum(apart, 0) / (4 * detour)
-        reflected /= np.square(long * long) * long
-        self.direct = direct / (direct + reflected + 1e-300)
-        robust = np.maximum(self.direct * tail * (1 + 1 / _RANGE_FREEDOM), LEAST_WEIGHT)
-        self._weight = robust / (self.variance + self.doubt * (1 - self.direct))
-
+        for own in self._chunks:
+            self._judge_ranges(own, residual[own], spread[own], widening)
         total = sums(self._signal, self._weight * residual, 0)
         bias = (total / sums(self._signal, self._weight, 0))[self._signal]
         self._y -= bias
         residual = self._path.centred(residual - bias, self._weight)
-        count = self._in_band
-        seen = 1 - np.bincount(self._band, self.direct) / np.maximum(count, 1)
-        worth = count * self._independent
-        share = (worth * seen)[self._band] + _PRIOR_WORTH * self._prior_share
-        self.share = (share / (worth[self._band] + _PRIOR_WORTH)).clip(*_SHARE_LIMITS)
+        seen = 1 - np.bincount(self._band, self.direct) / np.maximum(self._in_band, 1)
+        worth = self._in_band * self._independent
+        for own in self._chunks:
+            share = (worth * seen)[self._band[own]] + _PRIOR_WORTH * self._prior_share[own]
+            share /= (worth + _PRIOR_WORTH)[self._band[own]]
+            self.share[own] = share.clip(*_SHARE_LIMITS)
         if widening < 1.5:
-            part = self._noise / self.variance * (np.abs(z) < _BLUNDER)
-            ratio = (self._weight * residual**2) @ part / (self.direct @ part + 1e-300)
+            part = self._noise / self.variance * ~self._blunder
+            ratio = float((self._weight * residual**2) @ part / (self.direct @ part + 1e-300))
             self.noise_factor = np.clip(self.noise_factor * (1.15 * ratio) ** 2, *_NOISE_LIMITS)
         self.residual = residual
         return residual
 
+    def _judge_ranges(self, own: slice, residual: Floats, spread: Floats, widening: float) -> None:
+        """A range is judged against what the others say, which may be little."""
+        variance, share = self._lasting[own] + self._noise[own] * self.noise_factor, self.share[own]
+        checked = np.maximum(1 - self._weight[own] * spread, _LEAST_CHECKED)
+        doubt = np.minimum(spread / checked, 2 * DETOUR_M**2)
+        sigma, apart = np.sqrt(variance * widening**2 + doubt), residual / checked
+        z, detour = apart / sigma, DETOUR_M + sigma
+        tail = 1 / (1 + z * z / _RANGE_FREEDOM)
+        direct = (1 - share) * _T_PEAK * np.square(tail * tail) * np.sqrt(tail) / sigma
+        # An exponential detour, whose edge at zero the noise blurs. Its tail is kept long, so that
+        # a range kilometres too long does not pass for a direct one.
+        reflected = share * (1 + np.tanh(0.85 * z)) / (2 * detour)
+        long = 1 + np.maximum(apart, 0) / (4 * detour)
+        reflected /= np.square(long * long) * long
+        direct /= direct + reflected + 1e-300
+        robust = np.maximum(direct * tail * (1 + 1 / _RANGE_FREEDOM), LEAST_WEIGHT)
+        self._weight[own] = robust / (variance + doubt * (1 - direct))
+        self.variance[own], self.doubt[own], self.direct[own] = variance, doubt, direct
+        self._blunder[own] = ~(np.abs(z) < _BLUNDER)
+
     def _reweigh_rates(self, residual: Floats, speed: Floats, widening: float) -> Floats:
-        variance = self._rate_noise * self._rate_factor
-        self.swing = (SWING * speed * (1 - self.direct)) ** 2 * (widening < 3)
-        variance += self.swing
-        squares = residual**2 / widening**2
-        self.rate_variance = (_RATE_FREEDOM * variance + squares) / (_RATE_FREEDOM + 1)
+        for own in self._chunks:
+            self.swing[own] = (SWING * speed[own] * (1 - self.direct[own])) ** 2 * (widening < 3)
+            variance = self._rate_noise[own] * self._rate_factor + self.swing[own]
+            squares = residual[own] ** 2 / widening**2
+            self.rate_variance[own] = (_RATE_FREEDOM * variance + squares) / (_RATE_FREEDOM + 1)
         residual = self._path.centred(residual, self._has_rate / self.rate_variance)
         if widening < 1.5:
             self._learn_rate_noise(residual, self._has_rate & (self.direct > 0.8))

@@ -56,6 +56,8 @@ def find_reflections(rows: Rows, ranges: WhiteRanges, options: Options, motion: 
     fixes = ranges.screened(critical_value(options.false_alarm))
     suspect = np.isin(index, ranges.index[~fixes.used], kind="table")
     path = RoughPath(rows, index, fixes, motion, causal)
+    del fixes
+    ranges.forget_fits()  # the mixture is a long log's peak of memory
     mixture = Mixture(rows, index, path, suspect)
     acceleration = ACCELERATION_DENSITY
     for number, widening in enumerate(_WIDENINGS):
