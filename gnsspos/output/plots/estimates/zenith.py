@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from gnsspos.errors import GnssposError
+from gnsspos.output.geometry import travels
 from gnsspos.output.plots import marks
 from gnsspos.output.plots.estimates import plan, trust
 from gnsspos.output.plots.scene import Caption, Key, Kind, Run, Scene
@@ -22,6 +23,8 @@ def draw(axes: Sequence[Axes], scene: Scene) -> Caption:
     keys.append(marks.band_key("stated 95% band", first.colour if len(keys) == 1 else GREY))
     if (model := first.result.rows.zenith_delay_m) is not None:
         time_ns = first.track.time_ns
+        if not travels(first.result):  # it follows each epoch's rough height, which is noise here
+            model = np.full(len(model), np.nanmedian(model))
         marks.line(panel, *marks.broken(time_ns, marks.days(time_ns), model), gid="model", **_MODEL)
         keys.append(marks.key("model, with no weather data", **_MODEL))
     time_axis(panel, np.concatenate([run.track.time_ns[[0, -1]] for run in scene.runs]))
