@@ -18,7 +18,7 @@ from gnsspos.positioning.roughness import Roughness
 from gnsspos.positioning.weights import CONSTELLATIONS
 
 _SHAPE = (len(Kind), len(CONSTELLATIONS))
-_PRIOR_COUNT = 10.0  # what the nominal noise is worth, in residuals
+_PRIOR_COUNT = 30.0  # what the nominal noise is worth, in residuals
 _MEMORY = 2000.0  # residuals; older ones fade
 _MEDIAN_OF_SQUARES = 0.455  # of a standard normal variable
 _WILD = 25.0  # squares this many times the typical one are outliers, not noise
@@ -123,14 +123,8 @@ class VarianceFactors:
         )
 
     def as_prior(self) -> VarianceFactors:
-        """The factors that have risen, held as loosely as the nominal ones. So few epochs are not
-        trusted to narrow a sigma."""
-        family, own = (
-            {k: max(v, 1.0) for k, v in kind.items()} for kind in (self.family, self.own)
-        )
-        return VarianceFactors(
-            np.maximum(self.noise, 1.0), family=family, own=own, wander=self.wander
-        )
+        """The same factors, held as loosely as the nominal ones."""
+        return VarianceFactors(self.noise, family=self.family, own=self.own, wander=self.wander)
 
     def close_to(self, other: VarianceFactors) -> bool:
         """Whether no factor differs by a factor of two."""
