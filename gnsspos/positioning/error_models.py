@@ -22,11 +22,11 @@ from gnsspos.positioning.measurements import (
     origin_of,
     rates,
 )
-from gnsspos.positioning.phase_blocks import Carrier
+from gnsspos.positioning.phase.carrier import Carrier
+from gnsspos.positioning.phase.slips import find_arcs
 from gnsspos.positioning.receiver_biases import ReceiverBiases
 from gnsspos.positioning.receiver_blocks import epoch_parameters
 from gnsspos.positioning.reflections.weighting import Reflections
-from gnsspos.positioning.slips import find_arcs
 from gnsspos.positioning.variance_factors import VarianceFactors
 from gnsspos.positioning.white_ranges import WhiteRanges
 from gnsspos.tables.rows import Reason, Rows

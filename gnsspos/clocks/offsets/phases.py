@@ -18,7 +18,7 @@ from gnsspos.geodesy.constants import MILLISECOND_M
 from gnsspos.geodesy.timescales import SECOND_NS
 from gnsspos.positioning import weights
 from gnsspos.positioning.measurements import Kind, combination, ionosphere_free
-from gnsspos.positioning.slips import Arcs, find_arcs
+from gnsspos.positioning.phase.slips import Arcs, find_arcs
 from gnsspos.tables.results import PhaseUse
 from gnsspos.tables.rows import Phases
 from gnsspos.tables.slicing import cut

@@ -13,9 +13,9 @@ from gnsspos.positioning.blocks import Stretch
 from gnsspos.positioning.bounds import Systematics
 from gnsspos.positioning.closed_form import epoch_status
 from gnsspos.positioning.error_models import ErrorModel
-from gnsspos.positioning.fixing import NarrowLanes, fix_stretch
 from gnsspos.positioning.kalman.recursion import Pass
-from gnsspos.positioning.phase_blocks import ambiguity_label
+from gnsspos.positioning.phase.carrier import ambiguity_label
+from gnsspos.positioning.phase.fixing import NarrowLanes, fix_stretch
 from gnsspos.tables.results import PhaseUse, Run, Track, Verdicts
 from gnsspos.tables.rows import Reason, Rows
 from gnsspos.tables.slicing import cut

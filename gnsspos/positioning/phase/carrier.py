@@ -12,7 +12,7 @@ from gnsspos.arrays import Floats, Ints
 from gnsspos.positioning import weights
 from gnsspos.positioning.blocks import Block, Own, States, Stretch, markov, numbered, of_satellites
 from gnsspos.positioning.measurements import Kind, Measurements, combination, ionosphere_free
-from gnsspos.positioning.slips import Arcs
+from gnsspos.positioning.phase.slips import Arcs
 from gnsspos.tables.results import PhaseUse
 from gnsspos.tables.rows import Phases, Reason, Rows
 

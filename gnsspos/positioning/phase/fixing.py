@@ -16,8 +16,8 @@ from gnsspos.estimation.stacks import running_sums, sums
 from gnsspos.geodesy.timescales import SECOND_NS
 from gnsspos.positioning import weights
 from gnsspos.positioning.measurements import code_variance, ionosphere_free
-from gnsspos.positioning.phase_blocks import Carrier
-from gnsspos.positioning.slips import wide_lane
+from gnsspos.positioning.phase.carrier import Carrier
+from gnsspos.positioning.phase.slips import wide_lane
 from gnsspos.tables.rows import PhaseFlag
 
 FAILURE_RATE = 1e-3
