@@ -12,6 +12,7 @@ from gnsspos.positioning.integrity.positions import astray, not_still
 from gnsspos.positioning.integrity.residuals import (
     mostly_deleted,
     mostly_large,
+    not_white,
     wild_in_use,
     wild_systems,
 )
@@ -77,6 +78,8 @@ def _findings(
     if options.motion == "static" and not options.position:  # `auto` has looked already
         yield not_still(result, rows, ranges)
     yield wild_in_use(result)
+    if options.errors == "white" and result.motion == "moving":  # static ones always say so
+        yield not_white(result)
     yield astray(result, sample)
     yield mostly_large(result)
     yield mostly_deleted(result)

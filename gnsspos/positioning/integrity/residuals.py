@@ -17,6 +17,7 @@ from gnsspos.tables.slicing import restart_firsts, window_firsts
 
 _WILD_M = 500.0  # no reflection, ionosphere or orbit error is this large,
 _LARGE_M = 100.0  # and most of an epoch's are never this large
+_REFLECTED_M, _LASTING_SHARE = 10.0, 0.2  # white noise of 15 m gives a smaller share
 _SHORT_SHARE, _ONE_SYSTEM = 0.25, 0.9
 _WILD_SHARE, _FEWEST_WILD = 0.05, 10
 
@@ -46,6 +47,24 @@ def mostly_large(result: Result) -> Finding:
     return Finding(
         mostly(result.track.time_ns, large, result.track.n_used),
         f"most of the ranges in use are over {_LARGE_M:.0f} m off. {CHECK_INPUTS}",
+    )
+
+
+def not_white(result: Result) -> Finding:
+    """Large errors that last from one epoch to the next, which a white filter averages as noise."""
+    rows, residual = result.rows, result.verdicts.residual_m
+    large = np.flatnonzero(np.abs(residual) > _REFLECTED_M)
+    large = large[np.argsort(rows.satellite[large], kind="stable")]
+    same = (np.diff(rows.satellite[large]) == 0) & (np.diff(rows.epoch[large]) == 1)
+    lasting = large[1:][same & (residual[large[1:]] * residual[large[:-1]] > 0)]
+    lasting = lasting[result.verdicts.reason[lasting] != Reason.DROPPED]
+    count = around(rows.time_ns, _by_epoch(result, lasting))
+    return Finding(
+        count
+        > _LASTING_SHARE * around(rows.time_ns, result.track.n_used + result.track.n_rejected),
+        f"many ranges stay over {_REFLECTED_M:.0f} m off from one epoch to the next, as "
+        "reflections do. --errors white takes them for noise, so its sigmas mean nothing there. "
+        "Leave that option out: the default error model allows for them.",
     )
 
 

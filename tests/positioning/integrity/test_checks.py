@@ -172,6 +172,17 @@ def test_most_ranges_deleted_is_doubtful_unless_all_are_long(long_only):
     assert long_only or "67% of the ranges there were deleted" in doubt(result)
 
 
+@pytest.mark.parametrize("lasting", [False, True])
+def test_large_errors_make_a_white_path_doubtful_only_if_they_last(lasting):
+    rows, rng = made_rows(1, 60, 1.0, path=circling, doppler=True), np.random.default_rng(4)
+    error = (
+        rng.uniform(0, 50, 700)[rows.satellite] if lasting else rng.normal(0, 8, len(rows.epoch))
+    )
+    result = solved(with_errors(rows, slice(None), error[:, None]), errors="white", motion="moving")
+    assert (doubtful(result) == lasting).all()
+    assert not lasting or "the default error model" in doubt(result)
+
+
 def test_a_strained_filter_is_doubtful():
     strained = np.arange(60) >= 50
     result = rechecked(solved(ROWS, errors="white"), strained)

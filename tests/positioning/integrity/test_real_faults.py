@@ -65,6 +65,13 @@ def test_an_edit_keeps_the_car_moving_and_restore_returns_to_the_start(tmp_path)
     assert table(back.with_suffix(".csv")) == table(start.with_suffix(".csv"))
 
 
+def test_the_white_filter_is_doubtful_in_a_street_canyon():
+    entry = case("car-berlin")
+    result = gnsspos.solve([entry["obs"], *entry["nav"]], errors="white")
+    assert np.mean(result.track.status == Status.DOUBTFUL) > 0.9
+    assert "--errors white takes them for noise" in result.warnings[-1]
+
+
 @pytest.mark.parametrize("name", ["kiru", "geonet", "android", "f9p", "car-open"])
 def test_a_sound_log_gets_no_doubt(name):
     entry = case(name)
