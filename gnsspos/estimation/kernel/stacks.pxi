@@ -32,16 +32,15 @@ def products(starts, columns, x):
     cdef Index *start = checked_starts(memory, starts, runs, rows)
     cdef double *a = memory.floats("columns", columns, (width, rows))
     cdef double *unknowns = memory.floats("x", x, (runs, width))
-    result = np.empty(rows)
+    result = np.zeros(rows)
     cdef double *out = memory.floats("result", result, (rows,), True)
-    cdef double total
+    cdef double factor
     with nogil:
-        for k in range(runs):
-            for i in range(start[k], start[k + 1]):
-                total = 0.0
-                for j in range(width):
-                    total += a[j * rows + i] * unknowns[k * width + j]
-                out[i] = total
+        for j in range(width):
+            for k in range(runs):
+                factor = unknowns[k * width + j]
+                for i in range(start[k], start[k + 1]):
+                    out[i] += a[j * rows + i] * factor
     return result
 
 

@@ -78,6 +78,7 @@ class Pass:
             self._predict(state, k)
             if self._fixable[k] or not state.unknown[system.motion[0]]:
                 state = self._correct(state, system.epoch(k))
+        state.P = symmetric(state.P)
         return state
 
     def _run_compiled(self, state: State) -> State:

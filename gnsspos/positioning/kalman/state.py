@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from gnsspos.arrays import Bools, Floats, Ints
-from gnsspos.estimation.sequential import symmetric
 from gnsspos.positioning.kalman.system import System
 
 
@@ -41,9 +40,7 @@ class State:
         sensitivity = np.zeros((size, self.sensitivity.shape[1]))
         x[new], unknown[new] = self.x[old], self.unknown[old]
         sensitivity[new] = self.sensitivity[old]
-        return State(
-            system.labels, x, symmetric(moved(self.P, old, new, size)), unknown, sensitivity
-        )
+        return State(system.labels, x, moved(self.P, old, new, size), unknown, sensitivity)
 
     def copy(self) -> State:
         x, P, sensitivity = self.x.copy(), self.P.copy(), self.sensitivity.copy()
@@ -63,6 +60,8 @@ def moved(square: Floats, old: Ints, new: Ints, size: int) -> Floats:
     """A matrix whose rows and columns `new` are the `old` ones of this. The rest is zero."""
     if not len(old):
         return np.zeros((size, size))
+    if size == len(square) == len(old) and (old == new).all():
+        return square.copy()
     source = np.full(size, -1)
     source[new] = old
     result = square.take(source, axis=0).take(source, axis=1)
