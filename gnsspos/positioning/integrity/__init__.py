@@ -83,7 +83,7 @@ def _findings(
     yield astray(result, sample)
     yield mostly_large(result)
     yield mostly_deleted(result)
-    if strained is not None:
+    if strained is not None and options.errors != "white":  # whose weights are not learnt
         yield Finding(strained, _STRAINED)
 
 

@@ -24,7 +24,9 @@ _WILD_SHARE, _FEWEST_WILD = 0.05, 10
 
 def wild_in_use(result: Result) -> Finding | None:
     """Ranges that nothing physical could put so far from the solution, and that it draws on."""
-    if not len(wild := _beyond(result, _WILD_M, Reason.USED)):
+    wild = _beyond(result, _WILD_M, Reason.USED)
+    # One with no test statistic went wholly into a state of its own, and moved nothing.
+    if not len(wild := wild[result.verdicts.statistic[wild] != 0]):
         return None
     # An inconsistent epoch already says that it holds a wild range.
     spoilt = (_by_epoch(result, wild) > 0) & (result.track.status != Status.INCONSISTENT)

@@ -185,7 +185,8 @@ def test_large_errors_make_a_white_path_doubtful_only_if_they_last(lasting):
 
 def test_a_strained_filter_is_doubtful():
     strained = np.arange(60) >= 50
-    result = rechecked(solved(ROWS, errors="white"), strained)
+    assert not doubtful(rechecked(solved(ROWS, errors="white"), strained)).any()
+    result = rechecked(solved(ROWS), strained)
     assert np.array_equal(doubtful(result), strained) and "error model" in doubt(result)
 
 

@@ -72,6 +72,13 @@ def test_the_white_filter_is_doubtful_in_a_street_canyon():
     assert "--errors white takes them for noise" in result.warnings[-1]
 
 
+def test_a_blunder_that_moves_nothing_is_no_doubt():
+    entry, hour = case("delf"), {"start": "2021-01-01T11:00", "end": "2021-01-01T11:10"}
+    result = gnsspos.solve([entry["obs"], *entry["nav"]], **hour)
+    assert np.nanmax(np.abs(result.verdicts.residual_m)) > 500
+    assert not (result.track.status == Status.DOUBTFUL).any()
+
+
 @pytest.mark.parametrize("name", ["kiru", "geonet", "android", "f9p", "car-open"])
 def test_a_sound_log_gets_no_doubt(name):
     entry = case(name)
