@@ -91,11 +91,9 @@ def _rounded(mean: Floats, variance: Floats, bias: Ints) -> Floats:
     for group in range(len(weights.CONSTELLATIONS)):
         own = fraction[group :: len(weights.CONSTELLATIONS)]
         own[:] = np.unwrap(own, period=1.0)
-    whole = np.rint(mean - fraction[bias])
-    sure = (variance < _WIDE_LANE_SIGMA**2) & (
-        np.abs(mean - fraction[bias] - whole) < _WIDE_LANE_OFF
-    )
-    return np.where(sure, whole, np.nan)
+    mean = mean - fraction[bias]
+    sure = (variance < _WIDE_LANE_SIGMA**2) & (np.abs(mean - np.rint(mean)) < _WIDE_LANE_OFF)
+    return np.where(sure, np.rint(mean), np.nan)
 
 
 def fix_stretch(
@@ -112,23 +110,17 @@ def fix_stretch(
     floats, fixed, k = (x - offset) / wavelength, np.zeros(x.shape, bool), 0
     while k < len(x):
         chosen, whole = _search(floats[k], P[k] / np.outer(wavelength[k], wavelength[k]), group)
-        stop = np.searchsorted(time_s, time_s[k] + (_HOLD_S if len(chosen) else _RETRY_S) - 0.5)
-        held = slice(k, stop)
+        wait_s = _HOLD_S if len(chosen) else _RETRY_S
+        held = slice(k, int(np.searchsorted(time_s, time_s[k] + wait_s - 0.5)))
         if len(chosen):
-            same = (arc[held][:, chosen] == arc[k, chosen]) & (
-                offset[held][:, chosen] == offset[k, chosen]
-            )
-            misfit = np.where(same, floats[held][:, chosen] - whole, np.nan)
-            fixed[held, chosen] = _condition(
-                x[held], P[held], chosen, misfit, wavelength[k, chosen], group[chosen]
-            )
-            lapsed = np.flatnonzero(~fixed[held].any(axis=1))
-            stop = (
-                k + max(lapsed[0], 1)
-                if len(lapsed) and not fixed[k + lapsed[0] : stop].any()
-                else stop
-            )
-        k = int(stop)
+            same = (arc[held] == arc[k]) & (offset[held] == offset[k])
+            misfit = np.where(same, floats[held], np.nan)[:, chosen] - whole
+            lanes_now = wavelength[k, chosen], group[chosen]
+            fixed[held, chosen] = _condition(x[held], P[held], chosen, misfit, *lanes_now)
+            # Once the integers fail for good, search again.
+            lasted = np.flatnonzero(fixed[held].any(axis=1)).max(initial=0)
+            held = slice(k, k + int(lasted) + 1)
+        k = held.stop
     return np.asarray(fixed[epoch, state])
 
 

@@ -103,7 +103,7 @@ class Mixture:
             part = self._noise / self.variance * ~self._blunder
             ratio = float((self._weight * residual**2) @ part / (self.direct @ part + 1e-300))
             self.noise_factor = np.clip(self.noise_factor * (1.15 * ratio) ** 2, *_NOISE_LIMITS)
-        self.residual = residual
+        self.residual[:] = residual
         return residual
 
     def _judge_ranges(self, own: slice, residual: Floats, spread: Floats, widening: float) -> None:
