@@ -18,7 +18,8 @@ from gnsspos.positioning.roughness import Roughness
 from gnsspos.positioning.weights import CONSTELLATIONS
 
 _SHAPE = (len(Kind), len(CONSTELLATIONS))
-_PRIOR_COUNT = 30.0  # what the nominal noise is worth, in residuals
+_PRIOR_COUNT = 10.0  # what the nominal noise is worth, in residuals
+_RELUCTANCE = 20.0  # and how many more it is worth against narrowing, which a few could by chance
 _MEMORY = 2000.0  # residuals; older ones fade
 _MEDIAN_OF_SQUARES = 0.455  # of a standard normal variable
 _WILD = 25.0  # squares this many times the typical one are outliers, not noise
@@ -62,9 +63,9 @@ class VarianceFactors:
         for place in np.flatnonzero(np.bincount(group[tested])):
             own = np.sort(squares[tested & (group == place)])
             own = own[own <= _WILD * own[len(own) // 2] / _MEDIAN_OF_SQUARES]
-            weight = count.flat[place]
+            weight = count.flat[place] + _RELUCTANCE * (own.sum() < len(own))
             noise.flat[place] *= (weight + own.sum()) / (weight + len(own))
-            count.flat[place] = min(weight + len(own), _MEMORY)
+            count.flat[place] = min(count.flat[place] + len(own), _MEMORY)
         return replace(self, noise=np.clip(noise, _QUIETEST, _NOISIEST), count=count)
 
     def with_phases(self, satellite: Ints, constellation: Ints, w: Floats) -> VarianceFactors:

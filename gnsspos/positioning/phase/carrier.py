@@ -21,7 +21,7 @@ GRADIENT_SIGMA_M, GRADIENT_TAU = 0.001, 12 * HOUR
 # East, north and up: a calibration's error, and the offset of an antenna that has none.
 CALIBRATED_M, UNCALIBRATED_M = np.array([0.003, 0.003, 0.008]), np.array([0.01, 0.01, 0.12])
 BROADCAST_FRAME_M = 0.05  # the broadcast orbits of one day are shifted and turned as a whole
-LOADING_M, LOADING_TAU = np.array([0.003, 0.003, 0.01]), 3 * HOUR
+LOADING_M, LOADING_TAU = np.array([0.004, 0.004, 0.015]), 3 * HOUR
 SHORTEST_WANDER_TAU = 600.0
 INTERPOLATION_TAU, _NEGLIGIBLE_M = 300.0, 0.01
 
