@@ -12,6 +12,7 @@ from shared_data import case
 import gnsspos
 from gnsspos import pipeline
 from gnsspos.geodesy.frames import local_axes_at
+from gnsspos.geodesy.satellites import GLONASS
 from gnsspos.options import Options
 from gnsspos.output.reference_errors import errors_enu
 from gnsspos.positioning.run import run
@@ -22,7 +23,7 @@ from gnsspos.ranges.transmission import prepare
 from gnsspos.readers import Request, read
 from gnsspos.readers.references.truth import read_reference
 from gnsspos.tables.rows import Reason
-from gnsspos.tables.slicing import cut_rows
+from gnsspos.tables.slicing import cut_rows, without
 
 RTKLIB_EPOCH_M = {
     "esbc": 1.56, "nist": 1.56, "delf": 2.62, "tlse": 2.57, "cn00": 3.53, "kiru": 1.64,
@@ -119,6 +120,11 @@ def test_a_car_under_open_sky():
 def test_auto_knows_what_moves(name):
     expected = "static" if "marker_ecef_m" in case(name)["truth"] else "moving"
     assert auto_motion(rows_of(name)).model == expected
+
+
+def test_two_slips_among_few_satellites_are_not_movement():
+    rows = rows_of("nist")
+    assert auto_motion(without(rows, rows.satellite // 100 != GLONASS)).model == "static"
 
 
 def test_a_strong_ionosphere_on_one_frequency_is_not_movement():

@@ -18,6 +18,7 @@ from gnsspos.tables.rows import PhaseFlag, Phases, Reason, Rows
 
 _EVIDENCE = 50.0  # a chi-square of three degrees of freedom, far above chance
 _SPARE = 3  # changes beyond the unknowns, for one step to count by itself
+_VAGUE = 25.0  # a change with this many times the usual variance checks nothing
 
 _SLOWEST_MPS, _SPEED_EPOCHS = 0.2, 3
 _WORST_RATE_MPS = 1.0  # Doppler shifts that disagree by more than this are not to be believed
@@ -72,7 +73,8 @@ class _Moves:
             y, kind = rows.y[own].copy(), rows.kind[own]
             for each in np.unique(kind):
                 y[kind == each] -= np.median(y[kind == each])
-            if np.median(y**2 / rows.variance[own]) > 1:
+            vague = rows.variance[own] > _VAGUE * np.median(rows.variance[own])
+            if self.spare[k] - vague.sum() >= _SPARE and np.median(y**2 / rows.variance[own]) > 1:
                 return int(k)
         return None
 
