@@ -161,9 +161,11 @@ def _unlike_doppler(rows: Rows, own: Ints, phase_m: Floats, time_s: Floats, star
     at = np.flatnonzero(~starts[1:] & (dt < _DOPPLER_REACH_S) & np.isfinite(rate[1:] + rate[:-1]))
     row, dt, epochs = own[at + 1], dt[at], len(rows.time_ns)
     epoch = rows.epoch[row]
-    moved = rows.point_ecef_m[epoch] - rows.point_ecef_m[rows.epoch[own[at]]]
-    misfit = phase_m[at + 1] - phase_m[at] + np.vecdot(rows.design[row], moved)
-    misfit -= (rate[at] + rate[at + 1]) * dt / 2
+    misfit = phase_m[at + 1] - phase_m[at] - (rate[at] + rate[at + 1]) * dt / 2
+    del rate
+    before = rows.epoch[own[at]]
+    for point, sight in zip(rows.point_ecef_m.T, rows.design.T, strict=True):
+        misfit += sight[row] * (point[epoch] - point[before])
     sigma = np.sqrt(rate_variance(rows, row)) * dt
     strong = sigma <= medians(epoch, sigma, epochs)[epoch]
     misfit = np.abs(misfit - medians(epoch[strong], misfit[strong], epochs)[epoch])

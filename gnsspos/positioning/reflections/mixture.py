@@ -40,11 +40,12 @@ class Mixture:
         first = np.broadcast_to(FIRST, (len(index), 2))
         self._path, self._noise = path, code_variance(rows, index)
         ranges = combination(rows, Kind.RANGE, index, first, self._noise, origin_of(rows))
-        self._y = ranges.y
+        self._y, ionosphere = ranges.y, ranges.ionosphere
+        del ranges
         self._lasting = weights.orbit_sigma(rows, index) ** 2 + FLOOR_M**2
         # Most of the ionosphere model's error is common to the satellites.
-        self._lasting += (0.3 * ranges.ionosphere * weights.ionosphere_sigma(rows, index)) ** 2
-        rate = rows.rate_misclosure_mps[index].astype(float)
+        self._lasting += (0.3 * ionosphere * weights.ionosphere_sigma(rows, index)) ** 2
+        rate = rows.rate_misclosure_mps[index]
         self._rate, self._has_rate = np.nan_to_num(rate), np.isfinite(rate)
         self._rate_noise = weights.rate_variance(rows, index)
         self.noise_factor, self._rate_factor = 4.0, 1.0
@@ -55,7 +56,7 @@ class Mixture:
             self._rate_factor = 1.0
         self.rate_variance = self._rate_noise * self._rate_factor
         # Rows whose nominal noise is alike, to about 4 dB, share a chance of being reflected.
-        self._band = np.log(self._noise / self._noise.min()).astype(np.intp)
+        self._band = np.log(self._noise / self._noise.min()).astype(np.int16)
         self._in_band = np.bincount(self._band)
         self._prior_share, self._independent = _prior_share(rows, index), path.independence
         self.share, self.direct = np.maximum(self._prior_share, 0.2), np.ones(len(index))
@@ -63,13 +64,16 @@ class Mixture:
         """The variance of what the other ranges say; the residual; its Doppler's extra variance."""
         self.variance = self._lasting + self._noise * self.noise_factor
         self._weight = np.where(suspect, LEAST_WEIGHT, 1.0) / self.variance
-        self._signal = _signals(rows, index)
+        self._signal = _signals(rows, index).astype(np.int16)
         self._y -= self._first_biases()
         # One range kilometres too short would make all the others look reflected.
         apart = path.about_points(self._y)
         apart -= medians(rows.epoch[index], apart, len(rows.time_ns))[rows.epoch[index]]
         self._weight[np.abs(apart) > _BEYOND_WALLS_M] *= LEAST_WEIGHT
-        self._first_weight = self._weight.copy()
+        self.speed_mps: Floats = np.zeros(0)
+        self._first_weight, self._lasting, self._prior_share = (
+            own.astype(np.float32) for own in (self._weight, self._lasting, self._prior_share)
+        )
         self._blunder = np.zeros(len(index), bool)
         self._chunks = [slice(first, first + _CHUNK) for first in range(0, len(index), _CHUNK)]
 
@@ -80,19 +84,30 @@ class Mixture:
     def reweigh(self, fitted: Fitted, widening: float) -> None:
         """Two steps, since each moves the clocks that the residuals are taken from."""
         residual, rate = np.where(fitted.astray, 0.0, fitted.range_m), fitted.rate_mps
+        self.speed_mps, astray, self.residual = fitted.speed_mps, fitted.astray, residual
+        del fitted
         for _ in range(2):
-            residual = self._reweigh_ranges(residual, widening)
-            rate = self._reweigh_rates(rate, fitted.speed_mps, widening)
-        np.copyto(self._weight, self._first_weight, where=fitted.astray)
+            self._reweigh_ranges(residual, widening)
+            rate = self._reweigh_rates(rate, self.speed_mps, widening)
+        np.copyto(self._weight, self._first_weight, where=astray)
 
-    def _reweigh_ranges(self, residual: Floats, widening: float) -> Floats:
+    def settle(self) -> None:
+        """Free what only reweighing needs."""
+        del self._path, self._y, self._weight, self._first_weight, self._noise, self._lasting
+        del self._rate, self._rate_noise, self._prior_share, self._band, self._signal
+
+    def _reweigh_ranges(self, residual: Floats, widening: float) -> None:
+        """Takes the new biases and clocks out of `residual`."""
         spread = self._path.spread(self._weight)
         for own in self._chunks:
             self._judge_ranges(own, residual[own], spread[own], widening)
+        del spread
         total = sums(self._signal, self._weight * residual, 0)
-        bias = (total / sums(self._signal, self._weight, 0))[self._signal]
-        self._y -= bias
-        residual = self._path.centred(residual - bias, self._weight)
+        bias = total / sums(self._signal, self._weight, 0)
+        for own in self._chunks:
+            self._y[own] -= (each := bias.take(self._signal[own]))
+            residual[own] -= each
+        residual[:] = self._path.centred(residual, self._weight)
         seen = 1 - np.bincount(self._band, self.direct) / np.maximum(self._in_band, 1)
         worth = self._in_band * self._independent
         for own in self._chunks:
@@ -103,8 +118,6 @@ class Mixture:
             part = self._noise / self.variance * ~self._blunder
             ratio = float((self._weight * residual**2) @ part / (self.direct @ part + 1e-300))
             self.noise_factor = np.clip(self.noise_factor * (1.15 * ratio) ** 2, *_NOISE_LIMITS)
-        self.residual[:] = residual
-        return residual
 
     def _judge_ranges(self, own: slice, residual: Floats, spread: Floats, widening: float) -> None:
         """A range is judged against what the others say, which may be little."""

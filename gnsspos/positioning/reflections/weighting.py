@@ -63,12 +63,13 @@ def find_reflections(rows: Rows, ranges: WhiteRanges, options: Options, motion: 
     for number, widening in enumerate(_WIDENINGS):
         if motion == "moving" and number == len(_WIDENINGS) - 3:
             acceleration = path.learn_acceleration(*mixture.observations())
-        fitted = path.fit(*mixture.observations())
-        mixture.reweigh(fitted, widening)
+        mixture.reweigh(path.fit(*mixture.observations()), widening)
+    del path
+    mixture.settle()
     z = mixture.residual / np.sqrt(mixture.variance)
     direct = mixture.direct
     wild = (direct < _HOPELESS) | (z < _FAR_TOO_SHORT) | (suspect & (direct < 0.5))
-    variance, rate_variance = _variances(rows, mixture, fitted.speed_mps)
+    variance, rate_variance = _variances(rows, mixture)
     tables = np.zeros((4, len(rows.epoch)), np.float32)
     tables[:, index] = variance, NEAR_M**2 * mixture.share * direct, rate_variance, direct
     square = _obstruction(rows, index, direct, causal) ** 2
@@ -84,11 +85,11 @@ def find_reflections(rows: Rows, ranges: WhiteRanges, options: Options, motion: 
     )
 
 
-def _variances(rows: Rows, mixture: Mixture, speed_mps: Floats) -> tuple[Floats, Floats]:
+def _variances(rows: Rows, mixture: Mixture) -> tuple[Floats, Floats]:
     """Samples of one error say no more than one does, so they share its weight."""
     steps = np.diff(rows.time_ns) / SECOND_NS
     per_second = 2 / np.median(steps) if len(steps) else 0.0
-    samples = np.maximum(per_second / (1 / STANDING_S + speed_mps / FACADE_M), 1.0)
+    samples = np.maximum(per_second / (1 / STANDING_S + mixture.speed_mps / FACADE_M), 1.0)
     odds = 1 / np.maximum(mixture.direct, LEAST_WEIGHT) - 1
     rate = mixture.rate_variance * max(1.0, RATE_LASTS_S * per_second)
     return (mixture.variance + mixture.doubt) * odds * samples, rate + mixture.swing * (samples - 1)
