@@ -80,9 +80,9 @@ class Runs:
         """`a P a'` for each row, with the `P` of its problem."""
         total = np.zeros(len(a))
         for i in range(3):
-            total += a[:, i] * self.products(
-                a[:, : i + 1], P[:, i] * np.where(np.arange(3) < i, 2, 1)
-            )
+            part = self.products(a[:, : i + 1], P[:, i] * np.where(np.arange(3) < i, 2, 1))
+            total += np.multiply(part, a[:, i], out=part)
+            del part
         return total
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gnsspos.arrays import Bools, Floats, Ints
-from gnsspos.estimation.stacks import by_columns, products, sums
+from gnsspos.estimation.stacks import by_columns, sums
 from gnsspos.geodesy.single_point import Fit, Snapshots
 from gnsspos.geodesy.timescales import SECOND_NS, iso
 from gnsspos.positioning.measurements import rates
@@ -128,13 +128,15 @@ def _phase_changes(
     first, second = (phases.misclosure_m.take(index, 0) - phases.misclosure_m.take(old, 0)).T
     paired &= np.isfinite(first)
     new, old, k, first, second = (column[paired] for column in (index, old, k, first, second))
+    del index, order, previous  # this is a long log's peak of memory
 
     dual = np.isfinite(second) & ~(phases.flags[new, 1] & PhaseFlag.LOST_LOCK > 0)
     near, far = rows.ionosphere_scale.take(new, axis=0).T
     y = first + np.where(dual, near / (near - far) * (second - first), 0.0)
-    design, offset = by_columns(rows.design, new), rows.point_ecef_m - usual_ecef_m
-    y += products(design, offset, rows.epoch[new])
-    y -= products(rows.design.take(old, axis=0), offset, rows.epoch[old])
+    del first, second, near, far
+    for sight, offset in zip(rows.design.T, (rows.point_ecef_m - usual_ecef_m).T, strict=True):
+        y += sight[new] * offset[rows.epoch[new]] - sight[old] * offset[rows.epoch[old]]
+    design = by_columns(rows.design, new)
     slant = slant_factor(rows.elevation_rad[new])
     own = np.where(dual, 3 * _PHASE_SIGMA_M, np.hypot(_PHASE_SIGMA_M, _IONOSPHERE_MPS * dt[k]))
     variance = (own * slant) ** 2 + _CLOCK_WALK_M2_S * dt[k]

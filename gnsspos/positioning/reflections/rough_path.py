@@ -96,16 +96,17 @@ class RoughPath:
         as one, since their reflections are the same. A moving receiver's path is taken as known."""
         if self._motion == "moving":
             return np.zeros(len(weight))
-        a = np.array([self.centred(column, weight) for column in self._design.T]).T
+        a = np.empty_like(self._design, float)
+        for axis in range(3):
+            a[:, axis] = self.centred(self._design[:, axis], weight)
         N = Normals.of(a, weight, weight, self._runs).N
         if self._motion == "static":
             N[:] = N.mean(axis=0) * max(
                 1.0, np.minimum(self._dt, _SKY_TURNS_S).sum() / _SKY_TURNS_S
             )
-        clock = self._runs.spread(1 / np.maximum(self._runs.sums(weight), 1e-300))
-        return clock + self._runs.quadratic_forms(
-            a, np.linalg.inv(N + np.eye(3) / _POINT_SIGMA_M**2)
-        )
+        spread = self._runs.quadratic_forms(a, np.linalg.inv(N + np.eye(3) / _POINT_SIGMA_M**2))
+        del a
+        return spread + self._runs.spread(1 / np.maximum(self._runs.sums(weight), 1e-300))
 
     def learn_acceleration(
         self, y: Floats, weight: Floats, rate: Floats, rate_weight: Floats
