@@ -19,7 +19,7 @@ def path(density):
     normals = [
         Normals(n, (n @ y[..., None])[..., 0]) for n, y in zip(N, np.hsplit(Y, 2), strict=True)
     ]
-    return Path(Dynamics.of(DT, np.tile(np.linalg.inv(density), (EPOCHS - 1, 1, 1))), *normals)
+    return Path(Dynamics(DT, np.tile(np.linalg.inv(density), (EPOCHS - 1, 1, 1))), *normals)
 
 
 def textbook(density):

@@ -42,7 +42,7 @@ def test_a_drive_through_a_canyon_and_out_of_it(seed, tmp_path):
     for smooth in False, True:
         horizontal, inside, _ = scores(run(rows, Options(smooth=smooth), "moving").track, truth)
         assert inside >= 0.85
-        assert np.median(horizontal[:180]) < 0.5 * np.median(textbook[:180])
+        assert np.mean(horizontal[:180] ** 2) < 0.25 * np.mean(textbook[:180] ** 2)
         assert horizontal[240:].max() < 4
 
 
