@@ -8,6 +8,7 @@ import numpy as np
 from gnsspos.positioning import weights
 from gnsspos.positioning.blocks import Block, States, Stretch, markov, numbered, of_satellites
 from gnsspos.positioning.measurements import Kind
+from gnsspos.positioning.variance_factors import ORBIT_CEILING
 
 HOUR = 3600.0
 ORBIT_TAU, STEADY_ORBIT_TAU = 4 * HOUR, 12 * HOUR
@@ -23,7 +24,7 @@ LOCAL_SHARE, LOCAL_FLOOR_M, LOCAL_TAU = 0.2, 0.1, 2 * HOUR
 LASTING_SHARE = np.array([0.15, 0.35, 1.0])  # east, north and up
 
 # The most that a family's variance can be, over the nominal one.
-ORBIT_CEILING, MULTIPATH_CEILING, IONOSPHERE_CEILINGS = 6.0, 30.0, (9.0, 100.0)
+MULTIPATH_CEILING, IONOSPHERE_CEILINGS = 30.0, (9.0, 100.0)
 
 
 def orbit(stretch: Stretch) -> States:

@@ -25,12 +25,14 @@ _MEDIAN_OF_SQUARES = 0.455  # of a standard normal variable
 _WILD = 25.0  # squares this many times the typical one are outliers, not noise
 _QUIETEST = 0.08  # smoothed codes hide their noise from one epoch to the next
 _NOISIEST = 2000.0  # a strong code with 11 m of noise: the worst of phones
+_NOISY = 4.0  # beyond any geodetic receiver
 _LEAST_FAMILY = 0.02
 _WORST_OWN = 25.0  # one satellite can be this much worse than its family's ceiling
 _WANDER_START, _WANDER_LIMITS = 2.0, (1.0, 1e4)
 _PHASE_LIMITS = (0.25, 100.0)
 _WANDER_PRIOR = 20.0  # residuals
 
+ORBIT_CEILING = 6.0  # the most that a constellation's orbits can be worse than the nominal
 FAMILY_PRIOR = 4.0  # what a family's nominal size is worth, in well-observed states
 TAIL_FREEDOM = 4.0  # Student's t: a few satellites are far worse than their constellation
 
@@ -91,8 +93,11 @@ class VarianceFactors:
 
     @property
     def strained(self) -> bool:
-        """Whether some ranges are noisier than any receiver's."""
-        return bool((self.noise[Kind.RANGE] >= _NOISIEST).any())
+        """Whether some ranges are noisier than any receiver's, or both noisy and steadily worse
+        than any orbit."""
+        noise = self.noise[Kind.RANGE]
+        orbits = np.array([self.family.get(("orbit", kin), 1.0) for kin in range(len(noise))])
+        return bool(((noise >= _NOISIEST) | ((noise > _NOISY) & (orbits >= ORBIT_CEILING))).any())
 
     def with_states(
         self,

@@ -15,6 +15,7 @@ from gnsspos.positioning.run import run
 from gnsspos.positioning.white_ranges import white_ranges
 from gnsspos.readers.references.truth import read_reference
 from gnsspos.simulation import Scenario, simulate
+from gnsspos.tables.results import Status
 
 
 def simulated(folder, **scenario):
@@ -104,3 +105,8 @@ def test_the_filter_recovers_after_a_real_canyon():
     enu = (ours.ecef_m - own.ecef_m)[clear] @ local_axes_at(ours.ecef_m[-1]).T
     assert np.nanmedian(np.hypot(enu[:, 0], enu[:, 1])) <= 8
     assert np.nanmedian(np.abs(enu[:, 2])) <= 15
+
+
+def test_codes_that_keep_drifting_from_their_phases_raise_a_doubt():
+    log = shared("formats/nav-solutions/16dBatt_no_interference_coldstart.ubx.gz")
+    assert gnsspos.solve([log]).track.status[-1] == Status.DOUBTFUL
