@@ -11,6 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from gnsspos.arrays import Bools, Floats, Ints
+from gnsspos.estimation.stacks import MAD_TO_SIGMA
 from gnsspos.geodesy.constants import MILLISECOND_M, SPEED_OF_LIGHT
 from gnsspos.geodesy.timescales import SECOND_NS
 from gnsspos.tables.results import Jump, Track
@@ -22,7 +23,6 @@ WHOLE_WITHIN_M = 0.1 * MILLISECOND_M  # however long the gap, a step further off
 LARGEST_TAG_STEP_MS = 100
 TAG_JITTER_NS = 20_000
 RATE_WINDOW = 11
-MAD_TO_SIGMA = 1.4826
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,8 @@ from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.estimation import kernel
 from gnsspos.estimation.sequential import Estimate
 
+# Of a standard normal variable: its sigma over its median size, and the median of its square.
+MAD_TO_SIGMA, MEDIAN_OF_SQUARES = 1.4826, 0.455
 # The least determinant of a normal matrix, over that of a multiple of I with the same trace.
 _DETERMINED = 1e-9
 _TRIANGLE = [(i, j) for i in range(3) for j in range(i + 1)]

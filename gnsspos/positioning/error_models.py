@@ -176,11 +176,10 @@ class CorrelatedErrors:
         ]
 
     def rates(self, part: slice, factors: VarianceFactors) -> Measurements:
-        shifts = _rates(self._rows, self.index[part], factors)
         if not self.reflections:
-            return shifts
-        variance = self.reflections.rate_variance[shifts.row].astype(float)
-        return replace(shifts, variance=variance)
+            return _rates(self._rows, self.index[part], factors)
+        shifts = rates(self._rows, self.index[part])
+        return replace(shifts, variance=self.reflections.rate_variance[shifts.row].astype(float))
 
 
 def _rates(rows: Rows, index: Ints, factors: VarianceFactors) -> Measurements:

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from gnsspos.arrays import Floats, Ints
-from gnsspos.estimation.stacks import sums
+from gnsspos.estimation.stacks import MEDIAN_OF_SQUARES, sums
 from gnsspos.geodesy.satellites import SATELLITE_IDS
 from gnsspos.positioning.measurements import Kind
 from gnsspos.positioning.roughness import Roughness
@@ -21,7 +21,6 @@ _SHAPE = (len(Kind), len(CONSTELLATIONS))
 _PRIOR_COUNT = 10.0  # what the nominal noise is worth, in residuals
 _RELUCTANCE = 20.0  # and how many more it is worth against narrowing, which a few could by chance
 _MEMORY = 2000.0  # residuals; older ones fade
-_MEDIAN_OF_SQUARES = 0.455  # of a standard normal variable
 _WILD = 25.0  # squares this many times the typical one are outliers, not noise
 _QUIETEST = 0.08  # smoothed codes hide their noise from one epoch to the next
 _NOISIEST = 2000.0  # a strong code with 11 m of noise: the worst of phones
@@ -64,7 +63,7 @@ class VarianceFactors:
         group, tested = kind.astype(np.intp) * len(CONSTELLATIONS) + constellation, squares > 0
         for place in np.flatnonzero(np.bincount(group[tested])):
             own = np.sort(squares[tested & (group == place)])
-            own = own[own <= _WILD * own[len(own) // 2] / _MEDIAN_OF_SQUARES]
+            own = own[own <= _WILD * own[len(own) // 2] / MEDIAN_OF_SQUARES]
             weight = count.flat[place] + _RELUCTANCE * (own.sum() < len(own))
             noise.flat[place] *= (weight + own.sum()) / (weight + len(own))
             count.flat[place] = min(count.flat[place] + len(own), _MEMORY)

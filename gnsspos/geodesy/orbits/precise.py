@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from gnsspos.arrays import Bools, Floats, Ints, Records
+from gnsspos.estimation.stacks import MEDIAN_OF_SQUARES
 from gnsspos.geodesy.constants import EARTH_ROTATION
 from gnsspos.geodesy.satellites import SATELLITE_IDS
 from gnsspos.geodesy.timescales import SECOND_NS, timeline_key
@@ -154,13 +155,12 @@ class PreciseClocks:
         samples = change**2 / (1 / steps).sum(axis=0)
         owners, starts = np.unique(satellite[inner], return_index=True)
         for owner, own in zip(owners, np.split(samples, starts[1:]), strict=False):
-            walk[owner] = np.median(own) / _MEDIAN_SQUARE
+            walk[owner] = np.median(own) / MEDIAN_OF_SQUARES
         return walk
 
 
 _FLICKER = 1.3  # real clocks are this much rougher between their nodes than a random walk
 _TYPICAL_WALK = 1e-22  # s2/s: an older rubidium clock
-_MEDIAN_SQUARE = 0.455  # of a standard normal variable
 
 
 def in_order(nodes: Records) -> Records:

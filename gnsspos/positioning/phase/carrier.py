@@ -11,12 +11,12 @@ import numpy as np
 from gnsspos.arrays import Floats, Ints
 from gnsspos.positioning import weights
 from gnsspos.positioning.blocks import Block, Own, States, Stretch, markov, numbered, of_satellites
+from gnsspos.positioning.error_blocks import HOUR
 from gnsspos.positioning.measurements import Kind, Measurements, combination, ionosphere_free
 from gnsspos.positioning.phase.slips import Arcs
 from gnsspos.tables.results import PhaseUse
 from gnsspos.tables.rows import Phases, Reason, Rows
 
-HOUR = 3600.0
 GRADIENT_SIGMA_M, GRADIENT_TAU = 0.001, 12 * HOUR
 # East, north and up: a calibration's error, and the offset of an antenna that has none.
 CALIBRATED_M, UNCALIBRATED_M = np.array([0.003, 0.003, 0.008]), np.array([0.01, 0.01, 0.12])

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gnsspos.arrays import Bools, Floats, Ints
-from gnsspos.estimation.stacks import medians
+from gnsspos.estimation.stacks import MAD_TO_SIGMA, medians
 from gnsspos.geodesy.constants import MILLISECOND_M
 from gnsspos.geodesy.timescales import SECOND_NS
 from gnsspos.positioning.weights import rate_variance
@@ -21,7 +21,6 @@ from gnsspos.tables.rows import PhaseFlag, Phases, Rows
 _LONGEST_GAP_S = 310.0
 _MOSTLY_DUAL = 0.75  # a satellite with this share of second phases waits for them to come back
 _NEIGHBOURS = np.array([-5, -4, -3, -2, -1, 1, 2, 3, 4, 5])
-_MAD_TO_SIGMA = 1.4826
 _GEOMETRY_FREE_M, _WIDE_LANE_CYCLES, _SIGMAS = 0.04, 1.5, 7.0
 _DOPPLER_M, _DOPPLER_SIGMAS, _DOPPLER_REACH_S = 0.1, 5.0, 2.5
 _PROBATION = 3  # epochs
@@ -195,7 +194,7 @@ def _geometry_free_steps(values: Floats, time_s: Floats, starts: Bools) -> Bools
     at = at[_may_stand_out(change / dt, dt, starts)[at]]
     rates = _around(at, change / dt, np.cumsum(starts))
     rate = _middle(rates)
-    scatter = _MAD_TO_SIGMA * _middle(np.abs(rates - rate[:, None])) * dt[at]
+    scatter = MAD_TO_SIGMA * _middle(np.abs(rates - rate[:, None])) * dt[at]
     found = np.zeros(len(values), bool)
     found[at] = np.abs(change[at] - rate * dt[at]) > np.maximum(_GEOMETRY_FREE_M, _SIGMAS * scatter)
     return found
@@ -222,6 +221,6 @@ def _wide_lane_steps(values: Floats, starts: Bools) -> Bools:
     spread = np.abs(np.hstack([sides[0] - before[:, None], sides[1] - after[:, None]]))
     step = (after - before) * np.sign(change[at]) * np.isfinite(near).all(axis=1)
     found = np.zeros(len(values), bool)
-    limit = np.maximum(_WIDE_LANE_CYCLES, _SIGMAS * _MAD_TO_SIGMA * _middle(spread))
+    limit = np.maximum(_WIDE_LANE_CYCLES, _SIGMAS * MAD_TO_SIGMA * _middle(spread))
     found[at] = (step > limit) & (np.abs(change[at]) > limit)
     return found

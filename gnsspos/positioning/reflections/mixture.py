@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from gnsspos.arrays import Bools, Floats, Ints
-from gnsspos.estimation.stacks import medians, sums
+from gnsspos.estimation.stacks import MEDIAN_OF_SQUARES, medians, sums
 from gnsspos.positioning import weights
 from gnsspos.positioning.measurements import FIRST, Kind, code_variance, combination, origin_of
 from gnsspos.positioning.reflections.rough_path import Fitted, RoughPath
@@ -155,7 +155,7 @@ class Mixture:
         clear = clear & (self._path.count(clear) > _SPARE_RATES)
         if clear.any():
             typical = np.median(residual[clear] ** 2 / self._rate_noise[clear])
-            self._rate_factor = np.clip(1.3 * typical / 0.455, *_RATE_LIMITS)
+            self._rate_factor = np.clip(1.3 * typical / MEDIAN_OF_SQUARES, *_RATE_LIMITS)
 
     def _first_biases(self) -> Floats:
         """Each signal's median against the commonest, since a phone's can be kilometres apart."""
