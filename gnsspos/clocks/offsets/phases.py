@@ -8,12 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from gnsspos.arrays import Bools, Floats, Ints
-from gnsspos.clocks.jumps import MAD_TO_SIGMA
 from gnsspos.clocks.offsets.codes import Setting
 from gnsspos.clocks.offsets.epochs import Epochs
 from gnsspos.clocks.offsets.noise import Atmosphere, phase_noise
 from gnsspos.clocks.series import ClockSeries
-from gnsspos.estimation.stacks import medians
+from gnsspos.estimation.stacks import MAD_TO_SIGMA, medians
 from gnsspos.geodesy.constants import MILLISECOND_M
 from gnsspos.geodesy.timescales import SECOND_NS
 from gnsspos.positioning import weights
