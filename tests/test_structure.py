@@ -13,7 +13,7 @@ from shared_data import ROOT
 import gnsspos
 
 LAYERS = (
-    {"errors", "arrays", "version", "progress"},
+    {"errors", "arrays", "version", "progress", "threads"},
     {"estimation"},
     {"geodesy"},
     {"options"},

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -29,7 +29,8 @@ class Stretch:
     measurements: Measurements
     satellites: Ints
     """Those measured here or shortly before, sorted. The others have set."""
-    factors: VarianceFactors
+    noisy: Bools
+    """`VarianceFactors.noisy`: all that the choice of states depends on, of what is learnt."""
 
     @cached_property
     def epoch(self) -> Ints:
@@ -45,6 +46,16 @@ class Stretch:
     def constellation(self) -> Ints:
         """For each measurement."""
         return weights.constellations(self.rows)[self.satellite]
+
+    @cached_property
+    def noise_group(self) -> Ints:
+        """For each measurement: its place in `VarianceFactors.noise`, flattened."""
+        kind = self.measurements.kind.astype(np.intp)
+        return kind * len(weights.CONSTELLATIONS) + self.constellation
+
+    @cached_property
+    def wander(self) -> tuple[Floats, Floats]:
+        return weights.wander(self.rows, self.measurements.row)
 
     @cached_property
     def elevation(self) -> Floats:
@@ -68,6 +79,10 @@ class Stretch:
     def ionosphere_sigma(self) -> Floats:
         return weights.ionosphere_sigma(self.rows, self.measurements.row)
 
+    def satellites_of(self, measurements: Bools) -> Ints:
+        """Sorted."""
+        return np.flatnonzero(np.bincount(self.satellite[measurements]))
+
 
 @dataclass(frozen=True)
 class Own:
@@ -76,6 +91,8 @@ class Own:
     measurement: Ints
     state: Ints
     coefficient: Floats
+    learnt: Callable[[VarianceFactors], Floats] | None = None
+    """The coefficients that take the place of those, if they depend on the factors."""
 
     @classmethod
     def of(cls, keys: Ints, key: Ints, coefficient: Floats) -> Own:
@@ -99,7 +116,7 @@ class States:
     design: Floats | Own
     """(measurements, states)."""
     transition: Floats
-    """`S` for each epoch: its diagonal (epochs, states), or in full (epochs, states, states)."""
+    """`S` for each epoch: its diagonal (epochs, 1 or states), or all (epochs, states, states)."""
     noise: Floats
     """`Q`, shaped like `transition`."""
     prior: Floats | float
@@ -112,11 +129,13 @@ class States:
     private: bool = False
     """Whether these are one satellite's own errors, which stay in its reported residual."""
     families: Sequence[Hashable] | None = None
-    """For each state, the name of those that it shares a level with, if that is to be learnt."""
+    """For each state, the name of those that it shares a variance factor with, if it has one."""
     ceiling: float = np.inf
     """The most that physics allows that factor to be."""
     slips: bool = False
     """Whether a state starts again when the measurement that sees it fails its test."""
+    learnt: Callable[[VarianceFactors], tuple[Floats | float, Floats | float]] | None = None
+    """`markov`'s `tau` and `variance`, if they depend on the factors."""
 
 
 Block = Callable[[Stretch], States]
@@ -127,18 +146,26 @@ def markov(
     variance: float | Floats = 1.0,
 ) -> States:  # fmt: skip
     """States whose covariance is `variance * exp(-lag / tau)` (Moritz 1973, eq. 5-43)."""
-    decay = np.exp(-stretch.dt[:, None] / np.full(len(labels), tau))
-    return States(labels, design, decay, variance * (1 - decay**2), variance)
+    steps = markov_steps(stretch.dt, np.full(len(labels), tau), variance)
+    return States(labels, design, *steps, variance)
+
+
+def markov_steps(
+    dt: Floats, tau: float | Floats, variance: float | Floats
+) -> tuple[Floats, Floats]:
+    """The diagonals of `S` and `Q` for each step, with one column if the states are alike."""
+    decay = np.exp(-dt[:, None] / tau)
+    return decay, variance * (1 - decay**2)
 
 
 def of_satellites(
-    stretch: Stretch, name: str, satellites: Ints, sigma: Floats, tau: float
+    stretch: Stretch, name: str, satellites: Ints, sigma: Floats | Own, tau: float, **more: Any
 ) -> States:
     """A Markov state of variance one for each of some satellites, which its measurements see
-    `sigma` times."""
+    `sigma` times. `more` are other fields of `States`."""
     labels = [(name, satellite) for satellite in satellites.tolist()]
-    design = Own.of(satellites, stretch.satellite, sigma)
-    return replace(markov(stretch, labels, design, tau), private=True)
+    design = sigma if isinstance(sigma, Own) else Own.of(satellites, stretch.satellite, sigma)
+    return States(labels, design, *markov_steps(stretch.dt, tau, 1.0), 1.0, private=True, **more)
 
 
 def numbered(name: str, count: int) -> list[Hashable]:

@@ -1,19 +1,21 @@
 """The errors that persist in a range, as Markov states. docs/error-model.md gives the reasons."""
 
-from collections.abc import Hashable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
+from gnsspos.arrays import Floats, Ints
 from gnsspos.positioning import weights
-from gnsspos.positioning.blocks import Block, States, Stretch, markov, numbered, of_satellites
+from gnsspos.positioning.blocks import Block, Own, States, Stretch, markov, numbered, of_satellites
 from gnsspos.positioning.measurements import Kind
-from gnsspos.positioning.variance_factors import ORBIT_CEILING
+from gnsspos.positioning.reflections.weighting import Reflections
+from gnsspos.positioning.variance_factors import GEODETIC, ORBIT_CEILING, VarianceFactors
 
 HOUR = 3600.0
 ORBIT_TAU, STEADY_ORBIT_TAU = 4 * HOUR, 12 * HOUR
 MULTIPATH_SHARE, MULTIPATH_TAU = 0.8, 120.0
-OWN_BIAS_SHARE, _GEODETIC = 0.5, 2.0  # of the noise beyond this variance factor
+OWN_BIAS_SHARE = 0.5  # of the noise beyond a geodetic receiver's
 INTER_FREQUENCY_SIGMA_M, BIAS_TAU = 2.5, 48 * HOUR
 ZENITH_SIGMA_M, ZENITH_TAU = 0.07, 60 * HOUR
 ANTENNA_SIGMA_M = np.array([0.09, 0.09, 0.33, 0.15])  # east, north, up, and a ripple in elevation
@@ -35,51 +37,74 @@ def orbit(stretch: Stretch) -> States:
     """
     rows, measured, satellites = stretch.rows, stretch.measurements, stretch.satellites
     sigma = weights.orbit_sigma(rows, measured.row)
-    states = of_satellites(stretch, "orbit", satellites, sigma * measured.code, ORBIT_TAU)
+    states = _orbits(stretch, sigma * measured.code, ORBIT_TAU)
     changed = np.flatnonzero(rows.orbit_step_m[measured.row] * measured.code)
-    step = np.zeros_like(states.noise)
+    step = np.zeros((len(stretch.dt), len(satellites)))
     place = stretch.epoch[changed], np.searchsorted(satellites, stretch.satellite[changed])
     step[place] = rows.orbit_step_m[measured.row[changed]] / sigma[changed]
     kept = np.exp(-(step**2) / 2)
     decay = states.transition * kept
-    states = replace(states, transition=decay, noise=1 - decay**2, shift=-kept * step / 2)
-    return _learnt_by_constellation(stretch, states)
+    return replace(states, transition=decay, noise=1 - decay**2, shift=-kept * step / 2)
 
 
 def orbit_beside_phase(stretch: Stretch) -> States:
     """The same, less the part that the phases follow and which has the steps."""
     rows, measured = stretch.rows, stretch.measurements
-    whole, followed = weights.orbit_sigma(rows, measured.row), weights.wander(rows, measured.row)[0]
+    whole, followed = weights.orbit_sigma(rows, measured.row), stretch.wander[0]
     sigma = np.sqrt(np.maximum(whole**2 - followed**2, 0.1 * whole**2)) * measured.code
-    states = of_satellites(stretch, "orbit", stretch.satellites, sigma, STEADY_ORBIT_TAU)
-    return _learnt_by_constellation(stretch, states)
+    return _orbits(stretch, sigma, STEADY_ORBIT_TAU)
 
 
-def multipath(stretch: Stretch) -> States:
+@dataclass(frozen=True)
+class Multipath:
     """Reflections from close by, which mix with the direct signal."""
-    sigma = stretch.measurements.multipath
-    states = of_satellites(stretch, "multipath", stretch.satellites, sigma, MULTIPATH_TAU)
-    return _learnt(stretch, states, ["multipath"] * len(states.labels), MULTIPATH_CEILING)
+
+    reflections: Reflections | None
+
+    def __call__(self, stretch: Stretch) -> States:
+        measured, reflections = stretch.measurements, self.reflections
+        design = Own.of(stretch.satellites, stretch.satellite, measured.code)
+        ranges = design.measurement
+        nominal = measured.variance[ranges] * (MULTIPATH_SHARE / (1 - MULTIPATH_SHARE))
+        near = reflections.near_m2[measured.row[ranges]].astype(float) if reflections else 0.0
+        least = max(reflections.noise_factor, 1.0) if reflections else 1.0
+        constellation = stretch.constellation[ranges].astype(np.intp)
+
+        def sigma(factors: VarianceFactors) -> Floats:
+            # A noisy receiver has much multipath. A quiet one may only be smoothing its codes.
+            factor = np.maximum(factors.noise[Kind.RANGE], factors.noise[Kind.GEOMETRY_FREE])
+            return np.asarray(np.sqrt(nominal * np.maximum(factor, least)[constellation] + near))
+
+        design = replace(design, learnt=sigma)
+        satellites, ceiling = stretch.satellites, MULTIPATH_CEILING
+        return _family(stretch, "multipath", satellites, design, MULTIPATH_TAU, ceiling=ceiling)
 
 
 def first_code(stretch: Stretch) -> States:
     """A satellite's bias on a code that its clock does not refer to, such as GPS's C1C. A
     receiver noisier than a geodetic one adds biases of its own."""
     measured = stretch.measurements
-    sigma = weights.first_code_sigma(stretch.rows, measured.row)
-    excess = np.maximum(stretch.factors.noise[Kind.RANGE] - _GEODETIC, 0.0)[stretch.constellation]
-    sigma = np.hypot(sigma, OWN_BIAS_SHARE * weights.CODE_SIGMA_M * np.sqrt(excess))
-    satellites = np.unique(stretch.satellite[sigma > 0])
-    return of_satellites(stretch, "first code", satellites, sigma * measured.codes[:, 0], BIAS_TAU)
+    published = weights.first_code_sigma(stretch.rows, measured.row)
+    biased = (published > 0) | stretch.noisy.take(stretch.constellation)
+    satellites = stretch.satellites_of(biased)
+    design = Own.of(satellites, stretch.satellite, biased * measured.codes[:, 0])
+    variance = published[design.measurement] ** 2
+    constellation = stretch.constellation[design.measurement].astype(np.intp)
+
+    def sigma(factors: VarianceFactors) -> Floats:
+        excess = np.maximum(factors.noise[Kind.RANGE] - GEODETIC, 0.0)
+        own = (OWN_BIAS_SHARE * weights.CODE_SIGMA_M) ** 2 * excess
+        return np.asarray(np.sqrt(variance + own[constellation]) * design.coefficient)
+
+    return of_satellites(stretch, "first code", satellites, replace(design, learnt=sigma), BIAS_TAU)
 
 
 def inter_frequency_bias(stretch: Stretch) -> States:
     """A satellite's delay between its bands, where no group delay says what it is."""
     unknown = ~stretch.rows.split_known[stretch.measurements.row]
-    satellites = np.unique(stretch.satellite[unknown])
+    satellites = stretch.satellites_of(unknown)
     sigma = INTER_FREQUENCY_SIGMA_M * unknown * stretch.measurements.code_ionosphere
-    states = of_satellites(stretch, "inter-frequency", satellites, sigma, BIAS_TAU)
-    return _learnt(stretch, states, ["inter-frequency"] * len(satellites), ORBIT_CEILING)
+    return _family(stretch, "inter-frequency", satellites, sigma, BIAS_TAU, ceiling=ORBIT_CEILING)
 
 
 def zenith(stretch: Stretch) -> States:
@@ -104,9 +129,8 @@ def ionosphere_field(stretch: Stretch) -> States:
     sigma = stretch.ionosphere_sigma * stretch.measurements.ionosphere
     labels = numbered("ionosphere field", len(FIELD_SHARE))
     states = markov(stretch, labels, shapes * FIELD_SHARE * sigma[:, None], FIELD_TAU)
-    return _learnt(
-        stretch, states, ["ionosphere field"] * len(labels), _ionosphere_ceiling(stretch)
-    )
+    families = ["ionosphere field"] * len(labels)
+    return replace(states, families=families, ceiling=_ionosphere_ceiling(stretch))
 
 
 def ionosphere_local(stretch: Stretch) -> States:
@@ -114,12 +138,11 @@ def ionosphere_local(stretch: Stretch) -> States:
     share = LOCAL_SHARE * (1 + 2 * np.vecdot(stretch.pierce_points, stretch.pierce_points))
     sigma = np.hypot(LOCAL_FLOOR_M, share * stretch.ionosphere_sigma)
     sigma *= stretch.measurements.ionosphere
-    states = of_satellites(
-        stretch, "ionosphere", stretch.satellites, sigma, LOCAL_TAU / stretch.factors.roughness.pace
-    )
-    return _learnt(
-        stretch, states, ["ionosphere"] * len(states.labels), _ionosphere_ceiling(stretch)
-    )
+    return _family(
+        stretch, "ionosphere", stretch.satellites, sigma, LOCAL_TAU,
+        ceiling=_ionosphere_ceiling(stretch),
+        learnt=lambda factors: (LOCAL_TAU / factors.roughness.pace, 1.0),
+    )  # fmt: skip
 
 
 def ionosphere_lasting(stretch: Stretch) -> States:
@@ -134,9 +157,19 @@ OF_RANGES: list[Block] = [zenith, antenna, first_code]
 OF_IONOSPHERE: list[Block] = [ionosphere_field, ionosphere_local, inter_frequency_bias]
 
 
-def _learnt_by_constellation(stretch: Stretch, states: States) -> States:
-    kin = weights.constellations(stretch.rows)[stretch.satellites].tolist()
-    return _learnt(stretch, states, [("orbit", one) for one in kin], ORBIT_CEILING)
+def _orbits(stretch: Stretch, sigma: Floats, tau: float) -> States:
+    """Each constellation is a family."""
+    satellites, ceiling = stretch.satellites, ORBIT_CEILING
+    kin = [("orbit", one) for one in weights.constellations(stretch.rows)[satellites].tolist()]
+    return of_satellites(stretch, "orbit", satellites, sigma, tau, families=kin, ceiling=ceiling)
+
+
+def _family(
+    stretch: Stretch, name: str, satellites: Ints, sigma: Floats | Own, tau: float, **more: Any
+) -> States:
+    """`of_satellites`, as one family."""
+    families = [name] * len(satellites)
+    return of_satellites(stretch, name, satellites, sigma, tau, families=families, **more)
 
 
 def _ionosphere_ceiling(stretch: Stretch) -> float:
@@ -144,13 +177,3 @@ def _ionosphere_ceiling(stretch: Stretch) -> float:
     measured = stretch.measurements
     dual = 3 * np.count_nonzero(measured.codes[:, 1]) > measured.code.sum()
     return IONOSPHERE_CEILINGS[bool(dual)]
-
-
-def _learnt(
-    stretch: Stretch, states: States, families: Sequence[Hashable], ceiling: float
-) -> States:
-    """Markov states of nominal variance one, at the factors that the log has shown."""
-    factor = stretch.factors.of_states(states.labels, families)
-    noise = states.noise * factor
-    noise[0] += [stretch.factors.rise.get(label, 0.0) for label in states.labels]
-    return replace(states, prior=factor, noise=noise, families=families, ceiling=ceiling)

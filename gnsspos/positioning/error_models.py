@@ -9,7 +9,7 @@ import numpy as np
 from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.geodesy.timescales import SECOND_NS
 from gnsspos.options import Options
-from gnsspos.positioning import error_blocks, weights
+from gnsspos.positioning import error_blocks
 from gnsspos.positioning.blocks import Block, Own, States, Stretch
 from gnsspos.positioning.measurements import (
     MEAN,
@@ -27,7 +27,6 @@ from gnsspos.positioning.phase.slips import find_arcs
 from gnsspos.positioning.receiver_biases import ReceiverBiases
 from gnsspos.positioning.receiver_blocks import epoch_parameters
 from gnsspos.positioning.reflections.weighting import Reflections
-from gnsspos.positioning.variance_factors import VarianceFactors
 from gnsspos.positioning.white_ranges import WhiteRanges
 from gnsspos.tables.rows import Reason, Rows
 
@@ -57,10 +56,10 @@ class ErrorModel(Protocol):
     learns: bool
     """Whether it takes its noise factors from the residuals as it goes."""
 
-    def measure(self, part: slice, factors: VarianceFactors) -> list[Measurements]:
+    def measure(self, part: slice) -> list[Measurements]:
         """The ranges of `index[part]`, then any geometry-free codes."""
 
-    def rates(self, part: slice, factors: VarianceFactors) -> Measurements:
+    def rates(self, part: slice) -> Measurements:
         """Their Doppler shifts."""
 
 
@@ -77,13 +76,14 @@ class WhiteErrors:
         self.origin_ecef_m, self.clock_kind = combined.origin_ecef_m, combined.snapshots.kind
         self.blocks: list[Block] = [self._biases]
 
-    def measure(self, part: slice, factors: VarianceFactors) -> list[Measurements]:
+    def measure(self, part: slice) -> list[Measurements]:
         rows = self._combined.snapshots
         ranges = Measurements.of(Kind.RANGE, self.index[part], rows.y[part], rows.variance[part])
-        return [replace(ranges, ionosphere=self._combined.ionosphere_scale[part].astype(float))]
+        ionosphere = self._combined.ionosphere_scale[part].astype(float)
+        return [replace(ranges, ionosphere=ionosphere).known(ranges.variance)]
 
-    def rates(self, part: slice, factors: VarianceFactors) -> Measurements:
-        return _rates(self._rows, self.index[part], factors)
+    def rates(self, part: slice) -> Measurements:
+        return rates(self._rows, self.index[part])
 
     def _biases(self, stretch: Stretch) -> States:
         measured = stretch.measurements
@@ -137,55 +137,40 @@ class CorrelatedErrors:
         interval = np.median(np.diff(rows.time_ns)) if len(rows.time_ns) > 1 else np.inf
         self._slow_share = 0.0
         if interval < _CLOSE_SAMPLES_NS:
-            self.blocks.append(error_blocks.multipath)
+            self.blocks.append(error_blocks.Multipath(reflections))
             self._slow_share = error_blocks.MULTIPATH_SHARE
 
-    def measure(self, part: slice, factors: VarianceFactors) -> list[Measurements]:
+    def measure(self, part: slice) -> list[Measurements]:
         rows, index, giving = self._rows, self.index[part], self._giving[part]
-        factor = factors.noise[:, weights.constellations(rows)[rows.satellite[index]]]
         dual, origin = self._dual[part], self.origin_ecef_m
         codes = ionosphere_free(rows, index, dual)
         if not self._free:
             codes[dual] = MEAN
         noise = code_variance(rows, index)
-        own = noise * (codes**2).sum(axis=1)
-        variance = own * factor[Kind.RANGE] * (1 - self._slow_share)
-        reflected = self.reflections.variance_m2[index] if self.reflections else 0 * noise
-        typical = self.reflections.direct[index] > _SURE if self.reflections else noise > 0
-        variance += reflected
-
-        some = index[giving]
-        noise_of_pair = (noise * factor[Kind.GEOMETRY_FREE] + _UNSHARED * reflected)[giving]
-        signals = geometry_free(rows, some)
-        differences = combination(rows, Kind.GEOMETRY_FREE, some, signals, noise_of_pair, origin)
-        lever = rows.ionosphere_scale[some].mean(axis=1, dtype=float)
-        codes[giving] -= lever[:, None] * differences.codes
-        variance[giving] += lever**2 * differences.variance
-
-        ranges = combination(rows, Kind.RANGE, index, codes, noise, origin)
-        # A noisy receiver has much multipath. A quiet one may only be smoothing its codes.
-        slow = np.maximum(factor[[Kind.RANGE, Kind.GEOMETRY_FREE]].max(axis=0), 1.0)
-        near = 0 * noise
+        variance = noise * (codes[:, 0] ** 2 + codes[:, 1] ** 2) * (1 - self._slow_share)
+        reflected, typical = 0 * noise, noise > 0
         if self.reflections:
-            slow = np.maximum(slow, self.reflections.noise_factor)
-            near = self.reflections.near_m2[index]
-        multipath = np.sqrt(own * self._slow_share * slow + near)
-        return [
-            replace(ranges, variance=variance, multipath=multipath, typical=typical),
-            replace(differences, shared=-lever * differences.variance, typical=typical[giving]),
-        ]
+            reflected = self.reflections.variance_m2[index].astype(float)
+            typical = self.reflections.direct[index] > _SURE
+        differences = []
+        if len(some := index[giving]):
+            signals = geometry_free(rows, some)
+            free = combination(rows, Kind.GEOMETRY_FREE, some, signals, noise[giving], origin)
+            unshared = _UNSHARED * reflected[giving] * np.vecdot(signals, signals)
+            lever = rows.ionosphere_scale[some].mean(axis=1, dtype=float)
+            codes[giving] -= lever[:, None] * signals
+            differences = [
+                replace(free, extra_variance=unshared, lever=lever, typical=typical[giving])
+            ]
+        ranges = combination(rows, Kind.RANGE, index, codes, noise, origin)
+        ranges = replace(ranges, variance=variance, extra_variance=reflected, typical=typical)
+        return [ranges, *differences]
 
-    def rates(self, part: slice, factors: VarianceFactors) -> Measurements:
-        if not self.reflections:
-            return _rates(self._rows, self.index[part], factors)
+    def rates(self, part: slice) -> Measurements:
         shifts = rates(self._rows, self.index[part])
-        return replace(shifts, variance=self.reflections.rate_variance[shifts.row].astype(float))
-
-
-def _rates(rows: Rows, index: Ints, factors: VarianceFactors) -> Measurements:
-    shifts = rates(rows, index)
-    constellation = weights.constellations(rows)[rows.satellite[shifts.row]]
-    return shifts.scaled(factors.noise[Kind.RATE, constellation])
+        if not self.reflections:
+            return shifts
+        return shifts.known(self.reflections.rate_variance[shifts.row].astype(float))
 
 
 def _carrier(rows: Rows, options: Options, index: Ints, origin_ecef_m: Floats) -> Carrier | None:

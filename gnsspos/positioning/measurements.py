@@ -35,14 +35,15 @@ class Measurements:
     kind: Ints
     y: Floats
     variance: Floats
+    """Of its own noise, before the factor that the log's residuals give its kind."""
+    extra_variance: Floats
+    """What no such factor scales."""
     codes: Floats
     """(measurements, 2): the weights of the row's two codes."""
     ionosphere: Floats
     """How much of the row's delay at L1 it holds."""
-    shared: Floats
-    """For a geometry-free code: the covariance of its noise with that of its row's range."""
-    multipath: Floats
-    """The sigma of its multipath, where that has a state."""
+    lever: Floats
+    """For a geometry-free code: how much of it, and so of its noise, its row's range lacks."""
     typical: Bools
     """Whether its residual tells of the receiver's noise, as a reflection's does not."""
 
@@ -51,7 +52,7 @@ class Measurements:
         """Measurements that are uncorrelated, and hold no code and no ionosphere."""
         zero, codes = np.zeros(len(row)), np.zeros((len(row), 2))
         kinds = np.full(len(row), kind, np.int8)
-        return cls(row, kinds, y, variance, codes, zero, zero, zero, np.ones(len(row), bool))
+        return cls(row, kinds, y, variance, zero, codes, zero, zero, np.ones(len(row), bool))
 
     @classmethod
     def merged(cls, rows: Rows, parts: list[Measurements]) -> Measurements:
@@ -87,8 +88,9 @@ class Measurements:
         companion[ranges[np.searchsorted(self.row[ranges], self.row[others])]] = others
         return companion
 
-    def scaled(self, factor: Floats) -> Measurements:
-        return replace(self, variance=self.variance * factor)
+    def known(self, variance: Floats) -> Measurements:
+        """With this whole variance, which no factor scales."""
+        return replace(self, variance=np.zeros(len(variance)), extra_variance=variance)
 
 
 def origin_of(rows: Rows) -> Floats:

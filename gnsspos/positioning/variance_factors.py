@@ -5,12 +5,12 @@ Every factor is a real variance over the nominal one, so each starts at one.
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from gnsspos.arrays import Floats, Ints
+from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.estimation.stacks import MEDIAN_OF_SQUARES, sums
 from gnsspos.geodesy.satellites import SATELLITE_IDS
 from gnsspos.positioning.measurements import Kind
@@ -31,6 +31,7 @@ _WANDER_START, _WANDER_LIMITS = 2.0, (1.0, 1e4)
 _PHASE_LIMITS = (0.25, 100.0)
 _WANDER_PRIOR = 20.0  # residuals
 
+GEODETIC = 2.0  # the most that such a receiver's factor usually is
 ORBIT_CEILING = 6.0  # the most that a constellation's orbits can be worse than the nominal
 FAMILY_PRIOR = 4.0  # what a family's nominal size is worth, in well-observed states
 TAIL_FREEDOM = 4.0  # Student's t: a few satellites are far worse than their constellation
@@ -52,15 +53,15 @@ class VarianceFactors:
     """By satellite: that of the random walk which its phase shows."""
     roughness: Roughness = field(default_factory=Roughness)
 
-    def of_states(self, labels: Sequence[Hashable], families: Sequence[Hashable]) -> Floats:
-        """A state that is new has its family's factor."""
-        pairs = zip(labels, families, strict=True)
-        return np.array([self.own.get(own, self.family.get(kin, 1.0)) for own, kin in pairs])
+    def of_states(self, families: Mapping[Hashable, Hashable]) -> Floats:
+        """For states, each given with its family. One that is new has its family's factor."""
+        own, common = self.own.get, self.family.get
+        return np.array([own(label) or common(kin, 1.0) for label, kin in families.items()])
 
-    def with_residuals(self, kind: Ints, constellation: Ints, squares: Floats) -> VarianceFactors:
-        """With these squares of normalised residuals taken in: their mean should be one."""
-        noise, count = self.noise.copy(), self.count.copy()
-        group, tested = kind.astype(np.intp) * len(CONSTELLATIONS) + constellation, squares > 0
+    def with_residuals(self, group: Ints, squares: Floats) -> VarianceFactors:
+        """With these squares of normalised residuals taken in: their mean should be one. `group`
+        is each one's place in `noise`, flattened."""
+        noise, count, tested = self.noise.copy(), self.count.copy(), squares > 0
         for place in np.flatnonzero(np.bincount(group[tested])):
             own = np.sort(squares[tested & (group == place)])
             own = own[own <= _WILD * own[len(own) // 2] / MEDIAN_OF_SQUARES]
@@ -91,6 +92,11 @@ class VarianceFactors:
         return replace(self, noise=noise, wander=(self.wander * wander).clip(*_WANDER_LIMITS))
 
     @property
+    def noisy(self) -> Bools:
+        """By constellation: whether the ranges are noisier than a geodetic receiver's."""
+        return np.asarray(self.noise[Kind.RANGE] > GEODETIC)
+
+    @property
     def strained(self) -> bool:
         """Whether some ranges are noisier than any receiver's, or both noisy and steadily worse
         than any orbit."""
@@ -99,17 +105,12 @@ class VarianceFactors:
         return bool(((noise >= _NOISIEST) | ((noise > _NOISY) & (orbits >= ORBIT_CEILING))).any())
 
     def with_states(
-        self,
-        labels: Sequence[Hashable],
-        families: Sequence[Hashable],
-        ceilings: Floats,
-        x: Floats,
-        variance: Floats,
+        self, families: Mapping[Hashable, Hashable], ceilings: Floats, x: Floats, variance: Floats
     ) -> VarianceFactors:
         """With these estimates taken in: a square's mean should be the prior less `variance`."""
-        names = {name: i for i, name in enumerate(dict.fromkeys(families))}
-        kin = np.array([names[name] for name in families], np.intp)
-        before = self.of_states(labels, families)
+        names = {name: i for i, name in enumerate(dict.fromkeys(families.values()))}
+        kin = np.array([names[name] for name in families.values()], np.intp)
+        before = self.of_states(families)
         common = np.array([self.family.get(name, 1.0) for name in names])
         observed = np.bincount(kin, np.maximum(1 - variance / before, 0.0))
         squares = np.bincount(kin, x**2 * common[kin] / before)
@@ -123,8 +124,8 @@ class VarianceFactors:
         return replace(
             self,
             family={**self.family, **dict(zip(names, common.tolist(), strict=True))},
-            own=dict(zip(labels, own.tolist(), strict=True)),
-            rise=dict(zip(labels, np.maximum(own - before, 0.0).tolist(), strict=True)),
+            own=dict(zip(families, own.tolist(), strict=True)),
+            rise=dict(zip(families, np.maximum(own - before, 0.0).tolist(), strict=True)),
         )
 
     def as_prior(self) -> VarianceFactors:

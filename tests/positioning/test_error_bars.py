@@ -19,11 +19,11 @@ RUNS = 120
 
 
 def systems_of(rows, motion, monkeypatch):
-    """The model's matrices at their nominal levels."""
+    """The model's matrices at their nominal variance factors."""
     systems, build = {}, filtering.System
     with monkeypatch.context() as patch:
         patch.setattr(receiver_biases, "BIAS_SIGMA_M", 1.0)  # the rows drawn hold them only in part
-        patch.setattr(filtering, "_learnt", lambda levels, *_: levels)
+        patch.setattr(filtering, "_learnt", lambda filtered, _: filtered.system.factors)
         patch.setattr(
             filtering, "System", lambda s, b: systems.setdefault(s.epochs.start, build(s, b))
         )

@@ -13,7 +13,7 @@ def recorded_systems(monkeypatch):
 
     def recorded(stretch, blocks):
         systems[stretch.epochs.start] = build(stretch, blocks)
-        return build(stretch, blocks)
+        return systems[stretch.epochs.start]
 
     monkeypatch.setattr(filtering, "System", recorded)
     monkeypatch.setattr(filtering, "_FIRST_EPOCHS", 5)

@@ -20,7 +20,10 @@ def instructions() -> str: ...
 def use_instructions(name: str) -> None: ...
 
 class Model:
-    """`y = A x + noise`, and the steps between its epochs."""
+    """`y = A x + noise`, and the steps between its epochs.
+
+    Its floats, but for the design's full columns, may be changed until its first epoch is run.
+    """
 
     def __init__(
         self,

@@ -77,6 +77,8 @@ cdef class Forward:
             raise RuntimeError("another thread is running this filter")
         self.unknown, self.running = unknown_at, True
         with nogil:
+            if k == 0:
+                self.model.read_singles()
             for i in range(n):
                 row_of(self.both, i)[0] = x_at[i]
                 copy(row_of(self.both, i) + 1, sensitivity_at + i * count, count)

@@ -22,6 +22,9 @@ cdef class Model:
     cdef Index most  # observations in an epoch
     cdef Index sides  # columns, with padding, of the estimate and its sensitivities
     cdef Sparse A
+    cdef Index singles  # the design's single entries: how many, as given, and their places in A
+    cdef double *single
+    cdef Index *single_at
     cdef Index *starts
     cdef Index *companion
     cdef Index *slipping
@@ -107,23 +110,30 @@ cdef class Model:
         cdef Index *full_state = memory.indices("full_state", design.full_state, wide, 0, states)
         cdef Index *row = memory.indices("row", design.row, count, 0, rows)
         cdef Index *state = memory.indices("state", design.state, count, 0, states)
-        cdef double *value = memory.floats("value", design.value, (count,))
         cdef Index *free_place = memory.new_indices(rows)
         cdef Sparse A = Sparse(memory.new_indices(rows + 1), memory.new_indices(rows * wide + count),
                                memory.new_floats(rows * wide + count))
-        for j in range(count):
-            free_place[row[j]] += 1
-        for i in range(rows):
-            at = A.start[i]
-            for j in range(wide):
-                A.place[at], A.value[at] = full_state[j], full[j * rows + i]
-                at += A.value[at] != 0
-            A.start[i + 1], free_place[i] = at + free_place[i], at
-        for j in range(count):
-            at = free_place[row[j]]
-            A.place[at], A.value[at] = state[j], value[j]
-            free_place[row[j]] += 1
-        self.A = A
+        self.single = memory.floats("value", design.value, (count,))
+        self.A, self.singles, self.single_at = A, count, memory.new_indices(count)
+        with nogil:
+            for j in range(count):
+                free_place[row[j]] += 1
+            for i in range(rows):
+                at = A.start[i]
+                for j in range(wide):
+                    A.place[at], A.value[at] = full_state[j], full[j * rows + i]
+                    at += A.value[at] != 0
+                A.start[i + 1], free_place[i] = at + free_place[i], at
+            for j in range(count):
+                at = self.single_at[j] = free_place[row[j]]
+                A.place[at] = state[j]
+                free_place[row[j]] += 1
+
+    cdef void read_singles(self) noexcept nogil:
+        """Their values may change until the model is run."""
+        cdef Index j
+        for j in range(self.singles):
+            self.A.value[self.single_at[j]] = self.single[j]
 
     cdef void step(self, Matrix both, Index k, bint back) noexcept nogil:
         """`[X, P]` becomes `[S X, S P S']`, or the same with `S'` for `S`."""

@@ -1,11 +1,13 @@
 """The recursive filter over a whole log, a stretch at a time."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from itertools import zip_longest
 
 import numpy as np
 
 from gnsspos.arrays import Bools, Floats, Ints
+from gnsspos.estimation import kernel
 from gnsspos.estimation.snooping import critical_value
 from gnsspos.estimation.stacks import Runs, by_columns
 from gnsspos.geodesy.single_point import MAX_PDOP, Snapshots, pdop
@@ -29,6 +31,7 @@ from gnsspos.progress import progress
 from gnsspos.tables.results import Run, Track, Verdicts
 from gnsspos.tables.rows import Reason, Rows
 from gnsspos.tables.slicing import joined, without
+from gnsspos.threads import Worker
 
 _FIRST_EPOCHS = 20  # these are filtered again until the noise factors fit them
 _REHEARSALS = 4
@@ -104,12 +107,19 @@ class Filter:
         verdicts = self._reporter.verdicts
         backwards = self._options.smooth and (self._motion != "static" or self._plan is not None)
         parts, clock_covariance = [], []
-        for filtered in self._backwards() if backwards else (one for _, one, _ in self._forwards()):
-            parts.append(
-                self._reporter.report(filtered, self._pdop[filtered.system.stretch.epochs])
-            )
+
+        def report(filtered: Pass) -> None:
+            pdop = self._pdop[filtered.system.stretch.epochs]
+            parts.append(self._reporter.report(filtered, pdop))
             clock_covariance.append(filtered.P[:, 0, 1:4].copy())
-        parts = parts[::-1] if backwards else parts
+
+        if backwards:
+            for filtered in self._backwards():
+                report(filtered)
+            parts.reverse()
+        else:
+            for _ in self._forwards(report):
+                pass
         track = joined([part.track for part in parts])
         self._mend_pdop(track, verdicts)
         if self._options.smooth and not backwards:
@@ -120,64 +130,75 @@ class Filter:
             track = track.widened(self._errors.reflections.widening)
         return replace(joined(parts), track=track)
 
-    def _forwards(self) -> Iterator[tuple[_Checkpoint, Pass, State]]:
-        """Each stretch's start, pass and end."""
+    def _forwards(self, use: Callable[[Pass], None]) -> Iterator[tuple[_Checkpoint, State]]:
+        """Each stretch's start and end. While the kernel runs one, a worker gives the one before to
+        `use`, and builds the next as far as it can be without the factors that this will show."""
         stretches = _stretches(self._rows.time_ns)
         state = State.empty(len(self._systematics.limits) if self._systematics else 0)
         factors = self._rehearsed(_Checkpoint(stretches[0], state, VarianceFactors()))
-        for epochs in progress(stretches, "filtering"):
-            start = _Checkpoint(epochs, state, factors)
-            filtered = self._pass(start)
-            state = filtered.run(state)
-            factors = _learnt(factors, filtered, state)
-            yield start, filtered, state
+
+        def meanwhile(done: Pass | None, epochs: slice | None, noisy: Bools) -> Pass | None:
+            if done:
+                use(done)
+            return self._pass(epochs, noisy) if epochs else None
+
+        done = built = None
+        with Worker(kernel.in_use()) as worker:
+            for epochs, following in zip_longest(progress(stretches, "filtering"), stretches[1:]):
+                start, noisy = _Checkpoint(epochs, state, factors), factors.noisy
+                if not built or (built.system.stretch.noisy != noisy).any():
+                    built = self._pass(epochs, noisy)
+                built.system.apply(factors)
+                state = state.laid_out_for(built.system)
+                upcoming = worker.begin(meanwhile, done, following, noisy)
+                state = built.run(state)
+                done, built = built, upcoming()
+                factors = _learnt(done, state)
+                yield start, state
+        meanwhile(done, None, noisy)
 
     def _backwards(self) -> Iterator[Pass]:
         """Smoothed passes, last first. Each is filtered again, so that few gains are in memory."""
-        starts, ends = zip(*((start, end) for start, _, end in self._forwards()), strict=True)
-        passes = ((self._pass(start), start.state) for start in progress(starts[::-1], "smoothing"))
-        return smoothed(passes, ends[-1])
+        starts, ends = zip(*self._forwards(lambda _: None), strict=True)
+        backwards = progress(starts[::-1], "smoothing")
+        return smoothed(((self._ready(start, True), start.state) for start in backwards), ends[-1])
 
     def _rehearsed(self, start: _Checkpoint) -> VarianceFactors:
         """Noise factors that fit the first stretch, so that a noisy receiver starts well."""
         for _ in range(_REHEARSALS if self._errors.learns else 0):
-            rehearsal = self._pass(start)
-            before, state = start.factors, rehearsal.run(start.state)
-            start = replace(start, factors=_learnt(before, rehearsal, state).as_prior())
+            rehearsal, before = self._ready(start), start.factors
+            state = rehearsal.run(start.state.laid_out_for(rehearsal.system))
+            start = replace(start, factors=_learnt(rehearsal, state).as_prior())
             if start.factors.close_to(before):
                 break
         return start.factors
 
-    def _pass(self, start: _Checkpoint) -> Pass:
-        rows, epochs = self._rows, start.epochs
-        measured = self._measure(epochs, start.factors)
+    def _ready(self, start: _Checkpoint, recorded: bool = False) -> Pass:
+        built = self._pass(start.epochs, start.factors.noisy, recorded)
+        built.system.apply(start.factors)
+        return built
+
+    def _pass(self, epochs: slice, noisy: Bools, recorded: bool = False) -> Pass:
+        rows, measured = self._rows, self._measure(epochs)
         since = np.searchsorted(rows.time_ns, rows.time_ns[epochs.start] - _LINGER_NS)
         recent = self._errors.index[self._starts[since] : self._starts[epochs.stop]]
         satellites = np.flatnonzero(np.bincount(rows.satellite[recent]))
-        stretch = Stretch(
-            rows,
-            epochs,
-            slice(since, epochs.stop),
-            self._dt[epochs],
-            measured,
-            satellites,
-            start.factors,
-        )
+        lately = slice(since, epochs.stop)
+        stretch = Stretch(rows, epochs, lately, self._dt[epochs], measured, satellites, noisy)
         system = System(stretch, [block(stretch) for block in self._blocks])
         G: Floats = np.zeros((len(measured.y), 0))
         if self._systematics:
             G = self._systematics.columns(measured.row, measured.geometry, measured.ionosphere)
-        return Pass(
-            system, self._critical, self._fixable[epochs], G, self._reporter.wanted(stretch)
-        )
+        extra = self._reporter.wanted(stretch)
+        return Pass(system, self._critical, self._fixable[epochs], G, extra, recorded)
 
-    def _measure(self, epochs: slice, factors: VarianceFactors) -> Measurements:
+    def _measure(self, epochs: slice) -> Measurements:
         rows, part = self._rows, slice(self._starts[epochs.start], self._starts[epochs.stop])
-        parts = self._errors.measure(part, factors)
+        parts = self._errors.measure(part)
         if self._moving:
-            parts.append(self._errors.rates(part, factors))
+            parts.append(self._errors.rates(part))
         if self._errors.carrier:
-            parts.append(self._errors.carrier.measure(epochs, factors.noise[Kind.PHASE]))
+            parts.append(self._errors.carrier.measure(epochs))
         measured = Measurements.merged(rows, parts)
         if self._plan is None:
             return measured
@@ -204,13 +225,13 @@ class Filter:
         track.pdop[lost] = pdop(self._rows.design[index], used, runs)[lost]
 
 
-def _learnt(factors: VarianceFactors, filtered: Pass, state: State) -> VarianceFactors:
+def _learnt(filtered: Pass, state: State) -> VarianceFactors:
     """The factors after a stretch, which ended in `state`."""
     system, stretch = filtered.system, filtered.system.stretch
     measured, statistic = stretch.measurements, filtered.own_statistic
     phase = measured.kind == Kind.PHASE
     squares = statistic**2 * (measured.typical & ~phase)
-    factors = factors.with_residuals(measured.kind, stretch.constellation, squares)
+    factors = system.factors.with_residuals(stretch.noise_group, squares)
     if phase.any():
         factors = factors.with_phases(stretch.satellite, stretch.constellation, statistic * phase)
     if local := [label for label, family in system.families.items() if family == "ionosphere"]:
@@ -220,10 +241,8 @@ def _learnt(factors: VarianceFactors, filtered: Pass, state: State) -> VarianceF
             stretch.dt.sum(), local, *model, state.x[own], state.P.diagonal()[own]
         )
         factors = replace(factors, roughness=roughness)
-    labels, families = list(system.families), list(system.families.values())
-    places = system.places(labels)
-    x, variance = state.x[places], state.P.diagonal()[places]
-    return factors.with_states(labels, families, system.ceilings, x, variance)
+    x, variance = state.x[system.in_families], state.P.diagonal()[system.in_families]
+    return factors.with_states(system.families, system.ceilings, x, variance)
 
 
 def _stretches(time_ns: Ints) -> list[slice]:

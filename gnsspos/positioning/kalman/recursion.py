@@ -42,10 +42,11 @@ class Pass:
         fixable: Bools,
         systematics: Floats,
         extra: Sequence[Hashable],
+        recorded: bool = False,
     ) -> None:
         """`fixable` says which epochs' own ranges determine a position. `systematics` is
         (measurements, systematic errors): how each error would show in each measurement. The clock
-        and the motion are reported, and then the `extra` states."""
+        and the motion are reported, and then the `extra` states. Smoothing needs it `recorded`."""
         self.system, self._judge = system, Judge(system, critical)
         self._fixable, self._systematics = fixable, systematics
         self.reported = np.array([system.clock[0], *system.motion, *system.places(extra)])
@@ -59,6 +60,10 @@ class Pass:
         self.deleted: Bools = np.zeros(measurements, bool)
         self.inconsistent, self.clock_known, self.clock_restarted = np.zeros((3, epochs), bool)
         self.record: Record | None = None
+        if recorded:
+            sizes = len(system.labels), reported, systematics.shape[1]
+            self.record = Record.empty(np.diff(system.starts), *sizes)
+        self._forward = self._compiled_filter() if kernel.in_use() else None
 
     @property
     def own_statistic(self) -> Floats:
@@ -66,23 +71,20 @@ class Pass:
         unmixed = (self.system.stretch.measurements.kind == Kind.GEOMETRY_FREE) & ~self.deleted
         return np.asarray(np.where(unmixed, self._geometry_free_statistic, self.statistic))
 
-    def run(self, earlier: State, record: bool = False) -> State:
-        """Filter the stretch, and return the state at its end. Smoothing needs a `record`."""
-        system, state, epochs = self.system, earlier.laid_out_for(self.system), len(self.x)
-        if record:
-            sizes = len(state.x), len(self.reported), self._systematics.shape[1]
-            self.record = Record.empty(np.diff(system.starts), *sizes)
-        if kernel.in_use():
-            return self._run_compiled(state)
-        for k in range(epochs):
+    def run(self, state: State) -> State:
+        """Filter the stretch, once, from a state that is laid out for it and is used up."""
+        system, forward, self._forward = self.system, self._forward, None
+        if forward:
+            return self._run_compiled(forward, state)
+        for k in range(len(self.x)):
             self._predict(state, k)
             if self._fixable[k] or not state.unknown[system.motion[0]]:
                 state = self._correct(state, system.epoch(k))
         state.P = symmetric(state.P)
         return state
 
-    def _run_compiled(self, state: State) -> State:
-        forward, k = self._forward(), -1
+    def _run_compiled(self, forward: Forward, state: State) -> State:
+        k = -1
         while True:
             k = forward.run(k + 1, state.x, state.P, state.sensitivity, state.unknown)
             if k == len(self.x):
@@ -159,16 +161,15 @@ class Pass:
         from gnsspos.estimation.kernel import compiled
 
         system, measured = self.system, self.system.stretch.measurements
-        y, variance, shared = kernel.plain(measured.y, measured.variance, measured.shared)
-        [errors] = kernel.plain(self._systematics)
+        y, errors = kernel.plain(measured.y, self._systematics)
         model = compiled.Model(
             starts=system.starts,
             design=system.sparse_design,
             y=y,
             errors=errors,
-            variance=variance,
+            variance=system.variance,
             companion=system.companion,
-            shared=shared,
+            shared=system.shared,
             slipping=system.slipping,
             pooled=measured.kind == Kind.RATE,
             decay=system.decay,
@@ -185,7 +186,7 @@ class Pass:
             model, reported=self.reported, x=self.x, P=self.P, sensitivity=self.reported_sensitivity
         )
 
-    def _forward(self) -> Forward:
+    def _compiled_filter(self) -> Forward:
         from gnsspos.estimation.kernel import compiled
 
         return compiled.Forward(

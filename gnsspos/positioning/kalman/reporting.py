@@ -62,9 +62,9 @@ class Reporter:
         track = self._track(filtered, epoch[~deleted], epoch[deleted], pdop)
         if self._errors.one_frequency:
             # Nothing measures a rough ionosphere's larger features, which grow with its small ones.
-            track = track.widened(np.full(len(pdop), stretch.factors.roughness.pace))
+            track = track.widened(np.full(len(pdop), system.factors.roughness.pace))
         restarts = stretch.epochs.start + np.flatnonzero(filtered.clock_restarted)
-        strained = np.full(len(stretch.dt), stretch.factors.strained)
+        strained = np.full(len(stretch.dt), system.factors.strained)
         return Run(replace(track, n_phase=n_phase, n_fixed=n_fixed), verdicts, restarts, strained)
 
     def _phases(self, filtered: Pass) -> tuple[Ints | None, Ints | None]:

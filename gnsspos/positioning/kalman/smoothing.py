@@ -1,9 +1,7 @@
 """The backward pass."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import chain, pairwise, starmap
-from typing import Any, TypeVar
 
 import numpy as np
 
@@ -13,40 +11,27 @@ from gnsspos.estimation.kalman import Hindsight, Record
 from gnsspos.positioning.kalman.recursion import Pass
 from gnsspos.positioning.kalman.state import State, moved
 from gnsspos.tables.results import Track
-
-_Done = TypeVar("_Done")
+from gnsspos.threads import Worker
 
 
 def smoothed(passes: Iterable[tuple[Pass, State]], end: State) -> Iterator[Pass]:
-    """Run and smooth passes, which come last first, each with the state that it starts from.
-
-    The kernel frees the interpreter, so one pass is smoothed while the next is run, and while the
-    caller builds a third.
-    """
+    """Run and smooth recorded passes, which come last first, each with the state that it starts
+    from. One is smoothed while the next is run, and while the caller builds a third."""
     later = no_hindsight(end)
 
-    def forwards(filtered: Pass, earlier: State) -> tuple[Pass, State]:
-        filtered.run(earlier, record=True)
-        return filtered, earlier
+    def forwards(start: tuple[Pass, State]) -> tuple[Pass, State]:
+        filtered, earlier = start
+        filtered.run(earlier.laid_out_for(filtered.system))
+        return start
 
-    def backwards(filtered: Pass, earlier: State) -> Pass:
+    def backwards(start: tuple[Pass, State]) -> Pass:
         nonlocal later
+        filtered, earlier = start
         later = smooth(filtered, later, earlier)
         return filtered
 
-    each = _in_a_thread if kernel.in_use() else starmap
-    return each(backwards, each(forwards, passes))
-
-
-def _in_a_thread(work: Callable[..., _Done], calls: Iterable[tuple[Any, ...]]) -> Iterator[_Done]:
-    """`starmap`, with the work one call ahead of what is asked for."""
-    from concurrent.futures import ThreadPoolExecutor  # slow to import
-
-    with ThreadPoolExecutor(1) as pool:
-        begun = (pool.submit(work, *arguments) for arguments in calls)
-        for oldest, _ in pairwise(chain(begun, [None])):
-            assert oldest
-            yield oldest.result()
+    with Worker(kernel.in_use()) as first, Worker(kernel.in_use()) as second:
+        yield from second.ahead(backwards, first.ahead(forwards, passes))
 
 
 def smooth(filtered: Pass, later: Hindsight, earlier: State) -> Hindsight:

@@ -3,7 +3,7 @@ fine enough to see. docs/error-model.md gives the reasons."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +14,7 @@ from gnsspos.positioning.blocks import Block, Own, States, Stretch, markov, numb
 from gnsspos.positioning.error_blocks import HOUR
 from gnsspos.positioning.measurements import Kind, Measurements, combination, ionosphere_free
 from gnsspos.positioning.phase.slips import Arcs
+from gnsspos.positioning.variance_factors import VarianceFactors
 from gnsspos.tables.results import PhaseUse
 from gnsspos.tables.rows import Phases, Reason, Rows
 
@@ -51,13 +52,12 @@ class Carrier:
         sigma = CALIBRATED_M if self.phases.antenna_calibrated else UNCALIBRATED_M
         return np.hypot(sigma, BROADCAST_FRAME_M) if self.rows.orbits == "broadcast" else sigma
 
-    def measure(self, epochs: slice, noise: Floats) -> Measurements:
-        """Ionosphere-free where a row has two phases. `noise` is each constellation's factor."""
+    def measure(self, epochs: slice) -> Measurements:
+        """Ionosphere-free where a row has two phases."""
         rows, part = self.rows, self.part(epochs)
         index = self.arcs.index[part]
         variance = weights.phase_variance(rows, index)
         variance = np.fmax(variance, self.phases.reported_sigma_m[index] ** 2)
-        variance *= noise[weights.constellations(rows)[rows.satellite[index]]]
         signals = ionosphere_free(rows, index, self.arcs.dual[part])
         phases = self.arcs.phases_m(self.phases, rows.epoch, part)
         return combination(rows, Kind.PHASE, index, signals, variance, self.origin_ecef_m, phases)
@@ -99,19 +99,22 @@ class Carrier:
     def _wander(self, stretch: Stretch) -> States:
         """The part of a satellite's orbit and clock error that changes within a pass. Its rate is
         learnt for each, since their clocks differ a hundredfold. A new record is a known step."""
-        rows, measured, satellites = self.rows, stretch.measurements, stretch.satellites
+        measured, satellites = stretch.measurements, stretch.satellites
         design = Own.of(satellites, stretch.satellite, measured.geometry)
-        row = measured.row[design.measurement]
-        sigma, density = np.zeros((2, len(satellites)))
-        sigma[design.state], density[design.state] = weights.wander(rows, row)
-        density *= stretch.factors.wander[satellites]
-        tau = np.maximum(2 * sigma**2 / np.maximum(density, 1e-30), SHORTEST_WANDER_TAU)
-        tau[sigma == 0] = 1e3 * HOUR  # out of sight
-        labels = [("wander", satellite) for satellite in satellites.tolist()]
-        states = markov(stretch, labels, design, tau, np.maximum(density * tau / 2, sigma**2))
-        shift = np.zeros_like(states.noise)
-        shift[stretch.epoch[design.measurement], design.state] = -self._steps[row]
-        return replace(states, shift=shift, private=True)
+        seen, (sigma, least) = design.measurement, np.zeros((2, len(satellites)))
+        sigma[design.state], least[design.state] = (each[seen] for each in stretch.wander)
+        shift = np.zeros((len(stretch.dt), len(satellites)))
+        shift[stretch.epoch[seen], design.state] = -self._steps[measured.row[seen]]
+
+        def process(factors: VarianceFactors) -> tuple[Floats, Floats]:
+            density = least * factors.wander[satellites]
+            tau = np.maximum(2 * sigma**2 / np.maximum(density, 1e-30), SHORTEST_WANDER_TAU)
+            tau[sigma == 0] = 1e3 * HOUR  # out of sight
+            return tau, np.maximum(density * tau / 2, sigma**2)
+
+        return of_satellites(
+            stretch, "wander", satellites, design, np.inf, shift=shift, learnt=process
+        )
 
     def _interpolation(self, stretch: Stretch) -> States:
         """A satellite's clock between the products' nodes."""

@@ -1,5 +1,6 @@
 """The compiled filter against NumPy's, on random systems with every kind of fault."""
 
+from dataclasses import replace
 from itertools import pairwise
 from types import SimpleNamespace
 
@@ -16,6 +17,7 @@ from gnsspos.positioning.kalman.state import State
 from gnsspos.positioning.kalman.system import System
 from gnsspos.positioning.measurements import Kind, Measurements
 from gnsspos.positioning.receiver_blocks import POSITION, VELOCITY, clock_label
+from gnsspos.positioning.variance_factors import VarianceFactors
 
 EPOCHS, CRITICAL = 15, 3.3
 SIGMAS = np.array([0.5, 0.7, 0.05, 0.003])  # by kind
@@ -38,8 +40,7 @@ def measured(rng, sources, faults):
         y += 300.0 * (epoch >= rng.integers(2 * EPOCHS)) * np.isin(kind, [Kind.RANGE, Kind.PHASE])
     table = Measurements.of(Kind.RANGE, epoch * 100 + source, y, SIGMAS[kind] ** 2)
     table.kind[:] = kind
-    shared = np.where(kind == Kind.GEOMETRY_FREE, -0.1, 0.0)
-    table = Measurements(**{**vars(table), "shared": shared})
+    table = replace(table, lever=0.2 * (kind == Kind.GEOMETRY_FREE))
     return table, epoch, source, seen.sum(axis=1) >= 4
 
 
@@ -66,6 +67,7 @@ def source_blocks(rng, table, sources, source):
     shape, keys = (EPOCHS, len(sources)), np.arange(len(sources))
     decay, slips = rng.uniform(0.9, 1, shape), rng.random(shape) < 0.03
     design = Own.of(keys, source, table.code + 2 * (table.kind == Kind.GEOMETRY_FREE))
+    design = replace(design, learnt=lambda _, given=design.coefficient: 1.5 * given)
     shift = rng.normal(0, 0.01, shape)
     yield States([("error", s) for s in sources], design, decay, 1 - decay**2, 1.0, shift=shift)
     labels, design = [("ambiguity", s) for s in sources], Own.of(keys, source, table.phase)
@@ -74,7 +76,15 @@ def source_blocks(rng, table, sources, source):
     yield States(["bias"], biased, one, 0 * one, 10.0**2)
 
 
-def passes(seed, faults=True):
+def system_of(table, epoch, blocks):
+    group = np.zeros(len(epoch), int)
+    stretch = SimpleNamespace(
+        dt=np.ones(EPOCHS), epoch=epoch, measurements=table, noise_group=group
+    )
+    return System(stretch, blocks)
+
+
+def passes(seed, faults, recorded):
     """Three stretches, between which sources come and go."""
     rng = np.random.default_rng(seed)
     count, systematics = rng.integers(6, 16), (0, 2, 9)[seed % 3]
@@ -86,17 +96,18 @@ def passes(seed, faults=True):
             *receiver_blocks(rng, table, sight, seed % 2, seed % 4 > 1),
             *source_blocks(rng, table, sources, source),
         ]
-        stretch = SimpleNamespace(dt=np.ones(EPOCHS), epoch=epoch, measurements=table)
         errors = rng.normal(size=(len(epoch), systematics))
         extra = [("ambiguity", s) for s in sources[:5]]
-        yield Pass(System(stretch, blocks), CRITICAL, fixable, errors, extra), systematics
+        built = Pass(system_of(table, epoch, blocks), CRITICAL, fixable, errors, extra, recorded)
+        built.system.apply(VarianceFactors())  # after the kernel has been given it, as in a run
+        yield built, systematics
 
 
 def filtered(seed, smoothed=False, faults=True):
-    stretches, [systematics, *_] = zip(*passes(seed, faults), strict=True)
+    stretches, [systematics, *_] = zip(*passes(seed, faults, smoothed), strict=True)
     states = [State.empty(systematics)]
     for stretch in stretches:
-        states.append(stretch.run(states[-1], record=smoothed))
+        states.append(stretch.run(states[-1].laid_out_for(stretch.system)))
     later = no_hindsight(states[-1])
     for stretch, earlier in zip(stretches[::-1] * smoothed, states[-2::-1], strict=False):
         later = smooth(stretch, later, earlier)
@@ -167,7 +178,7 @@ def test_millimetre_phases_beside_kilometre_priors_keep_their_digits(compiled):
         one = np.ones((EPOCHS, len(labels)))
         return States(labels, design, one, 0 * one, prior)
 
-    table.shared[:] = 0.0
+    table.lever[:] = 0.0
     biases = table.geometry[:, None] * (source[:, None] % 3 == [1, 2])
     table.y[:] += biases @ [800.0, -1500.0]
     blocks = [
@@ -176,8 +187,10 @@ def test_millimetre_phases_beside_kilometre_priors_keep_their_digits(compiled):
         constants(["first bias", "second bias"], biases, 1000.0**2),
         constants(range(12), Own.of(np.arange(12), source, table.phase), np.inf),
     ]
-    system = System(SimpleNamespace(dt=np.ones(EPOCHS), epoch=epoch, measurements=table), blocks)
-    state = Pass(system, np.inf, fixable, np.zeros((len(epoch), 0)), []).run(State.empty(0))
+    system = system_of(table, epoch, blocks)
+    system.apply(VarianceFactors())
+    start = State.empty(0).laid_out_for(system)
+    state = Pass(system, np.inf, fixable, np.zeros((len(epoch), 0)), []).run(start)
 
     sigma = np.sqrt(table.variance)
     Q, R = np.linalg.qr(np.vstack([system.design / sigma[:, None], np.diag(system.prior**-0.5)]))

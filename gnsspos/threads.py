@@ -1,0 +1,75 @@
+"""A second core, for work that spends its time in the kernel or in NumPy's loops.
+
+Those free the interpreter while they run. Results never depend on which thread finishes first.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from contextvars import copy_context
+from queue import SimpleQueue
+from threading import Thread
+from typing import Any, Self, TypeVar
+
+_Item = TypeVar("_Item")
+_Done = TypeVar("_Done")
+
+
+class Worker:
+    """One thread, which takes its calls in order. Leaving the `with` block waits for them.
+
+    `concurrent.futures` would do, but it imports `logging`, which is 1% of a short run.
+    """
+
+    def __init__(self, wanted: bool = True) -> None:
+        """If it is not `wanted`, each call is made at once."""
+        self._calls: SimpleQueue[Callable[[], None] | None] = SimpleQueue()
+        self._thread = Thread(target=self._serve, daemon=True) if wanted else None
+
+    def __enter__(self) -> Self:
+        if self._thread:
+            self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._thread:
+            self._calls.put(None)
+            self._thread.join()
+
+    def begin(self, work: Callable[..., _Done], *arguments: Any) -> Callable[[], _Done]:
+        """Returns a function, to be called once, that waits for the result or raises its error."""
+        outcome: SimpleQueue[tuple[Any, BaseException | None]] = SimpleQueue()
+        context = copy_context()  # NumPy's handling of errors is in it
+
+        def call() -> None:
+            try:
+                outcome.put((context.run(work, *arguments), None))
+            except Exception as error:
+                outcome.put((None, error))
+
+        def result() -> Any:
+            value, error = outcome.get()
+            if error:
+                raise error
+            return value
+
+        if self._thread:
+            self._calls.put(call)
+        else:
+            call()
+        return result
+
+    def ahead(self, work: Callable[[_Item], _Done], items: Iterable[_Item]) -> Iterator[_Done]:
+        """`map`, with the work one item ahead of what is asked for."""
+        begun = []
+        for item in items:
+            begun.append(self.begin(work, item))
+            if len(begun) > 1:
+                yield begun.pop(0)()
+        if begun:
+            yield begun.pop()()
+
+    def _serve(self) -> None:
+        while call := self._calls.get():
+            call()
+            del call  # and with it the arguments
