@@ -37,6 +37,11 @@ class Steps:
     stray: Bools
     """Whether the estimate leaves its neighbours for this epoch alone."""
 
+    @property
+    def segment(self) -> Ints:
+        """For each epoch, a number that rises at each restart."""
+        return np.cumsum(self.restart, dtype=np.int64)
+
 
 def middle(values: Floats | Ints) -> Floats:
     """The lower median along the last axis. `np.median` would import `numpy.ma`, which is slow."""
@@ -85,7 +90,7 @@ def find_steps(track: Track, declared: Bools) -> Steps:
 
     tags = _tag_steps(time_ns)
     jumps = tuple(
-        Jump(int(time_ns[k + 1]), float(step_m[k]) / SPEED_OF_LIGHT, "reset")
+        _reset_jump(int(time_ns[k + 1]), float(step_m[k]))
         if reset[k] and not count[k]
         else _whole_jump(int(time_ns[k + 1]), int(count[k]), int(tags[k]))
         for k in np.flatnonzero(reset | (count != 0) | (tags != 0))
@@ -99,15 +104,19 @@ def with_finer_steps(
     """With the resets that only a quieter series of the same clock shows, at some of `all_ns`."""
     step_m, _, tolerance = _increments(time_ns, clock_m, sd_m)
     at = np.searchsorted(all_ns, time_ns)
-    broken = (np.abs(step_m) > tolerance) & (np.diff(np.cumsum(steps.restart)[at]) == 0)
+    broken = (np.abs(step_m) > tolerance) & (np.diff(steps.segment[at]) == 0)
     broken &= np.abs(step_m) > LEAST_STEP_M
     spike = _spikes(step_m, broken, tolerance)
     reset = np.flatnonzero(broken & ~spike & ~np.roll(spike, 1))
     restart, stray = steps.restart.copy(), steps.stray.copy()
     restart[at[reset + 1]] = stray[at[1:][spike]] = True
-    found = (Jump(int(time_ns[k + 1]), float(step_m[k]) / SPEED_OF_LIGHT, "reset") for k in reset)
+    found = (_reset_jump(int(time_ns[k + 1]), float(step_m[k])) for k in reset)
     jumps = sorted([*steps.jumps, *found], key=lambda jump: jump.time_ns)
     return Steps(tuple(jumps), steps.known_m, restart, stray)
+
+
+def _reset_jump(time_ns: int, step_m: float) -> Jump:
+    return Jump(time_ns, step_m / SPEED_OF_LIGHT, "reset")
 
 
 def _whole_jump(time_ns: int, ranges_ms: int, tags_ms: int) -> Jump:

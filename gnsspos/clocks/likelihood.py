@@ -58,7 +58,7 @@ def innovations(series: ClockSeries, candidates: Sequence[Candidate], scored: Bo
     H = np.zeros((len(series), S.shape[-1]))
     H[:, [0, level]] = 1
     H[:, level + 1 : level + 1 + len(noise.tau_s)] = noise.slow_m
-    relevelled_m2 = (np.diff(noise.arc) != 0) * (noise.level_m[1:] ** 2 + noise.level_m[:-1] ** 2)
+    relevelled_m2 = noise.relevelling_m2
     variance = np.outer(noise.quick_m**2, [scales.quick for _, scales in candidates])
     value = np.empty_like(variance)
     starts = np.diff(series.segment, prepend=-1) != 0

@@ -5,7 +5,7 @@ covariance comes from the model's own `S` and `Q`, so a user's model needs nothi
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -41,7 +41,7 @@ class Backtest:
 
 def clock_at(series: ClockSeries, fit: Fit, time_ns: Ints) -> tuple[Floats, Floats]:
     """The offset and its sigma at any times, from the stretch between resets that each is in."""
-    series = replace(series, noise=series.noise.scaled(fit.scales))
+    series = series.scaled(fit.scales)
     offset, sigma = np.full((2, len(time_ns)), np.nan)
     before = (np.searchsorted(series.time_ns, time_ns, "right") - 1).clip(0)
     group = series.segment[before] * len(series) + before // NEAR_EPOCHS
@@ -75,15 +75,8 @@ def predictor(series: ClockSeries, fits: Sequence[Fit], lead_s: float) -> Fit:
     if series.source != "phase" or len(fits) < 2 or not far:
         return fits[0]
     step = np.array([int(min(lead_s / series.interval_s, len(series) // _REACH))])
-    best, second = (
-        np.sum(
-            _rehearsal(replace(series, noise=series.noise.scaled(fit.scales)), fit.dynamics, step)[
-                1
-            ]
-            ** 2
-        )
-        for fit in fits[:2]
-    )
+    rehearsals = (_rehearsal(series.scaled(fit.scales), fit.dynamics, step) for fit in fits[:2])
+    best, second = (np.sum(error**2) for _, error, _ in rehearsals)
     return fits[1] if second < CLEARLY_BETTER**2 * best else fits[0]
 
 
@@ -98,7 +91,7 @@ def backtest(series: ClockSeries, families: Sequence[Family], horizon_s: float) 
         return None
     fits = rank(series.take(early), families if series.source == "phase" else families[:1])
     fit = predictor(series.take(early), fits, horizon_s)
-    series = replace(series, noise=series.noise.scaled(fit.scales))
+    series = series.scaled(fit.scales)
     spans = int((half + series.interval_s) // horizon_s)
     results = []
     for span in np.unique(np.linspace(0, spans - 1, MOST_SPANS).round()):

@@ -60,7 +60,7 @@ class Record:
     @property
     def rescaled(self) -> ClockSeries:
         """The series, with its noise as the best fit found it."""
-        return replace(self.series, noise=self.series.noise.scaled(self.fits[0].scales))
+        return self.series.scaled(self.fits[0].scales)
 
     @property
     def covariance(self) -> Callable[[Floats], Floats]:

@@ -54,6 +54,12 @@ class Noise:
         level_m = self.level_m.clip(self.least_level_m)
         return np.asarray(np.sqrt(self.quick_m**2 + (self.slow_m**2).sum(axis=1) + level_m**2))
 
+    @property
+    def relevelling_m2(self) -> Floats:
+        """The variance that a new arc's level adds to each change from one epoch to the next."""
+        both_m2 = self.level_m[1:] ** 2 + self.level_m[:-1] ** 2
+        return np.asarray((np.diff(self.arc) != 0) * both_m2)
+
     def scaled(self, scales: NoiseScales) -> Noise:
         slow_m = self.slow_m * np.sqrt(scales.of_slow(self))
         return replace(self, quick_m=self.quick_m * np.sqrt(scales.quick), slow_m=slow_m)
@@ -105,10 +111,19 @@ class ClockSeries:
         return float(np.median(np.diff(self.time_s))) if len(self) > 1 else 1.0
 
     @cached_property
+    def next_epoch_m2(self) -> float:
+        """Half the variance of the error's change from one epoch to the next, within an arc."""
+        same, next_epoch = self.noise.autocovariance(np.array([0, self.interval_s]))
+        return float(same - next_epoch)
+
+    @cached_property
     def white_share(self) -> float:
         """How much of the error's change from one epoch to the next is its white part's."""
-        same, next_epoch = self.noise.autocovariance(np.array([0, self.interval_s]))
-        return float(np.mean(self.noise.quick_m**2) / (same - next_epoch))
+        return float(np.mean(self.noise.quick_m**2) / self.next_epoch_m2)
+
+    def scaled(self, scales: NoiseScales) -> ClockSeries:
+        """With its noise as a fit found it."""
+        return replace(self, noise=self.noise.scaled(scales))
 
     def take(self, keep: Bools | Ints | slice) -> ClockSeries:
         """Some of the epochs."""

@@ -2,12 +2,10 @@
 
 import numpy as np
 
-from gnsspos.geodesy.satellites import SYSTEM_LETTERS, system_of
+from gnsspos.geodesy.satellites import SYSTEM_NAMES, system_of
 from gnsspos.positioning.weights import constellations
 from gnsspos.tables.results import Result
 from gnsspos.tables.rows import Reason
-
-_SYSTEM_TIMES = {"G": "GPS", "R": "GLONASS", "E": "Galileo", "C": "BeiDou", "J": "QZSS"}
 
 
 def time_scale(result: Result) -> str:
@@ -17,7 +15,7 @@ def time_scale(result: Result) -> str:
     constellation = constellations(rows)[rows.satellite[used]]
     own = used[constellation == constellation.min()]
     if 2 * rows.precise[own].sum() <= len(own):
-        system = SYSTEM_LETTERS[system_of(rows.satellite[own[:1]])[0]]
-        return f"{_SYSTEM_TIMES[system]} time, as broadcast"
+        system = system_of(rows.satellite[own])[0]
+        return f"{SYSTEM_NAMES[system]} time, as broadcast"
     clocks = f"{rows.clock_centre}'s precise clocks" if rows.clock_centre else "the precise clocks"
     return f"{clocks}, referred to {rows.clock_reference}" if rows.clock_reference else clocks

@@ -102,15 +102,10 @@ def _with_true_sizes(series: ClockSeries, steps: Steps, all_ns: Ints) -> tuple[C
 
 
 def _with_own_steps(series: ClockSeries, steps: Steps, all_ns: Ints) -> tuple[ClockSeries, Steps]:
-    noise = series.noise
-    same, next_epoch = noise.autocovariance(np.array([0, series.interval_s]))
-    relevelled = np.diff(noise.arc, prepend=0) != 0
-    levels_m2 = relevelled * (noise.level_m**2 + np.roll(noise.level_m, 1) ** 2)
-    sd_m = np.sqrt(same - next_epoch + levels_m2)
+    sd_m = np.sqrt(series.next_epoch_m2 + np.append(0, series.noise.relevelling_m2))
     steps = with_finer_steps(steps, all_ns, series.time_ns, series.offset_m, sd_m)
     at = np.searchsorted(all_ns, series.time_ns)
-    segment = np.cumsum(steps.restart, dtype=np.int64)[at]
-    return replace(series, segment=segment).take(~steps.stray[at]), steps
+    return replace(series, segment=steps.segment[at]).take(~steps.stray[at]), steps
 
 
 def _with_zenith(setting: Setting) -> Setting:

@@ -35,6 +35,11 @@ class Setting:
     """What the troposphere's model lacks, if that is known."""
     zenith_sigma_m: float
 
+    @property
+    def offset_m(self) -> Floats:
+        """The run's clock at the good epochs, less its whole-millisecond steps."""
+        return (self.white.track.clock_m - self.steps.known_m)[self.good]
+
     def modelled_m(self, index: Ints) -> Floats:
         """What the position, the troposphere and the run's clock add to these rows."""
         rows, epoch = self.rows, self.rows.epoch[index]
@@ -66,13 +71,11 @@ def code_clock(setting: Setting, combined: WhiteRanges) -> ClockSeries:
         epochs.clocks(setting.zenith_sigma_m * rows.wet_mapping[index]),
     )
     time_ns, change_m = rows.time_ns[good], epochs.clocks(y)
-    geometry = np.sqrt(epochs.clocks(epochs.gains[:, 0] * variance))
+    geometry = np.sqrt(epochs.clock_variances(variance))
     return ClockSeries(
         time_ns,
-        (setting.white.track.clock_m - setting.steps.known_m)[good]
-        + change_m
-        - np.median(change_m),
-        np.cumsum(setting.steps.restart, dtype=np.int64)[good],
+        setting.offset_m + change_m - np.median(change_m),
+        setting.steps.segment[good],
         code_noise((time_ns - time_ns[0]) / SECOND_NS, shares, geometry, atmosphere_m),
     )
 

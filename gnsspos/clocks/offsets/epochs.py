@@ -29,6 +29,10 @@ class Epochs:
     def clocks(self, y: Floats) -> Floats:
         return _by_epoch(self.epoch, self.gains[:, 0] * y)
 
+    def clock_variances(self, variance: Floats) -> Floats:
+        """For each epoch, from the variances that the rows were weighted by."""
+        return self.clocks(self.gains[:, 0] * variance)
+
     def residuals(self, y: Floats) -> Floats:
         x = _by_epoch(self.epoch, self.gains * y[:, None])
         return np.asarray(y - np.vecdot(self.A, x[self.epoch]))

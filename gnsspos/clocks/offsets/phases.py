@@ -72,13 +72,13 @@ def phase_clock(setting: Setting, ionosphere: str) -> ClockSeries | None:
         epochs.clocks(changes.y),
         epochs.shares(changes.y),
     )
-    offset_m = (setting.white.track.clock_m - setting.steps.known_m)[good] + np.cumsum(change_m)
+    offset_m = setting.offset_m + np.cumsum(change_m)
     held = linked | np.append(linked[1:], False)
     time_ns, arc = setting.rows.time_ns[good][held], np.cumsum(~linked[held], dtype=np.int64) - 1
     atmosphere = _atmosphere(setting, changes, epochs)
     time_s = (time_ns - time_ns[0]) / SECOND_NS
     noise = phase_noise(time_s, np.cumsum(shares, axis=0)[held], arc, atmosphere)
-    segment = np.cumsum(setting.steps.restart, dtype=np.int64)[good][held]
+    segment = setting.steps.segment[good][held]
     return ClockSeries(time_ns, offset_m[held], segment, noise, "phase")
 
 
@@ -179,7 +179,7 @@ def _screened(changes: _Changes, variance: Floats) -> Bools:
     kept &= ~doubted
     if len(some := np.flatnonzero(kept)):
         epochs = cut(changes, some).solved(variance[some])
-        link_m2 = epochs.clocks(epochs.gains[:, 0] * variance[some])
+        link_m2 = epochs.clock_variances(variance[some])
         kept[some] = (link_m2 <= WORST_LINK**2 * np.median(link_m2))[epochs.epoch]
     return kept
 
