@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import replace
 from datetime import timedelta
 from importlib import import_module
@@ -21,7 +20,8 @@ from gnsspos.clocks.record import Record, difference
 from gnsspos.clocks.time_scales import time_scale
 from gnsspos.errors import OptionError
 from gnsspos.geodesy.timescales import from_datetime64
-from gnsspos.options import Options, parse_duration, parse_position, parse_time
+from gnsspos.options import Options, named, parse_duration, parse_position, parse_time
+from gnsspos.options.values import one_or_several
 from gnsspos.output.atomic import PathLike
 from gnsspos.output.clocks.summary import summarise_clocks, summary_text
 from gnsspos.output.files import FIGURE_SUFFIXES, check_outputs, input_names, suffix_of
@@ -121,7 +121,8 @@ def compare_clocks(
         raise OptionError("--clock is for solve. Name the clocks to compare with --models.")
     options = Options.from_keywords(**option_keywords)
     families, at_ns, horizon_s = candidates(models, options), _instants(at), _horizon(predict)
-    others, other_options = _listed(against), _other_options(options, against, against_position)
+    others = _listed(against)
+    other_options = _other_options(options, others, against_position)
     log = pipeline.load_rows(files, options, date=date, reader=reader)
     truth = None if reference is None else read_reference(reference, log.station)
     pilot, baseline = _pilot(log, options)
@@ -156,24 +157,18 @@ def _pilot(log: pipeline.Log, options: Options) -> tuple[Pilot, Result]:
 
 
 def _listed(files: Any) -> list[Any]:
-    several = isinstance(files, Iterable) and not isinstance(files, str)
-    return (
-        list(files)
-        if several and not hasattr(files, "data_vars")
-        else [files] * (files is not None)
-    )
+    if files is None:
+        return []
+    return [files] if hasattr(files, "data_vars") else one_or_several(files)  # a Dataset is one log
 
 
-def _other_options(options: Options, against: Any, position: Any) -> Options:
+def _other_options(options: Options, others: list[Any], position: Any) -> Options:
     """The first log's, but for those that tell of its marker and antenna."""
-    if position is not None and not _listed(against):
+    if position is not None and not others:
         raise OptionError(
             "--against-position is the second log's marker. Name that with --against."
         )
-    try:
-        held = None if position is None else parse_position(position)
-    except OptionError as error:
-        raise OptionError(f"against_position: {error}") from None
+    held = None if position is None else named("against_position", parse_position, position)
     motion = "auto" if held else options.motion
     return replace(options, position=held, motion=motion, antenna=None, antenna_height_m=None)
 
@@ -192,10 +187,7 @@ def _with_other(baseline: Result, other: Result) -> Result:
 
 
 def _horizon(predict: str | float | timedelta | None) -> float | None:
-    try:
-        horizon_s = None if predict is None else parse_duration(predict)
-    except OptionError as error:
-        raise OptionError(f"predict: {error}") from None
+    horizon_s = None if predict is None else named("predict", parse_duration, predict)
     if horizon_s and horizon_s > _LONGEST_PREDICTION_S:
         raise OptionError(f"predict is {predict!r}; give a span of at most 365d.")
     return horizon_s
@@ -204,5 +196,4 @@ def _horizon(predict: str | float | timedelta | None) -> float | None:
 def _instants(times: Any) -> Ints:
     if isinstance(times, np.ndarray):
         times = times.ravel()
-    several = isinstance(times, Iterable) and not isinstance(times, str)
-    return from_datetime64([parse_time(time) for time in (times if several else [times])])
+    return from_datetime64([parse_time(time) for time in one_or_several(times)])

@@ -1,6 +1,6 @@
 """From the names and options that users give to the models that they mean."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ from gnsspos.clocks.fitting import Family
 from gnsspos.clocks.models import PRESETS, Constant, Drift, GaussMarkov, RandomWalk, White
 from gnsspos.errors import OptionError
 from gnsspos.options import CLOCK_FAMILIES, CLOCKS, Options
-from gnsspos.options.values import our_word
+from gnsspos.options.values import one_or_several, our_word
 from gnsspos.positioning.blocks import ClockDynamics
 
 FLAGS = {"sigma_m": "--clock-sigma", "tau": "--clock-tau", "h0": "--clock-h0", "hm2": "--clock-hm2"}
@@ -50,12 +50,8 @@ def family(model: str | ClockDynamics, options: Options) -> Family:
 
 def candidates(models: Any, options: Options) -> list[Family]:
     """The families to compare: names, with or without commas, and users' own models."""
-    if models is None:
-        models = CLOCK_FAMILIES
     chosen: list[Any] = []
-    for model in (
-        models if isinstance(models, Iterable) and not isinstance(models, str) else [models]
-    ):
+    for model in one_or_several(CLOCK_FAMILIES if models is None else models):
         if isinstance(model, str):
             chosen += [our_word("clock", name) for name in model.replace(",", " ").split()]
         else:

@@ -31,6 +31,11 @@ def our_word(option: str, word: str) -> str:
     return _SYNONYMS.get(option, {}).get(word.lower(), word.lower())
 
 
+def one_or_several(value: Any) -> list[Any]:
+    """The items of a collection, or else the value alone. Text is one value."""
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+
+
 def parse_systems(value: Any) -> str:
     """Letters in the usual order, from letters such as `GE` or names such as `GPS,GAL`."""
     words = re.findall(r"[^\s,+]+", _listed(value).upper())
@@ -88,5 +93,4 @@ def parse_antenna(value: Any) -> str:
 
 
 def _listed(value: Any) -> str:
-    several = isinstance(value, Iterable) and not isinstance(value, str)
-    return ",".join(map(str, value)) if several else str(value)
+    return ",".join(map(str, one_or_several(value)))
