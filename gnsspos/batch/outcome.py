@@ -1,14 +1,12 @@
 """A batch's outcome: a row for each log, and the summary table of those rows."""
 
-import csv
-import io
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from gnsspos.output.atomic import write_text
-from gnsspos.output.text import counted, labelled, printable, spreadsheet_text
+from gnsspos.output.spreadsheet import spreadsheet_text, write_rows
+from gnsspos.output.text import counted, labelled, printable
 
 SUMMARY, SOLUTIONS, STATIONS = "summary.csv", "solutions", "stations"
 INDEX = "index.html"
@@ -101,11 +99,7 @@ class Outcome:
 
 def write_table(rows: Iterable[Row], path: Path) -> None:
     """Write the summary as CSV."""
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(COLUMNS)
-    writer.writerows([_cell(*item) for item in row.cells().items()] for row in rows)
-    write_text(path, text.getvalue())
+    write_rows(path, [COLUMNS, *([_cell(*item) for item in row.cells().items()] for row in rows)])
 
 
 def _cell(column: str, value: Any) -> str:

@@ -1,7 +1,7 @@
 """Wording that the summary, the plots and the report share."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import PurePath
 
 from gnsspos.arrays import Ints
@@ -20,15 +20,18 @@ def printable(text: str) -> str:
     )
 
 
-def spreadsheet_text(text: str) -> str:
-    """Text for a CSV's cell. A spreadsheet would run a name such as `=1+1` as a formula."""
-    text = printable(text)
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
-
-
 def labelled(facts: Iterable[tuple[str, str]]) -> str:
     """Lines for the terminal, each a label and its text."""
     return "\n".join(f"{label:<14}{printable(text)}" for label, text in facts)
+
+
+def aligned(table: Sequence[Sequence[str]]) -> list[str]:
+    """Lines for the terminal, each a name, numbers that are set to the right, and a remark."""
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    return [
+        "  ".join([name.ljust(widths[0]), *map(str.rjust, numbers, widths[1:]), remark]).rstrip()
+        for name, *numbers, remark in table
+    ]
 
 
 def log_names(result: Result) -> list[str]:

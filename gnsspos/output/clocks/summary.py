@@ -1,7 +1,5 @@
 """A comparison of clock models as JSON, CSV and the lines that the terminal shows."""
 
-import csv
-import io
 import json
 from collections.abc import Callable, Mapping
 from dataclasses import asdict
@@ -24,7 +22,8 @@ from gnsspos.output.clocks.facts import clock_facts
 from gnsspos.output.columns import covariance_enu
 from gnsspos.output.reference_errors import errors_enu
 from gnsspos.output.reports.summary import plain, summarise
-from gnsspos.output.text import labelled, printable, site_name, spreadsheet_text
+from gnsspos.output.spreadsheet import spreadsheet_text, write_rows
+from gnsspos.output.text import aligned, labelled, printable, site_name
 from gnsspos.tables.results import Result
 
 BASELINE = "no model"
@@ -78,31 +77,22 @@ def write_csv(comparison: Comparison, path: PathLike) -> None:
     models = summarise_clocks(comparison)["models"]
     parameters = dict.fromkeys([*FLAGS, *(name for m in models for name in m["parameters"])])
     figures = [name for name in models[0] if name not in _NOT_FIGURES]
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(map(_cell, ["name", *figures, *(f"clock_{name}" for name in parameters)]))
-    for model in models:
-        values = [
-            model["name"],
-            *map(model.get, figures),
-            *map(model["parameters"].get, parameters),
-        ]
-        writer.writerow(map(_cell, values))
-    write_text(path, text.getvalue())
+    header = ["name", *figures, *(f"clock_{name}" for name in parameters)]
+    rows = [
+        [model["name"], *map(model.get, figures), *map(model["parameters"].get, parameters)]
+        for model in models
+    ]
+    write_rows(path, (map(_cell, row) for row in (header, *rows)))
 
 
 def summary_text(comparison: Comparison) -> str:
     """The table and the recommendation, for a person."""
     summary = summarise_clocks(comparison)
     header, rows = model_table(summary)
-    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
-    table = [
-        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:-1], widths[1:-1]), row[-1]])
-        for row in (header, *rows)
-    ]
+    table = aligned([header, *rows])
     facts = [("Station", site_name(comparison.baseline)), *clock_facts(summary)]
     facts += [("Note", note) for note in summary["notes"]]
-    lines = (printable(line).rstrip() for line in ("", *table, "", summary["recommendation"]))
+    lines = map(printable, ("", *table, "", summary["recommendation"]))
     return "\n".join([labelled(facts), *lines])
 
 

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from gnsspos.editing.influence import Influence, influence, influence_note
-from gnsspos.output.atomic import PathLike, write_text
+from gnsspos.output.atomic import PathLike
 from gnsspos.output.reports.summary import plain
+from gnsspos.output.spreadsheet import write_rows
 from gnsspos.tables.results import Result
 
 _COLUMNS = (
@@ -34,7 +35,7 @@ class InfluenceTable:
         return {"method": self.method, "influence": plain(rows)}
 
     def write_csv(self, path: PathLike) -> None:
-        write_text(path, (",".join(line) + "\n" for line in self._lines("")))
+        write_rows(path, self._lines(""))
 
     def __str__(self) -> str:
         lines = (

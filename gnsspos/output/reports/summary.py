@@ -13,7 +13,7 @@ from gnsspos.geodesy.timescales import iso
 from gnsspos.output.atomic import PathLike, write_text
 from gnsspos.output.quality import solved
 from gnsspos.output.reports import estimates, facts
-from gnsspos.output.text import labelled, site_name
+from gnsspos.output.text import aligned, labelled, site_name
 from gnsspos.tables.results import Result, Status
 from gnsspos.tables.rows import Reason
 
@@ -102,12 +102,7 @@ def summary_facts(result: Result) -> list[tuple[str, str]]:
 
 
 def _span_lines(header: list[str], rows: list[list[str]]) -> list[tuple[str, str]]:
-    table = [header, *rows[:_MOST_SPANS]]
-    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    lines = [
-        "  ".join([first.ljust(widths[0]), *map(str.rjust, numbers, widths[1:]), remark]).rstrip()
-        for first, *numbers, remark in table
-    ]
+    lines = aligned([header, *rows[:_MOST_SPANS]])
     if len(rows) > _MOST_SPANS:
         lines.append(f"and {len(rows) - _MOST_SPANS:,} more, which --json lists")
     return [("" if place else "Restarts", line) for place, line in enumerate(lines)]
