@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from gnsspos.batch.jobs import WRITING
-from gnsspos.geodesy.frames import geodetic, local_axes
+from gnsspos.geodesy.frames import geodetic
 from gnsspos.geodesy.timescales import from_datetime64, to_datetime64
+from gnsspos.output.reference_errors import offsets_enu
 from gnsspos.output.text import counted, place_name
 
 
@@ -29,9 +30,9 @@ def draw(series: Series) -> None:
 
     span_ns = from_datetime64(series.spans)
     middle = to_datetime64(span_ns[:, 0] + (span_ns[:, 1] - span_ns[:, 0]) // 2)
-    points = np.array([np.median(series.ecef_m, axis=0), *series.ecef_m])
-    latitude, longitude, height_m = (values[0] for values in geodetic(points))
-    offsets_m = (points[1:] - points[0]) @ local_axes(latitude, longitude).T
+    median_ecef_m = np.median(series.ecef_m, axis=0)
+    latitude, longitude, height_m = geodetic(median_ecef_m)
+    offsets_m = offsets_enu(np.array(series.ecef_m), median_ecef_m)
     place = place_name(float(np.degrees(latitude)), float(np.degrees(longitude)), 7)
     origin = f"{place}, {height_m:.2f} m"
     intervals_m, static = Z_95 * np.array(series.sd_enu_m, float), np.array(series.static)

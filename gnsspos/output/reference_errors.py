@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gnsspos.arrays import Floats, Ints
+from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.geodesy.constants import SPEED_OF_LIGHT
 from gnsspos.geodesy.frames import local_axes_at
 from gnsspos.geodesy.timescales import SECOND_NS
@@ -51,6 +51,11 @@ def reference_at(reference: Reference, time_ns: Ints) -> Floats:
 
     line = path[before] + (since / step.clip(min=1))[:, None] * (path[after] - path[before])
     return np.where(between[:, None], line, np.where(same_instant[:, None], path[nearest], np.nan))
+
+
+def gaps(time_ns: Ints) -> Bools:
+    """Which of the steps between these times have lost a sample."""
+    return np.diff(time_ns) > gap_ns(time_ns)
 
 
 def gap_ns(time_ns: Ints) -> float:

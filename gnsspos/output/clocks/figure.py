@@ -22,7 +22,7 @@ from gnsspos.output.atomic import PathLike
 from gnsspos.output.clocks.summary import BASELINE, heights_m, is_referenced
 from gnsspos.output.plots import style
 from gnsspos.output.plots.marks import second_scale
-from gnsspos.output.reference_errors import gap_ns
+from gnsspos.output.reference_errors import gaps
 from gnsspos.output.text import counted, site_name
 from gnsspos.tables.results import Jump
 
@@ -199,7 +199,7 @@ def _heights(figure: SubFigure, comparison: Comparison, rows: int) -> None:
 
 def _line(axes: Axes, time_ns: Ints, values: Floats, colour: str) -> None:
     """A series, broken at its gaps."""
-    gaps = np.flatnonzero(np.diff(time_ns) > gap_ns(time_ns)) + 1
-    time_ns, values = np.insert(time_ns, gaps, time_ns[gaps]), np.insert(values, gaps, np.nan)
+    after = np.flatnonzero(gaps(time_ns)) + 1
+    time_ns, values = np.insert(time_ns, after, time_ns[after]), np.insert(values, after, np.nan)
     shown = style.extremes(values)
     axes.plot(to_datetime64(time_ns[shown]), values[shown], ".-", color=colour, lw=0.6, ms=0.8)

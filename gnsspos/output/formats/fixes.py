@@ -10,7 +10,7 @@ from gnsspos.arrays import Floats, Ints
 from gnsspos.geodesy.timescales import gps_to_utc, to_datetime64
 from gnsspos.output.columns import epoch_columns
 from gnsspos.output.quality import Grade, grades, solved
-from gnsspos.output.reference_errors import gap_ns, reception_ns
+from gnsspos.output.reference_errors import gaps, reception_ns
 from gnsspos.tables.results import Result, Status, Track
 
 Fix = dict[str, Any]
@@ -47,8 +47,7 @@ def fixes(
 
 def stretches(track: Track) -> Ints:
     """For each epoch, a number that changes wherever a line through the positions must break."""
-    gap = np.diff(track.time_ns) > gap_ns(track.time_ns)
-    return np.cumsum(np.append(False, gap | ~solved(track)[:-1]))
+    return np.cumsum(np.append(False, gaps(track.time_ns) | ~solved(track)[:-1]))
 
 
 def fixed(value: float, decimals: int, missing: str = "") -> str:

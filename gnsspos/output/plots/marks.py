@@ -16,9 +16,11 @@ from numpy.typing import NDArray
 from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.geodesy.satellites import SYSTEM_NAMES, system_of
 from gnsspos.geodesy.timescales import SECOND_NS, to_datetime64
+from gnsspos.output.columns import covariance_enu, sigmas
 from gnsspos.output.plots.scene import Key
 from gnsspos.output.plots.style import INK, SYSTEM_COLOURS, extremes
-from gnsspos.output.reference_errors import gap_ns, usual_step_ns
+from gnsspos.output.reference_errors import gap_ns, gaps, usual_step_ns
+from gnsspos.tables.results import Track
 
 Z_95 = 1.959964
 BAND_ALPHA = 0.22
@@ -33,10 +35,15 @@ def days(time_ns: Ints) -> Floats:
     return np.asarray(date2num(to_datetime64(time_ns)))  # type: ignore[no-untyped-call]
 
 
+def radii_95(track: Track) -> Floats:
+    """The half-widths of each epoch's east, north and up 95% intervals."""
+    return Z_95 * sigmas(covariance_enu(track))
+
+
 def broken(time_ns: Ints, *series: Floats) -> list[Floats]:
     """The series with NaN put in each gap of the times, so that no line crosses one."""
-    gaps = np.flatnonzero(np.diff(time_ns) > gap_ns(time_ns)) + 1
-    return [np.insert(values.astype(float), gaps, np.nan, axis=0) for values in series]
+    after = np.flatnonzero(gaps(time_ns)) + 1
+    return [np.insert(values.astype(float), after, np.nan, axis=0) for values in series]
 
 
 def percentiles(group: Ints, values: Floats, share: float) -> Floats:
@@ -68,6 +75,11 @@ def line(axes: Axes, x: Floats, y: Floats, **style: Any) -> None:
     known = np.pad(np.isfinite(y), 1)
     lone = known[1:-1] & ~known[:-2] & ~known[2:]
     axes.plot(x, y, marker="." if lone.any() else "", markersize=3, markevery=lone, **style)
+
+
+def line_in_time(axes: Axes, time_ns: Ints, y: Floats, **style: Any) -> None:
+    """A series on a `time_axis`, broken at its gaps."""
+    line(axes, *broken(time_ns, days(time_ns), y), **style)
 
 
 def band(axes: Axes, x: Floats, centre: Floats, radius: Floats, **style: Any) -> None:

@@ -14,11 +14,11 @@ from matplotlib.figure import FigureBase
 from gnsspos.arrays import Floats, Ints
 from gnsspos.errors import GnssposError, OptionError
 from gnsspos.geodesy.satellites import satellite_id, satellite_name
-from gnsspos.geodesy.timescales import iso
+from gnsspos.geodesy.timescales import SECOND_NS, iso
 from gnsspos.output.plots.labels import differences
-from gnsspos.output.plots.style import series_colour
+from gnsspos.output.plots.style import GREY, series_colour
 from gnsspos.output.quality import solved
-from gnsspos.output.reference_errors import errors_enu
+from gnsspos.output.reference_errors import errors_enu, usual_step_ns
 from gnsspos.output.text import site_name
 from gnsspos.readers.references.truth import read_reference, read_trajectory
 from gnsspos.tables.results import Reference, Result, Status, Track
@@ -103,6 +103,21 @@ class Scene:
         known = [run.result.reference for run in self.runs if run.result.reference]
         return known if len(known) == len(self.runs) else None
 
+    @property
+    def colour(self) -> str:
+        """That of a legend entry which speaks for all the runs."""
+        return self.runs[0].colour if len(self.runs) == 1 else GREY
+
+    @property
+    def ends_ns(self) -> Ints:
+        """Each run's first and last time."""
+        return np.concatenate([run.track.time_ns[[0, -1]] for run in self.runs])
+
+    @property
+    def step_s(self) -> float:
+        """The shortest of the runs' sampling intervals."""
+        return min(usual_step_ns(run.track.time_ns) for run in self.runs) / SECOND_NS
+
     def picked(self, satellite: Ints, what: str) -> list[int]:
         """The numbers of the satellites to pick out, which must be among these."""
         present = list(map(satellite_name, np.flatnonzero(np.bincount(satellite)).tolist()))
@@ -136,6 +151,11 @@ class Kind:
     """How many Axes a caller gives."""
     overlays: bool
     """Whether several runs share the axes, or else stand side by side."""
+
+
+def stacked(panels: int) -> Callable[[FigureBase, Scene], Sequence[Axes]]:
+    """A `Kind`'s layout of equal panels, one above another, that share their x axis."""
+    return lambda figure, _: list(figure.subplots(panels, sharex=True, squeeze=False).flat)
 
 
 def gather(given: Any, reference: Any) -> list[Source]:

@@ -7,7 +7,7 @@ import numpy as np
 from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.geodesy.satellites import SATELLITE_IDS, SYSTEM_NAMES, satellite_name, system_of
 from gnsspos.geodesy.timescales import SECOND_NS, iso
-from gnsspos.output.reference_errors import gap_ns, usual_step_ns
+from gnsspos.output import reference_errors
 from gnsspos.output.reports.facts import Summary, epochs_fact
 from gnsspos.output.reports.page import Block, Facts, Table
 from gnsspos.output.text import counted, duration
@@ -21,12 +21,12 @@ def data_quality(result: Result, summary: Summary) -> Iterator[Block]:
     """A few lines, and then the tables behind them."""
     time_ns = result.track.time_ns
     steps_s = np.diff(time_ns) / SECOND_NS
-    gaps = np.flatnonzero(np.diff(time_ns) > gap_ns(time_ns))
+    gaps = np.flatnonzero(reference_errors.gaps(time_ns))
     total = f"{counted(len(gaps), 'gap')}, {duration(steps_s[gaps].sum())} in all"
     yield Facts(
         [
             epochs_fact(summary),
-            ("Interval", duration(usual_step_ns(time_ns) / SECOND_NS)),
+            ("Interval", duration(reference_errors.usual_step_ns(time_ns) / SECOND_NS)),
             ("Gaps", total if len(gaps) else "none"),
             ("Clock jumps", f"{len(result.jumps):,}" if result.jumps else "none"),
             ("Satellites used", f"{len(summary['satellites'])}"),

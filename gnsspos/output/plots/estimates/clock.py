@@ -5,15 +5,14 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import FigureBase
 
 from gnsspos.arrays import Floats
 from gnsspos.geodesy.constants import MILLISECOND_M, SPEED_OF_LIGHT
 from gnsspos.geodesy.timescales import SECOND_NS
 from gnsspos.output.plots import marks
 from gnsspos.output.plots.estimates import trust
-from gnsspos.output.plots.scene import Caption, Key, Kind, Run, Scene
-from gnsspos.output.plots.style import GREY, INK, time_axis
+from gnsspos.output.plots.scene import Caption, Key, Kind, Run, Scene, stacked
+from gnsspos.output.plots.style import INK, time_axis
 from gnsspos.tables.results import Result
 
 _UNITS = (("s", 1.0), ("ms", 1e-3), ("µs", 1e-6), ("ns", 1e-9))
@@ -22,7 +21,7 @@ _UNITS = (("s", 1.0), ("ms", 1e-3), ("µs", 1e-6), ("ns", 1e-9))
 def draw(axes: Sequence[Axes], scene: Scene) -> Caption:
     """The axes are the offset and the remainder. Both are in metres, with time on the right."""
     keys = [_draw_run(axes, run) for run in scene.runs]
-    keys.append(marks.band_key("stated 95% band", scene.runs[0].colour if len(keys) == 1 else GREY))
+    keys.append(marks.band_key("stated 95% band", scene.colour))
     jumps = np.unique([jump.time_ns for run in scene.runs for jump in run.result.jumps])
     if len(jumps):
         top: dict[str, Any] = {
@@ -32,9 +31,8 @@ def draw(axes: Sequence[Axes], scene: Scene) -> Caption:
         }
         axes[0].plot(marks.days(jumps), np.ones(len(jumps)), "|", color=INK, **top)
         keys.append(marks.key(f"jumps ({len(jumps):,})", color=INK, marker="|"))
-    times = np.concatenate([run.track.time_ns[[0, -1]] for run in scene.runs])
     for panel, name in zip(axes, ("Offset", "Less jumps and drift"), strict=True):
-        time_axis(panel, times)
+        time_axis(panel, scene.ends_ns)
         panel.set_ylabel(f"{name} (m)")
         _time_scale(panel, name)
     axes[0].set_xlabel("")
@@ -81,8 +79,4 @@ def _time_scale(panel: Axes, name: str) -> None:
     marks.second_scale(panel, f"{name} ({unit})", size * SPEED_OF_LIGHT)
 
 
-def _lay_out(figure: FigureBase, _: Scene) -> Sequence[Axes]:
-    return list(figure.subplots(2, sharex=True))
-
-
-KIND = Kind(draw, _lay_out, lambda _: 5.2, panels=2, overlays=True)
+KIND = Kind(draw, stacked(2), lambda _: 5.2, panels=2, overlays=True)

@@ -5,20 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import FigureBase
 
 from gnsspos.arrays import Floats, Ints
 from gnsspos.geodesy.timescales import SECOND_NS
-from gnsspos.output.columns import ENU, covariance_enu, sigmas
+from gnsspos.output.columns import ENU
 from gnsspos.output.geometry import travels
 from gnsspos.output.plots import marks
 from gnsspos.output.plots.estimates import restarts, trust
 from gnsspos.output.plots.estimates.elapsed import elapsed_axis, settled_at, unit_of
 from gnsspos.output.plots.labels import reference_name, truth_name
-from gnsspos.output.plots.scene import Caption, Key, Kind, Run, Scene
+from gnsspos.output.plots.scene import Caption, Key, Kind, Run, Scene, stacked
 from gnsspos.output.plots.style import GREY, INK
 from gnsspos.output.quality import solved
-from gnsspos.output.reference_errors import reception_ns, usual_step_ns
+from gnsspos.output.reference_errors import reception_ns
 from gnsspos.output.text import counted, duration, to_the_second
 from gnsspos.tables.results import Reference
 
@@ -46,7 +45,7 @@ def draw(axes: Sequence[Axes], scene: Scene) -> Caption:
     starts, since = _starts(times)
     series = [_series(*each) for each in zip(scene.runs, errors, starts, strict=True)]
     span_s = max(int(t[-1]) - start for t, start in zip(times, starts, strict=True)) / SECOND_NS
-    step_s = min(usual_step_ns(run.track.time_ns) for run in scene.runs) / SECOND_NS or 1
+    step_s = scene.step_s or 1
     unit, unit_s = unit_of(span_s, scene.log_time)
 
     clipped = False
@@ -104,7 +103,7 @@ def _starts(times: list[Ints]) -> tuple[list[int], str]:
 def _series(run: Run, errors: Floats, start_ns: int) -> _Series:
     track = run.track
     bounds = np.full_like(errors, np.nan) if track.bounds_m is None else track.bounds_m
-    radii = marks.Z_95 * sigmas(covariance_enu(track))
+    radii = marks.radii_95(track)
     elapsed_s = (track.time_ns - start_ns) / SECOND_NS
     return _Series(run, *marks.broken(track.time_ns, elapsed_s, errors, radii, bounds))
 
@@ -192,8 +191,4 @@ def _mark_convergence(axes: Sequence[Axes], series: _Series, scene: Scene, unit_
     return marks.key(text, color=series.run.colour, linestyle=":")
 
 
-def _lay_out(figure: FigureBase, _: Scene) -> Sequence[Axes]:
-    return list(figure.subplots(3, sharex=True))
-
-
-KIND = Kind(draw, _lay_out, lambda _: 6.2, panels=3, overlays=True)
+KIND = Kind(draw, stacked(3), lambda _: 6.2, panels=3, overlays=True)

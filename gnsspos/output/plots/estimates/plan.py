@@ -1,20 +1,12 @@
 """What the two views from above share."""
 
-from collections.abc import Sequence
-
 from matplotlib.axes import Axes
-from matplotlib.figure import FigureBase
 
 from gnsspos.output.plots import marks
-from gnsspos.output.plots.scene import Key, Scene
+from gnsspos.output.plots.scene import Key
 from gnsspos.output.plots.style import INK
 
 HEIGHT_IN = 6.4
-
-
-def lay_out(figure: FigureBase, _: Scene) -> Sequence[Axes]:
-    """One panel."""
-    return [figure.add_subplot()]
 
 
 def equal_axes(panel: Axes, quantity: str = "") -> None:

@@ -9,18 +9,18 @@ from matplotlib.axes import Axes
 
 from gnsspos.arrays import Floats, Ints
 from gnsspos.geodesy.timescales import SECOND_NS
-from gnsspos.output.columns import ENU, covariance_enu, sigmas
+from gnsspos.output.columns import ENU
 from gnsspos.output.geometry import travels
 from gnsspos.output.plots import marks
 from gnsspos.output.plots.estimates import trust
 from gnsspos.output.plots.estimates.elapsed import elapsed_axis, settled_at, unit_of
 from gnsspos.output.plots.labels import reference_name
 from gnsspos.output.plots.scene import Caption, Key, Run, Scene
-from gnsspos.output.plots.style import GREY
 from gnsspos.output.quality import solved
 from gnsspos.output.reference_errors import usual_step_ns
 from gnsspos.output.text import duration
 from gnsspos.tables.results import Reference
+from gnsspos.tables.slicing import restart_firsts
 
 _LINE_STYLES = {50: ":", 68: "--", 95: "-"}
 
@@ -39,7 +39,7 @@ def count(run: Run) -> int:
     result = run.result
     if run.foreign or not result.options.restart or (travels(result) and not result.reference):
         return 0
-    return len(np.unique(_intervals(run)[solved(result.track)]))
+    return len(np.unique(_firsts(run)[solved(result.track)]))
 
 
 def draw(axes: Sequence[Axes], scene: Scene) -> Caption:
@@ -48,7 +48,6 @@ def draw(axes: Sequence[Axes], scene: Scene) -> Caption:
     origins = references or [_mean_of_finals(run) for run in scene.runs]
     curves = [_curves(run, origin) for run, origin in zip(scene.runs, origins, strict=True)]
     span_s = max(float(each.elapsed_s[-1]) for each in curves)
-    step_s = min(usual_step_ns(run.track.time_ns) for run in scene.runs) / SECOND_NS
     unit, unit_s = unit_of(span_s, scene.log_time)
     for axis, panel in enumerate(axes):
         for each in curves:
@@ -57,12 +56,12 @@ def draw(axes: Sequence[Axes], scene: Scene) -> Caption:
             for share, style in _LINE_STYLES.items():
                 y = each.error_m[share][:, axis]
                 marks.line(panel, x, y, color=each.run.colour, linestyle=style, gid=f"{share}%")
-        elapsed_axis(panel, span_s, step_s, scene.log_time)
+        elapsed_axis(panel, span_s, scene.step_s, scene.log_time)
         panel.set_ylim(0, max(_top(each, axis, scene.log_time) for each in curves) or 1)
         panel.set_ylabel(f"|{ENU[axis].capitalize()}{' error' if references else ''}| (m)")
     axes[-1].set_xlabel("GPS time since the restart" + ("" if scene.log_time else f" ({unit})"))
 
-    colour = scene.runs[0].colour if len(scene.runs) == 1 else GREY
+    colour = scene.colour
     keys = [marks.key(run.label, color=run.colour) for run in scene.runs if run.label]
     keys += [
         marks.key(f"{n}% of restarts", color=colour, linestyle=s) for n, s in _LINE_STYLES.items()
@@ -75,24 +74,23 @@ def draw(axes: Sequence[Axes], scene: Scene) -> Caption:
     return Caption(f"{scene.subject}: {counts} restarts against {origin}", keys)
 
 
-def _intervals(run: Run) -> Ints:
-    return run.track.time_ns // round((run.result.options.restart or 1) * SECOND_NS)
+def _firsts(run: Run) -> Ints:
+    return restart_firsts(run.track.time_ns, run.result.options.restart)
 
 
 def _mean_of_finals(run: Run) -> Reference:
     known = solved(run.track)
-    last = np.append(np.diff(_intervals(run)[known]) > 0, True)
+    last = np.append(np.diff(_firsts(run)[known]) > 0, True)
     return Reference("", run.track.ecef_m[known][last].mean(axis=0))
 
 
 def _curves(run: Run, origin: Reference) -> _Curves:
     track, errors = run.track, run.errors(origin)
-    _, first, which = np.unique(_intervals(run), return_index=True, return_inverse=True)
     step_ns = usual_step_ns(track.time_ns)
     known = np.isfinite(errors).all(axis=1)
-    slot = np.rint((track.time_ns - track.time_ns[first][which]) / step_ns).astype(int)[known]
+    slot = np.rint((track.time_ns - track.time_ns[_firsts(run)]) / step_ns).astype(int)[known]
     sizes = np.column_stack([abs(errors), np.linalg.norm(errors, axis=1)])[known]
-    stated = marks.Z_95 * sigmas(covariance_enu(track))[known]
+    stated = marks.radii_95(track)[known]
     return _Curves(
         run,
         np.unique(slot) * step_ns / SECOND_NS,

@@ -12,8 +12,8 @@ from gnsspos.output.geometry import error_ellipse
 from gnsspos.output.plots import marks
 from gnsspos.output.plots.estimates import plan, trust
 from gnsspos.output.plots.labels import reference_name, truth_name
-from gnsspos.output.plots.scene import Caption, Key, Kind, Run, Scene
-from gnsspos.output.plots.style import GREY, INK
+from gnsspos.output.plots.scene import Caption, Key, Kind, Run, Scene, stacked
+from gnsspos.output.plots.style import INK
 from gnsspos.tables.results import Reference
 
 _SCALE_95 = np.sqrt(-2 * np.log(0.05))  # of a two-dimensional normal law
@@ -31,7 +31,7 @@ def draw(axes: Sequence[Axes], scene: Scene) -> Caption:
     ]
     plan.equal_axes(panel, " error" if references else "")
 
-    colour = GREY if several else first.colour
+    colour = scene.colour
     final = f"final estimate of {first.label}" if several else "final estimate"
     drawn = {line.get_gid() for line in panel.lines}
     keys = [marks.key(run.label or "epochs", color=run.colour, marker=".") for run in scene.runs]
@@ -74,4 +74,4 @@ def _ellipse(panel: Axes, centre: Floats, covariance: Floats, **style: Any) -> N
     panel.plot(east, north, linewidth=1.5, zorder=2.6, **style)
 
 
-KIND = Kind(draw, plan.lay_out, lambda _: plan.HEIGHT_IN, panels=1, overlays=True)
+KIND = Kind(draw, stacked(1), lambda _: plan.HEIGHT_IN, panels=1, overlays=True)

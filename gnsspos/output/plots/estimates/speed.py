@@ -5,18 +5,16 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import FigureBase
 
 from gnsspos.arrays import Floats, Ints
 from gnsspos.geodesy.frames import geodetic, local_axes_at
 from gnsspos.geodesy.geoid import geoid_height
 from gnsspos.geodesy.timescales import SECOND_NS
-from gnsspos.output.columns import covariance_enu, sigmas
 from gnsspos.output.plots import marks
 from gnsspos.output.plots.estimates import trust
-from gnsspos.output.plots.scene import Caption, Key, Kind, Run, Scene
-from gnsspos.output.plots.style import GREY, INK, time_axis
-from gnsspos.output.reference_errors import gap_ns
+from gnsspos.output.plots.scene import Caption, Key, Kind, Run, Scene, stacked
+from gnsspos.output.plots.style import INK, time_axis
+from gnsspos.output.reference_errors import gaps
 
 _KMH = 3.6  # in 1 m/s
 
@@ -24,14 +22,14 @@ _KMH = 3.6  # in 1 m/s
 def draw(axes: Sequence[Axes], scene: Scene) -> Caption:
     """The axes are speed and altitude."""
     keys = [_draw_run(axes, run) for run in scene.runs]
-    keys.append(marks.band_key("stated 95% band", scene.runs[0].colour if len(keys) == 1 else GREY))
+    keys.append(marks.band_key("stated 95% band", scene.colour))
     reference = scene.runs[0].result.reference
     if reference and reference.time_ns is not None:
         style: dict[str, Any] = {"color": INK, "linewidth": 0.7}
         _draw_path(axes, reference.time_ns, reference.ecef_m, None, gid="reference", **style)
         keys.append(marks.key("truth", **style))
     for panel in axes:
-        time_axis(panel, np.concatenate([run.track.time_ns[[0, -1]] for run in scene.runs]))
+        time_axis(panel, scene.ends_ns)
     axes[0].set(xlabel="", ylabel="Speed (m/s)", ylim=(0, None))
     marks.second_scale(axes[0], "Speed (km/h)", 1 / _KMH)
     axes[1].set_ylabel("Above sea level, EGM96 (m)")
@@ -43,7 +41,7 @@ def _draw_run(axes: Sequence[Axes], run: Run) -> Key:
     track = run.track
     style: dict[str, Any] = {"color": run.colour, "linewidth": 0.9, "gid": "estimate"}
     altitude = _draw_path(axes, track.time_ns, track.ecef_m, track.velocity_mps, **style)
-    radius = marks.Z_95 * sigmas(covariance_enu(track))[:, 2]
+    radius = marks.radii_95(track)[:, 2]
     series = marks.broken(track.time_ns, marks.days(track.time_ns), altitude, radius)
     marks.fitted_band(axes[1], *series, color=run.colour, gid="band")
     differenced = " (speed from its positions)" if track.velocity_mps is None else ""
@@ -59,21 +57,16 @@ def _draw_path(
     latitude, longitude, height = geodetic(ecef_m)
     altitude = height - geoid_height(latitude, longitude)
     for panel, values in zip(axes, (np.hypot(east, north), altitude), strict=True):
-        marks.line(panel, *marks.broken(time_ns, marks.days(time_ns), values), **style)
+        marks.line_in_time(panel, time_ns, values, **style)
     return altitude
 
 
 def _differenced(time_ns: Ints, ecef_m: Floats) -> Floats:
     """Central differences, and none beside a gap."""
-    steps = np.diff(time_ns)
-    rates = np.diff(ecef_m, axis=0) / (steps / SECOND_NS)[:, None]
-    rates[steps > gap_ns(time_ns)] = np.nan
+    rates = np.diff(ecef_m, axis=0) / (np.diff(time_ns) / SECOND_NS)[:, None]
+    rates[gaps(time_ns)] = np.nan
     rates = np.pad(rates, ((1, 1), (0, 0)), constant_values=np.nan)
     return np.asarray((rates[1:] + rates[:-1]) / 2)
 
 
-def _lay_out(figure: FigureBase, _: Scene) -> Sequence[Axes]:
-    return list(figure.subplots(2, sharex=True))
-
-
-KIND = Kind(draw, _lay_out, lambda _: 5.2, panels=2, overlays=True)
+KIND = Kind(draw, stacked(2), lambda _: 5.2, panels=2, overlays=True)

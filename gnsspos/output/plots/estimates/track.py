@@ -14,7 +14,7 @@ from gnsspos.output.columns import covariance_enu, sigmas
 from gnsspos.output.plots import marks
 from gnsspos.output.plots.estimates import plan, trust
 from gnsspos.output.plots.labels import truth_name
-from gnsspos.output.plots.scene import Caption, Key, Kind, Run, Scene
+from gnsspos.output.plots.scene import Caption, Key, Kind, Run, Scene, stacked
 from gnsspos.output.plots.style import INK, PALE
 from gnsspos.output.quality import solved
 from gnsspos.output.reference_errors import offsets_enu
@@ -79,4 +79,4 @@ def _draw_reference(panel: Axes, reference: Reference, origin: Floats) -> Key:
     return marks.key("truth", color=INK, linewidth=0.7)
 
 
-KIND = Kind(draw, plan.lay_out, lambda _: plan.HEIGHT_IN, panels=1, overlays=True)
+KIND = Kind(draw, stacked(1), lambda _: plan.HEIGHT_IN, panels=1, overlays=True)

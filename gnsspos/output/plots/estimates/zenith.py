@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from gnsspos.errors import GnssposError
 from gnsspos.output.geometry import travels
 from gnsspos.output.plots import marks
-from gnsspos.output.plots.estimates import plan, trust
-from gnsspos.output.plots.scene import Caption, Key, Kind, Run, Scene
+from gnsspos.output.plots.estimates import trust
+from gnsspos.output.plots.scene import Caption, Key, Kind, Run, Scene, stacked
 from gnsspos.output.plots.style import GREY, time_axis
 
 _MODEL: dict[str, Any] = {"color": GREY, "linestyle": "--", "linewidth": 0.9}
@@ -20,14 +20,13 @@ def draw(axes: Sequence[Axes], scene: Scene) -> Caption:
     """Dry and wet together."""
     panel, first = axes[0], scene.runs[0]
     keys = [_draw_run(panel, run) for run in scene.runs]
-    keys.append(marks.band_key("stated 95% band", first.colour if len(keys) == 1 else GREY))
+    keys.append(marks.band_key("stated 95% band", scene.colour))
     if (model := first.result.rows.zenith_delay_m) is not None:
-        time_ns = first.track.time_ns
         if not travels(first.result):  # it follows each epoch's rough height, which is noise here
             model = np.full(len(model), np.nanmedian(model))
-        marks.line(panel, *marks.broken(time_ns, marks.days(time_ns), model), gid="model", **_MODEL)
+        marks.line_in_time(panel, first.track.time_ns, model, gid="model", **_MODEL)
         keys.append(marks.key("model, with no weather data", **_MODEL))
-    time_axis(panel, np.concatenate([run.track.time_ns[[0, -1]] for run in scene.runs]))
+    time_axis(panel, scene.ends_ns)
     panel.set_ylabel("Zenith delay (m)")
     keys += trust.along_time(axes, scene.runs)
     return Caption(f"{scene.subject}: the troposphere's total zenith delay", keys)
@@ -47,4 +46,4 @@ def _draw_run(panel: Axes, run: Run) -> Key:
     return marks.key(run.label or "estimate", color=run.colour)
 
 
-KIND = Kind(draw, plan.lay_out, lambda _: 3.8, panels=1, overlays=True)
+KIND = Kind(draw, stacked(1), lambda _: 3.8, panels=1, overlays=True)

@@ -56,7 +56,14 @@ def counts(panel: Axes, rows: Rows, groups: Sequence[tuple[Bools, str]], label: 
     """For the panel beneath: how many of each group's rows each epoch has, in its colour."""
     for chosen, colour in groups:
         count = np.bincount(rows.epoch[chosen], minlength=len(rows.time_ns)).astype(float)
-        x, y = marks.broken(rows.time_ns, marks.days(rows.time_ns), count)
-        marks.line(panel, x, y, color=colour, linewidth=0.9, drawstyle="steps-mid", gid="count")
+        marks.line_in_time(
+            panel,
+            rows.time_ns,
+            count,
+            color=colour,
+            linewidth=0.9,
+            drawstyle="steps-mid",
+            gid="count",
+        )
     panel.set(ylim=(0, None), ylabel=label)
     panel.yaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))

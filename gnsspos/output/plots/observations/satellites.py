@@ -61,8 +61,9 @@ def _draw_counts(panel: Axes, result: Result, systems: list[int]) -> None:
 def _draw_dop(panel: Axes, result: Result) -> None:
     track = result.track
     for name, dop, colour in (("PDOP", track.pdop, INK), ("HDOP", horizontal_dop(result), GREY)):
-        x, y = marks.broken(track.time_ns, marks.days(track.time_ns), dop)
-        marks.line(panel, x, y, color=colour, linewidth=0.9, label=name, gid=name)
+        marks.line_in_time(
+            panel, track.time_ns, dop, color=colour, linewidth=0.9, label=name, gid=name
+        )
     if np.any(track.pdop[np.isfinite(track.pdop)] > _LOG_DOP):
         panel.set_yscale("log")
         panel.yaxis.set_major_formatter("{x:g}")

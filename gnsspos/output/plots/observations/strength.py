@@ -71,8 +71,7 @@ def _draw_median_by_epoch(panel: Axes, rows: Rows, known: Bools) -> None:
     epoch, strength = rows.epoch[known], rows.strength_dbhz[known, 0]
     median = np.full(len(rows.time_ns), np.nan)
     median[np.unique(epoch)] = marks.percentiles(epoch, strength[:, None], 50)[:, 0]
-    x, y = marks.broken(rows.time_ns, marks.days(rows.time_ns), median)
-    marks.line(panel, x, y, color=INK, linewidth=0.7, gid="first")
+    marks.line_in_time(panel, rows.time_ns, median, color=INK, linewidth=0.7, gid="first")
 
 
 def _draw_medians(panel: Axes, elevation_deg: Floats, strengths: Floats) -> list[Key]:
