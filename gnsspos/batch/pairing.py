@@ -7,7 +7,8 @@ from functools import lru_cache
 from pathlib import PurePath
 from statistics import median_low
 
-from gnsspos.batch.survey import HOUR_NS, SUPPORT, UNDATED_LOG, Entry, unpacked
+from gnsspos.batch.survey import SUPPORT, UNDATED_LOG, Entry, unpacked
+from gnsspos.fetch.needs import HOUR_NS
 
 _INTERPOLATED = ("orbits", "clocks")
 _MARGIN_NS = 2 * HOUR_NS  # more than half of an orbit interpolation's window

@@ -12,7 +12,6 @@ import numpy as np
 from gnsspos.arrays import Ints
 from gnsspos.batch.files import Source
 from gnsspos.errors import GnssposError
-from gnsspos.fetch.needs import HOUR_NS as HOUR_NS
 from gnsspos.fetch.needs import cells, served
 from gnsspos.geodesy.satellites import GPS, SATELLITE_IDS
 from gnsspos.geodesy.timescales import from_datetime64

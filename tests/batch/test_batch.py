@@ -17,8 +17,9 @@ from gnsspos.batch.files import Source
 from gnsspos.batch.order import Order
 from gnsspos.batch.pairing import Library
 from gnsspos.batch.run import run
-from gnsspos.batch.survey import HOUR_NS, LOG, SUPPORT, Entry, survey
+from gnsspos.batch.survey import LOG, SUPPORT, Entry, survey
 from gnsspos.errors import GnssposError
+from gnsspos.fetch.needs import HOUR_NS
 
 
 @pytest.fixture(autouse=True)

@@ -50,6 +50,6 @@ def stretches(track: Track) -> Ints:
     return np.cumsum(np.append(False, gaps(track.time_ns) | ~solved(track)[:-1]))
 
 
-def fixed(value: float, decimals: int, missing: str = "") -> str:
-    """A number, or what the format puts for none."""
-    return f"{value:z.{decimals}f}" if math.isfinite(value) else missing
+def fixed(value: float, decimals: int) -> str:
+    """A number, or an empty field for none."""
+    return f"{value:z.{decimals}f}" if math.isfinite(value) else ""

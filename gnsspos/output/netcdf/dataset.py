@@ -17,7 +17,6 @@ from gnsspos.output.columns import epoch_columns
 from gnsspos.output.netcdf import layout
 from gnsspos.output.netcdf.fields import flatten
 from gnsspos.output.netcdf.layout import Variable
-from gnsspos.output.netcdf.loading import read
 from gnsspos.output.netcdf.seal import seal
 from gnsspos.output.text import site_name
 from gnsspos.tables.results import Result
@@ -26,7 +25,6 @@ from gnsspos.version import __version__
 if TYPE_CHECKING:
     import xarray
 
-__all__ = ["read", "to_dataset", "write"]
 
 _CHUNK_ROWS = 65_536
 _SAMPLE_ROWS = 4096

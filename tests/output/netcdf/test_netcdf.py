@@ -10,7 +10,8 @@ from made_results import HOSTILE, POINT, made_result, moving_result, phase_resul
 
 from gnsspos.errors import GnssposError
 from gnsspos.options import Options
-from gnsspos.output.netcdf.dataset import read, to_dataset, write
+from gnsspos.output.netcdf.dataset import to_dataset, write
+from gnsspos.output.netcdf.loading import read
 from gnsspos.tables.observations import Station
 
 

@@ -18,7 +18,7 @@ from gnsspos.cli.reporting import deliver
 from gnsspos.errors import GnssposError
 from gnsspos.options import Options
 from gnsspos.output.files import SUFFIXES, save, save_all
-from gnsspos.output.netcdf.dataset import read
+from gnsspos.output.netcdf.loading import read
 from gnsspos.output.plots import style
 from gnsspos.output.reports import solution as report
 from gnsspos.output.reports.command_line import solve_command
