@@ -9,6 +9,7 @@ from gnsspos.geodesy.timescales import SECOND_NS, iso
 from gnsspos.tables.results import Result
 
 _LOG_KINDS = ("observation", "ubx", "rtcm3", "android")
+_ARCHIVE_SUFFIX = r"(\.(?:zip|tar|tgz|tbz|txz|tzst)[.\w]*)"
 
 
 def printable(text: str) -> str:
@@ -36,7 +37,7 @@ def aligned(table: Sequence[Sequence[str]]) -> list[str]:
 
 def log_names(result: Result) -> list[str]:
     """The input files. An archive is named once, and not by its members (`day.zip:site.obs`)."""
-    names = (re.sub(r"(?i)(\.zip[.\w]*):.*", r"\1", file.name) for file in result.inputs)
+    names = (re.sub(f"(?i){_ARCHIVE_SUFFIX}:.*", r"\1", file.name) for file in result.inputs)
     return list(dict.fromkeys(names))
 
 

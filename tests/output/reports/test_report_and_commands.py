@@ -1,6 +1,7 @@
 import shlex
 import subprocess
 import sys
+import tarfile
 from dataclasses import replace
 from html.parser import HTMLParser
 from pathlib import Path
@@ -160,6 +161,17 @@ def test_the_command_names_an_archive_once():
     inputs = tuple(InputFile(f"my day.zip:site.{end}", end, "ab") for end in ("obs", "nav"))
     command = solve_command(made_result(inputs=inputs, options=Options()))
     assert command == "gnsspos solve 'my day.zip'"
+
+
+@pytest.mark.parametrize(
+    ("name", "mode"), [("a.tar", "w"), ("a.tar.gz", "w:gz"), ("a.tgz", "w:gz")]
+)
+def test_the_command_names_a_tar_archive_and_not_its_members(name, mode):
+    with tarfile.open(name, mode) as archive:
+        for log in LOGS:
+            archive.add(log, Path(log).name)
+    run("solve", name, "--errors", "white", "-o", "packed.nc")
+    assert solve_command(read("packed.nc")) == f"gnsspos solve {name} --errors white"
 
 
 def test_plot_passes_its_options_on(monkeypatch):
