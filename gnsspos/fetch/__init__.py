@@ -56,7 +56,10 @@ def _has_orbits(inputs: Inputs, needs: Needs) -> bool:
 
 
 def _has_records(inputs: Inputs, needs: Needs) -> bool:
-    return bool(np.isin(needs.cells, served(inputs.ephemerides)).any())
+    """Whether any can solve the log. CNAV records can, though legacy ones are still fetched."""
+    given = inputs.ephemerides
+    tables = given, replace(given, kepler=given.cnav)
+    return any(np.isin(needs.cells, served(table)).any() for table in tables)
 
 
 def _joined(given: Inputs, fetched: Inputs) -> Inputs:

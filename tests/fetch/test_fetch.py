@@ -5,6 +5,7 @@ import json
 import os
 import time
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -16,9 +17,12 @@ from shared_data import ROOT, case, shared
 
 import gnsspos
 from gnsspos.cli import main
-from gnsspos.fetch import archives, cache, choice, download
+from gnsspos.fetch import archives, cache, choice, complete, download
 from gnsspos.fetch.cache import Cache
 from gnsspos.fetch.choice import Choice
+from gnsspos.options import Options
+from gnsspos.readers import Request, read
+from gnsspos.tables.ephemerides import CNAV, Ephemerides
 
 DAY = date(2024, 5, 3)
 BEST, SECOND = "BRDC00IGS_R_20241240000_01D_MN.rnx.gz", "brdc1240.24n.gz"
@@ -131,6 +135,17 @@ def test_with_no_connection_the_error_says_so(mirror):
     mirror.stop()
     with pytest.raises(gnsspos.GnssposError, match=r"127\.0\.0\.1:\d+: there is no connection"):
         solve()
+
+
+def test_cnav_records_alone_are_navigation_data_to_go_on_with():
+    given = read(["site.obs", "site.nav"], Request())
+    legacy = given.ephemerides.kepler
+    cnav = np.zeros(len(legacy), CNAV)
+    cnav["satellite"], cnav["toe_ns"] = legacy["satellite"], legacy["toe_ns"]
+    given = replace(given, ephemerides=Ephemerides(cnav=cnav))
+    inputs, _ = complete(given, Options(fetch="broadcast"), Request())
+    assert inputs.ephemerides is given.ephemerides
+    assert inputs.warnings[0].startswith(f"--fetch found no navigation data for {DAY}")
 
 
 def test_what_an_archive_lacks_of_an_old_day_is_not_asked_for_again(mirror):
