@@ -8,8 +8,8 @@ from gnsspos.readers.receivers.frames import Frames, size_of
 from gnsspos.readers.request import Parsed, Request
 
 _FEWEST_FRAMES = 3  # a checksum of 16 bits does hold by chance, about once in some gigabytes
-_UBX_MEASUREMENTS = (b"\x02\x15", b"\x02\x10")
-_SBF_MEASUREMENTS = (4027, 4109)
+_UBX_MEASUREMENTS = (frames.UBX_RAWX, frames.UBX_RAW)
+_SBF_MEASUREMENTS = (frames.SBF_MEAS_EPOCH, frames.SBF_MEAS3_RANGES)
 
 
 def read(data: bytes, name: str, request: Request) -> Parsed:

@@ -12,6 +12,10 @@ from gnsspos.arrays import Ints, Records
 
 CRC24Q = anycrc.CRC(width=24, poly=0x864CFB, init=0, refin=False, refout=False, xorout=0)
 
+# The messages that hold measurements, which also decide whose log a mixed stream is.
+UBX_RAWX, UBX_RAW = b"\x02\x15", b"\x02\x10"
+SBF_MEAS_EPOCH, SBF_MEAS3_RANGES = 4027, 4109
+
 _SYNC = re.compile(rb"\xb5\x62|\xd3[\x00-\x03]|\$@")
 _NOT_TEXT = re.compile(rb"[^\x20-\x7e\r\n\t]")
 _CHUNK_LINE = re.compile(rb"(?:\A|\r\n)([0-9A-Fa-f]{1,6})\r\n")
@@ -53,6 +57,13 @@ class Frames:
 def size_of(spans: Spans) -> int:
     """The bytes in some spans."""
     return sum(end - start for start, end in spans)
+
+
+def skipped_warnings(name: str, offsets: list[int], what: str) -> list[str]:
+    """A warning if any whole frames, at these offsets, could not be used."""
+    if not offsets:
+        return []
+    return [f"{name}: skipped {len(offsets)} {what}, the first at byte {min(offsets)}."]
 
 
 def records_at(data: bytes, offset: Ints, kind: np.dtype[np.void]) -> Records:

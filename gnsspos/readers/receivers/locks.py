@@ -21,7 +21,13 @@ class Locks(NamedTuple):
     """A change in this is a step in the phase."""
 
 
-def phase_flags(signals: Signals, locks: Locks) -> Floats:
+def counted_times_s(count: Floats, full: int, per_second: int) -> tuple[Floats, Floats]:
+    """The least and most lock times, by a counter that stops at `full`."""
+    most = np.where(count < full, count + 1, np.inf)
+    return np.minimum(count, full) / per_second, most / per_second
+
+
+def with_flags(signals: Signals, locks: Locks) -> Signals:
     """Lock was lost if its time fell, or if it cannot reach back to the phase before."""
     now, before = successive_phases(signals)
     least_s, held_s = locks.least_s[now], locks.least_s[before]
@@ -31,7 +37,8 @@ def phase_flags(signals: Signals, locks: Locks) -> Floats:
     lost[now] |= least_s < held_s
     if locks.polarity is not None:
         lost[now] |= locks.polarity[now] != locks.polarity[before]
-    return np.asarray(LOST_LOCK * lost + HALF_CYCLE * locks.half_cycle, np.float32)
+    flags = np.asarray(LOST_LOCK * lost + HALF_CYCLE * locks.half_cycle, np.float32)
+    return Signals(signals.time_ns, signals.satellite, signals.code, {**signals.values, "F": flags})
 
 
 def successive_phases(signals: Signals) -> tuple[Ints, Ints]:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from gnsspos.arrays import Floats, Ints
 from gnsspos.geodesy.constants import SPEED_OF_LIGHT
@@ -74,9 +74,17 @@ def wavelengths_m(satellite: Ints, code: NDArray[np.bytes_], channels: Mapping[i
     channel = np.where(system_of(np.arange(SATELLITE_IDS)) == GLONASS, np.nan, 0.0)
     channel[list(channels)] = list(channels.values())
     band = code.astype("S1").view(np.uint8) - ord("0")
-    system = system_of(satellite)
-    system = np.where((system == SBAS) | (system == NAVIC), GPS, system)  # they share L1 and L5
-    return SPEED_OF_LIGHT / frequency_hz(system, band, channel[satellite])
+    return SPEED_OF_LIGHT / carrier_hz(system_of(satellite), band, channel[satellite])
+
+
+def carrier_hz(system: ArrayLike, band: ArrayLike, channel: ArrayLike = 0) -> Floats:
+    """As `frequency_hz`, and for SBAS and NavIC too, which share GPS's L1 and L5."""
+    return frequency_hz(np.where(np.isin(system, (SBAS, NAVIC)), GPS, system), band, channel)
+
+
+def unidentified_warnings(name: str, count: int) -> list[str]:
+    """A warning if any measurements were of an unknown satellite or signal."""
+    return [f"{name}: skipped {count} measurement(s) of unidentified signals."] if count else []
 
 
 def channel_warnings(name: str, satellite: Ints, channels: Mapping[int, int]) -> list[str]:

@@ -10,7 +10,6 @@ from gnsspos.arrays import Bools, Floats, Ints, Records
 from gnsspos.errors import GnssposError
 from gnsspos.geodesy.constants import SPEED_OF_LIGHT
 from gnsspos.geodesy.satellites import BEIDOU, GALILEO, GLONASS, GPS, NAVIC, QZSS, SBAS, system_of
-from gnsspos.geodesy.signals import frequency_hz
 from gnsspos.geodesy.timescales import (
     BEIDOU_LAG_NS,
     DAY_NS,
@@ -26,6 +25,7 @@ from gnsspos.readers.receivers.navigation.records import MOSCOW_NS
 from gnsspos.readers.receivers.signal_table import (
     END_NS,
     Signals,
+    carrier_hz,
     channel_warnings,
     epochs_from,
     tabulate,
@@ -169,8 +169,7 @@ def _identify(raw: Records) -> tuple[Ints, NDArray[np.bytes_]]:
         ours = (raw["constellation"] == constellation) & np.isin(raw["svid"], svids)
         satellite[ours] = 100 * system + raw["svid"][ours] - offset
         for place, (band, attributes) in enumerate(_BANDS[system].items()):
-            centre_hz = frequency_hz(GPS if system in (SBAS, NAVIC) else system, band)
-            in_band = np.abs(raw["carrier_hz"] - centre_hz) < _HALF_BAND_HZ
+            in_band = np.abs(raw["carrier_hz"] - carrier_hz(system, band)) < _HALF_BAND_HZ
             in_band = ours & (in_band | ((place == 0) & ~(raw["carrier_hz"] > 0)))
             code[in_band] = f"{band}{attributes[0]}"
             for attribute in attributes[1:]:
@@ -228,7 +227,7 @@ def _other_values(raw: Records, wavelength_m: Floats) -> dict[str, Floats]:
 
 def _glonass_channels(raw: Records, satellite: Ints, code: NDArray[np.bytes_]) -> dict[int, int]:
     told = (system_of(satellite) == GLONASS) & (code.astype("S1") == b"1") & (raw["carrier_hz"] > 0)
-    centre_hz, next_hz = frequency_hz(GLONASS, 1, [0, 1])
+    centre_hz, next_hz = carrier_hz(GLONASS, 1, [0, 1])
     channel = np.rint((raw["carrier_hz"][told] - centre_hz) / (next_hz - centre_hz)).astype(int)
     channels = dict(zip(satellite[told].tolist(), channel.tolist(), strict=True))
     # No more than two satellites share a channel: some phones give the centre for all.

@@ -1,14 +1,13 @@
 """From the cells of an RTCM 3 stream's measurement messages to its signals."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from gnsspos.arrays import Floats, Records
 from gnsspos.geodesy.satellites import GLONASS, system_of
-from gnsspos.readers.receivers.locks import Locks, phase_flags, successive_phases
+from gnsspos.readers.receivers.locks import Locks, successive_phases, with_flags
 from gnsspos.readers.receivers.rtcm3.cells import NO_CHANNEL
 from gnsspos.readers.receivers.rtcm3.legacy import PHASE_WRAP_CYCLES
 from gnsspos.readers.receivers.signal_table import Signals, wavelengths_m
@@ -50,11 +49,10 @@ def signals_of(cells: Records, channels: Mapping[int, int], biases: Mapping[int,
         "S": cells["cn0_dbhz"],
     }
     signals = Signals(cells["time_ns"], satellite, code, values)
-    locks = Locks(cells["least_lock_s"], cells["most_lock_s"], cells["half_cycle"])
-    flags = phase_flags(signals, locks)
     if cells["is_legacy"].any():
         values["L"] -= PHASE_WRAP_CYCLES * _wraps(signals, wavelength_m, cells)
-    return replace(signals, values=values | {"F": flags})
+    locks = Locks(cells["least_lock_s"], cells["most_lock_s"], cells["half_cycle"])
+    return with_flags(signals, locks)
 
 
 def _alignment_m(cells: Records, biases: Mapping[int, Any]) -> Floats:

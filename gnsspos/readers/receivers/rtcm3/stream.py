@@ -11,17 +11,18 @@ from gnsspos.arrays import Bools, Ints, Records
 from gnsspos.errors import GnssposError
 from gnsspos.readers.ephemeris_table import glonass_channels, merge
 from gnsspos.readers.receivers.dating import Clock, date_warnings, set_clock
-from gnsspos.readers.receivers.frames import Frames
+from gnsspos.readers.receivers.frames import Frames, skipped_warnings
 from gnsspos.readers.receivers.navigation.records import RecordBook
 from gnsspos.readers.receivers.rtcm3 import legacy, measurements, msm
 from gnsspos.readers.receivers.rtcm3 import messages as rtcm3_messages
 from gnsspos.readers.receivers.rtcm3.cells import CELL, BitReader
 from gnsspos.readers.receivers.rtcm3.messages import DATE, GLONASS_BIASES, STATION_NUMBERS
 from gnsspos.readers.receivers.rtcm3.tags import Tags, stated_times
-from gnsspos.readers.receivers.signal_table import channel_warnings, tabulate
+from gnsspos.readers.receivers.signal_table import channel_warnings, tabulate, unidentified_warnings
 from gnsspos.readers.request import Parsed, Request
 from gnsspos.tables.ephemerides import Ephemerides
 
+_FRAME_HEADER_BYTES = 3
 _EPHEMERIDES = (*rtcm3_messages.KEPLER, rtcm3_messages.GLONASS_EPHEMERIS)
 _OF_A_STATION = (*STATION_NUMBERS, GLONASS_BIASES)
 _MEASUREMENTS = (*msm.NUMBERS, *legacy.NUMBERS)
@@ -115,9 +116,7 @@ def _records(messages: dict[int, Any], clock: Clock) -> RecordBook:
 def _observations(cells: Records, messages: dict[int, Any], name: str, request: Request) -> Parsed:
     distinct = {id(m): m for m in messages.values() if m.DF002 in STATION_NUMBERS}
     station, height_m = rtcm3_messages.station(distinct.values())
-    warnings = []
-    if unknown := np.sum(cells["code"] == b""):
-        warnings.append(f"{name}: skipped {unknown} measurement(s) of unidentified signals.")
+    warnings = unidentified_warnings(name, int(np.sum(cells["code"] == b"")))
     cells = cells[(cells["code"] != b"") & np.isfinite(cells["range_m"])]
     legacy.complete_ranges(cells, request.known, station.approximate_ecef_m)
     if incomplete := int(np.isnan(cells["range_m"]).sum()):
@@ -139,16 +138,12 @@ def _observations(cells: Records, messages: dict[int, Any], name: str, request: 
 
 
 def _skipped(name: str, stream: _Stream) -> list[str]:
-    warnings = []
-    if stream.malformed:
-        warnings.append(
-            f"{name}: skipped {len(stream.malformed)} message(s) too short for their type, "
-            f"the first at byte {min(stream.malformed) - 3}."
-        )
-    if len(foreign := stream.start[stream.measured & ~stream.ours]):
+    malformed = [start - _FRAME_HEADER_BYTES for start in stream.malformed]
+    warnings = skipped_warnings(name, malformed, "message(s) too short for their type")
+    if len(foreign := stream.start[stream.measured & ~stream.ours] - _FRAME_HEADER_BYTES):
         warnings.append(
             f"{name} mixes stations. Read station {stream.station_id}, which has the most "
-            f"messages, and skipped {len(foreign)} of others, the first at byte {foreign[0] - 3}."
+            f"messages, and skipped {len(foreign)} of others, the first at byte {foreign[0]}."
         )
     if (compact := np.isin(stream.number, _COMPACT_MSM)).any():
         kinds = ", ".join(map(str, np.unique(stream.number[compact])))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gnsspos.arrays import Ints, Records
-from gnsspos.geodesy.satellites import SYSTEM_LETTERS
+from gnsspos.geodesy.satellites import SYSTEM_LETTERS, satellite_id
 from gnsspos.geodesy.timescales import WEEK_NS
 from gnsspos.readers.receivers.frames import Frames, records_at
 from gnsspos.readers.receivers.signal_table import LAST_WEEK
@@ -26,8 +26,7 @@ _SIGNALS = (_NAMED_SIGNALS + " -" * 24).split()  # to 64
 SATELLITES = np.zeros(256, np.int64)
 """By SVID; 0 if it is unknown."""
 for _first, _last, _name in _SVIDS:
-    _id = 100 * SYSTEM_LETTERS.index(_name[0]) + int(_name[1:])
-    SATELLITES[_first : _last + 1] = _id + np.arange(_last + 1 - _first)
+    SATELLITES[_first : _last + 1] = satellite_id(_name) + np.arange(_last + 1 - _first)
 SIGNAL_SYSTEMS = np.array([SYSTEM_LETTERS.find(signal[0]) for signal in _SIGNALS])
 SIGNAL_CODES = np.array([signal[1:] for signal in _SIGNALS], "S2")
 

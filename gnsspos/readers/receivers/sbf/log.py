@@ -5,16 +5,21 @@ from dataclasses import replace
 import numpy as np
 
 from gnsspos.errors import GnssposError
-from gnsspos.readers.receivers.frames import Frames
+from gnsspos.readers.receivers.frames import (
+    SBF_MEAS3_RANGES,
+    SBF_MEAS_EPOCH,
+    Frames,
+    skipped_warnings,
+)
 from gnsspos.readers.receivers.sbf import measurements, navigation
 from gnsspos.readers.receivers.sbf.blocks import Blocks
 from gnsspos.readers.receivers.sbf.measurements import Measured
-from gnsspos.readers.receivers.signal_table import tabulate
+from gnsspos.readers.receivers.signal_table import tabulate, unidentified_warnings
 from gnsspos.readers.request import Parsed, Request
 from gnsspos.readers.text import decode
 from gnsspos.tables.observations import Observations, Station
 
-_MEAS3_RANGES, _RECEIVER_SETUP = 4109, 5902
+_RECEIVER_SETUP = 5902
 _SETUP = (
     "_:2 marker:S60 _:100 receiver:S20 _:20 antenna_serial:S20 antenna:S20 up:f4 east:f4 north:f4"
 )
@@ -25,18 +30,18 @@ def read(found: Frames, name: str, request: Request) -> Parsed:
     """The observations and ephemerides of a log, either of which may be absent."""
     blocks = Blocks(found)
     measured, book = measurements.decode(blocks), navigation.records(blocks)
-    table = None
+    table, ephemerides = None, book.ephemerides()
     if len(measured.signals.time_ns):
         table = replace(tabulate(measured.signals, request), glonass_channels=measured.channels)
         table = _described(table, blocks)
     warnings = found.warnings(name) + _skipped(name, blocks, measured) + book.warnings(name)
-    if table is None and book.ephemerides() is None:
+    if table is None and ephemerides is None:
         fault = (
             f"{name} is a Septentrio log with no usable measurements or ephemerides in its "
             f"{len(found.sbf)} blocks. Log MeasEpoch and the navigation blocks."
         )
         raise GnssposError(" ".join([fault, *warnings]))
-    return Parsed("sbf", table, book.ephemerides(), warnings=tuple(warnings))
+    return Parsed("sbf", table, ephemerides, warnings=tuple(warnings))
 
 
 def _described(table: Observations, blocks: Blocks) -> Observations:
@@ -57,22 +62,14 @@ def _described(table: Observations, blocks: Blocks) -> Observations:
 
 
 def _skipped(name: str, blocks: Blocks, measured: Measured) -> list[str]:
-    warnings = []
-    if blocks.malformed:
-        warnings.append(
-            f"{name}: skipped {len(blocks.malformed)} block(s) too short for their content, "
-            f"the first at byte {min(blocks.malformed)}."
-        )
-    if measured.unknown:
-        warnings.append(
-            f"{name}: skipped {measured.unknown} measurement(s) of unidentified signals."
-        )
+    warnings = skipped_warnings(name, blocks.malformed, "block(s) too short for their content")
+    warnings += unidentified_warnings(name, measured.unknown)
     if measured.scrambled:
         warnings.append(
             f"{name}: skipped {measured.scrambled} epoch(s) that the receiver scrambled, as it "
             "does without the permission to give raw measurements."
         )
-    if _MEAS3_RANGES in blocks.number and measurements.MEAS_EPOCH not in blocks.number:
+    if SBF_MEAS3_RANGES in blocks.number and SBF_MEAS_EPOCH not in blocks.number:
         warnings.append(
             f"{name} has its measurements in Meas3 blocks, which are not read. {_CONVERT}."
         )

@@ -4,15 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gnsspos.arrays import Bools, Floats, Ints, Records
+from gnsspos.arrays import Floats, Ints, Records
 from gnsspos.geodesy.satellites import system_of
-from gnsspos.readers.receivers.frames import records_at
-from gnsspos.readers.receivers.locks import Locks, phase_flags
+from gnsspos.readers.receivers.frames import SBF_MEAS_EPOCH, records_at
+from gnsspos.readers.receivers.locks import Locks, counted_times_s, with_flags
 from gnsspos.readers.receivers.sbf import blocks as sbf
 from gnsspos.readers.receivers.sbf.blocks import Blocks, structure
 from gnsspos.readers.receivers.signal_table import Signals, wavelengths_m
 
-MEAS_EPOCH = 4027
 _EPOCH = "count:u1 first_size:u1 other_size:u1 flags:u1 _:2"
 _FIRST = structure(
     "_:1 type:u1 svid:u1 range_high:u1 range_low:u4 doppler:i4 phase_low:u2 phase_high:i1 cn0:u1 "
@@ -44,7 +43,7 @@ class Measured:
 
 def decode(blocks: Blocks) -> Measured:
     """All the measurements of a log."""
-    epochs, start = blocks.take(MEAS_EPOCH, _EPOCH)
+    epochs, start = blocks.take(SBF_MEAS_EPOCH, _EPOCH)
     is_open = epochs["flags"] & _SCRAMBLED == 0
     epochs, start = epochs[is_open], start[is_open]
     epoch, at = _first_offsets(blocks, epochs, start)
@@ -98,8 +97,8 @@ def _measured(first: Records, other: Records, parent: Ints, epochs: Records) -> 
     keep = known & is_main & np.isfinite(values["C"])
     values = {letter: column[keep] for letter, column in values.items()}
     signals = Signals(sbf.times_ns(epochs)[owner[keep]], satellite[keep], code[keep], values)
-    flags = phase_flags(signals, _locks(lock_s[keep], both["info"][keep] & _HALF_CYCLE > 0))
-    signals = replace(signals, values=values | {"F": flags})
+    times_s = counted_times_s(lock_s[keep], _LONGEST_LOCK_S, per_second=1)
+    signals = with_flags(signals, Locks(*times_s, both["info"][keep] & _HALF_CYCLE > 0))
     return Measured(signals, channels, int(np.sum(is_main & ~known)), 0)
 
 
@@ -131,8 +130,3 @@ def _joined(high: Ints, bits: int, low: Ints) -> Floats:
     sign = 1 << (bits - 1)
     top = ((high.astype(np.int64) & (2 * sign - 1)) ^ sign) - sign
     return np.where((top == -sign) & (low == 0), np.nan, top * 65536.0 + low)
-
-
-def _locks(lock_s: Floats, half_cycle: Bools) -> Locks:
-    most_s = np.where(lock_s < _LONGEST_LOCK_S, lock_s + 1, np.inf)
-    return Locks(np.minimum(lock_s, _LONGEST_LOCK_S), most_s, half_cycle)

@@ -7,19 +7,19 @@ import numpy as np
 
 from gnsspos.errors import GnssposError
 from gnsspos.readers.receivers.dating import Clock, date_warnings, set_clock
-from gnsspos.readers.receivers.frames import Frames
+from gnsspos.readers.receivers.frames import UBX_RAW, UBX_RAWX, Frames, skipped_warnings
 from gnsspos.readers.receivers.navigation.records import RecordBook
 from gnsspos.readers.receivers.navigation.subframes import Assembler, Subframe
-from gnsspos.readers.receivers.signal_table import epochs_from, tabulate
+from gnsspos.readers.receivers.signal_table import epochs_from, tabulate, unidentified_warnings
 from gnsspos.readers.receivers.ubx import measurements, navigation
 from gnsspos.readers.request import Parsed, Request
 from gnsspos.tables.observations import Station
 
-_RAWX, _RAW, _VERSION = b"\x02\x15", b"\x02\x10", b"\x0a\x04"
+_VERSION = b"\x0a\x04"
 _SUBFRAMES = {b"\x02\x13": navigation.from_sfrbx, b"\x02\x11": navigation.from_sfrb}
 _MEASUREMENTS = {
-    _RAWX: ("RXM-RAWX", measurements.rawx_time_ns, measurements.from_rawx),
-    _RAW: ("RXM-RAW", measurements.raw_time_ns, measurements.from_raw),
+    UBX_RAWX: ("RXM-RAWX", measurements.rawx_time_ns, measurements.from_rawx),
+    UBX_RAW: ("RXM-RAW", measurements.raw_time_ns, measurements.from_raw),
 }
 
 Payloads = dict[int, bytes]
@@ -32,11 +32,11 @@ def read(found: Frames, name: str, request: Request) -> Parsed:
     frames: dict[int, Subframe] = {}
     for start, end in found.ubx:
         kind, payload = found.data[start : start + 2], found.data[start + 4 : end]
-        if kind in (_RAWX, _RAW, _VERSION):
+        if kind in (UBX_RAWX, UBX_RAW, _VERSION):
             payloads[kind][start - 2] = payload
         elif kind in _SUBFRAMES and (frame := _SUBFRAMES[kind](payload)):
             frames[start - 2] = frame
-    if payloads[_RAWX] or payloads[_RAW]:
+    if payloads[UBX_RAWX] or payloads[UBX_RAW]:
         parsed, clock = _observations(payloads, name, request)
     elif frames:
         clock = set_clock(navigation.stated_times(frames), name, "a u-blox log", request)
@@ -44,10 +44,11 @@ def read(found: Frames, name: str, request: Request) -> Parsed:
     else:
         raise _no_measurements(found, name)
     book = _records(frames, clock)
-    if parsed.observations is None and book.ephemerides() is None:
+    ephemerides = book.ephemerides()
+    if parsed.observations is None and ephemerides is None:
         raise _no_measurements(found, name)
     warnings = (*found.warnings(name), *parsed.warnings, *book.warnings(name))
-    return replace(parsed, ephemerides=book.ephemerides(), warnings=warnings)
+    return replace(parsed, ephemerides=ephemerides, warnings=warnings)
 
 
 def _no_measurements(found: Frames, name: str) -> GnssposError:
@@ -61,7 +62,7 @@ def _no_measurements(found: Frames, name: str) -> GnssposError:
 def _observations(
     payloads: dict[bytes, Payloads], name: str, request: Request
 ) -> tuple[Parsed, Clock]:
-    kind = _RAWX if payloads[_RAWX] else _RAW
+    kind = UBX_RAWX if payloads[UBX_RAWX] else UBX_RAW
     (label, time_of, decode), messages = _MEASUREMENTS[kind], payloads[kind]
     tags = {at: tag for at, payload in messages.items() if (tag := time_of(payload))}
     clock = Clock(np.array(list(tags), np.int64), np.array(list(tags.values()), np.int64))
@@ -72,16 +73,9 @@ def _observations(
             f"{name} has {len(messages)} {label} messages, but none with both a time and "
             "a valid range. Log again with the antenna under open sky."
         )
-    warnings = []
-    if untimed := messages.keys() - tags.keys():
-        warnings.append(
-            f"{name}: skipped {len(untimed)} {label} message(s) with no valid time or a wrong "
-            f"length, the first at byte {min(untimed)}."
-        )
-    if measured.unknown:
-        warnings.append(
-            f"{name}: skipped {measured.unknown} measurement(s) of unidentified signals."
-        )
+    untimed = [at for at in messages if at not in tags]
+    what = f"{label} message(s) with no valid time or a wrong length"
+    warnings = skipped_warnings(name, untimed, what) + unidentified_warnings(name, measured.unknown)
     table = replace(
         table,
         station=Station(receiver=_receiver(payloads[_VERSION])),

@@ -5,7 +5,7 @@ pyubx2 takes about 4 s for a megabyte, so they are read as arrays. Tests compare
 
 import struct
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from gnsspos.arrays import Bools, Floats, Ints, Records
 from gnsspos.geodesy.satellites import GLONASS, system_of
 from gnsspos.geodesy.timescales import SECOND_NS, WEEK_NS
-from gnsspos.readers.receivers.locks import Locks, phase_flags
+from gnsspos.readers.receivers.locks import Locks, counted_times_s, with_flags
 from gnsspos.readers.receivers.signal_table import LAST_WEEK, Signals, wavelengths_m
 from gnsspos.readers.receivers.ubx import signals as numbering
 from gnsspos.tables.observations import HALF_CYCLE, LOST_LOCK
@@ -91,8 +91,7 @@ def from_rawx(payloads: list[bytes], tags_ns: Ints) -> Measured:
     values["U"] = 0.01 * 2.0 ** (rows["range_sigma"] & 0x0F).astype(float)
     sigma_cycles = 0.004 * np.maximum(rows["phase_sigma"] & 0x0F, 1)
     values["V"] = sigma_cycles * wavelengths_m(satellite, code, channels)
-    signals = Signals(time_ns[keep], satellite, code, values)
-    signals = replace(signals, values=values | {"F": phase_flags(signals, _locks(rows))})
+    signals = with_flags(Signals(time_ns[keep], satellite, code, values), _locks(rows))
     is_reset = [payload[12] & _CLOCK_RESET > 0 for payload in payloads]
     return Measured(signals, unknown, channels, tags_ns[np.array(is_reset, bool)])
 
@@ -148,10 +147,8 @@ def _is_geostationary(rows: Records) -> Bools:
 
 
 def _locks(rows: Records) -> Locks:
-    lock_ms, tracking = rows["lock_ms"].astype(float), rows["tracking"]
     return Locks(
-        least_s=np.minimum(lock_ms, _LONGEST_LOCK_MS) / 1000,
-        most_s=np.where(lock_ms < _LONGEST_LOCK_MS, (lock_ms + 1) / 1000, np.inf),
-        half_cycle=tracking & _HALF_CYCLE_RESOLVED == 0,
-        polarity=tracking & _HALF_CYCLE_TAKEN_OFF,
+        *counted_times_s(rows["lock_ms"].astype(float), _LONGEST_LOCK_MS, per_second=1000),
+        half_cycle=rows["tracking"] & _HALF_CYCLE_RESOLVED == 0,
+        polarity=rows["tracking"] & _HALF_CYCLE_TAKEN_OFF,
     )
