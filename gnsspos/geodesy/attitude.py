@@ -10,15 +10,15 @@ from gnsspos.geodesy.frames import cross, dot, unit
 
 
 class Turns(NamedTuple):
-    """Where a kind of satellite leaves the nominal attitude, in degrees."""
+    """Where a kind of satellite leaves the nominal attitude."""
 
-    beta: float
+    beta_deg: float
     """At noon and midnight, if the Sun is within this of the orbit's plane:"""
-    before: float
+    before_deg: float
     """from this far along the orbit before,"""
-    after: float
+    after_deg: float
     """to this far after."""
-    shadow: float = 0.0
+    shadow_radii: float = 0.0
     """And within this many of the Earth's radii of its shadow's axis."""
 
 

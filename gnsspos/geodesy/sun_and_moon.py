@@ -44,9 +44,14 @@ _MOON_PARALLAX = (
 )
 
 
+def days_since_j2000(time_ns: Ints) -> Floats:
+    """From noon on 2000-01-01, in the same time scale."""
+    return time_ns / DAY_NS - _J2000_DAYS
+
+
 def sidereal_angle(time_ns: Ints) -> Floats:
     """Greenwich mean sidereal time, in radians."""
-    days = _days(gps_to_utc(time_ns))
+    days = days_since_j2000(gps_to_utc(time_ns))
     return np.asarray(np.radians((280.46061837 + 360.98564736629 * days) % 360))
 
 
@@ -54,13 +59,13 @@ def doodson_arguments(time_ns: Ints) -> Floats:
     """The six angles of the tides, (6, n): lunar time, and the mean longitudes of the Moon, the
     Sun, the Moon's perigee, its node (negated) and the Sun's perigee."""
     start, rate = np.radians(_MEAN_LONGITUDES).T[:, :, None]
-    longitudes = start + rate * (_days(time_ns) / 36525)
+    longitudes = start + rate * (days_since_j2000(time_ns) / 36525)
     return np.vstack([sidereal_angle(time_ns) + np.pi - longitudes[0], longitudes])
 
 
 def sun_ecef(time_ns: Ints) -> Floats:
     """The Sun's position, (n, 3)."""
-    days = _days(time_ns)
+    days = days_since_j2000(time_ns)
     anomaly = np.radians(357.528 + 0.9856003 * days)
     longitude = 280.460 + 0.9856474 * days + 1.915 * np.sin(anomaly) + 0.020 * np.sin(2 * anomaly)
     distance = _ASTRONOMICAL_UNIT * (1.00014 - 0.01671 * np.cos(anomaly))
@@ -69,15 +74,11 @@ def sun_ecef(time_ns: Ints) -> Floats:
 
 def moon_ecef(time_ns: Ints) -> Floats:
     """The Moon's position, (n, 3)."""
-    centuries = _days(time_ns) / 36525
+    centuries = days_since_j2000(time_ns) / 36525
     longitude = np.radians(218.32 + 481267.881 * centuries) + _series(_MOON_LONGITUDE, centuries)
     parallax = np.radians(0.9508) + _series(_MOON_PARALLAX, centuries)
     distance = _EQUATORIAL_RADIUS / np.sin(parallax)
     return _from_ecliptic(longitude, _series(_MOON_LATITUDE, centuries), distance, time_ns)
-
-
-def _days(time_ns: Ints) -> Floats:
-    return time_ns / DAY_NS - _J2000_DAYS
 
 
 def _series(terms: tuple[tuple[float, float, float], ...], centuries: Floats) -> Floats:
@@ -86,7 +87,7 @@ def _series(terms: tuple[tuple[float, float, float], ...], centuries: Floats) ->
 
 
 def _from_ecliptic(longitude: Floats, latitude: Floats, distance: Floats, time_ns: Ints) -> Floats:
-    obliquity = np.radians(23.439 - 4e-7 * _days(time_ns))
+    obliquity = np.radians(23.439 - 4e-7 * days_since_j2000(time_ns))
     x, along = np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude)
     y = np.cos(obliquity) * along - np.sin(obliquity) * np.sin(latitude)
     z = np.sin(obliquity) * along + np.cos(obliquity) * np.sin(latitude)

@@ -5,8 +5,7 @@ from numpy.typing import NDArray
 
 from gnsspos.arrays import Floats, Ints
 from gnsspos.geodesy.frames import dot
-from gnsspos.geodesy.sun_and_moon import doodson_arguments, moon_ecef, sun_ecef
-from gnsspos.geodesy.timescales import DAY_NS
+from gnsspos.geodesy.sun_and_moon import days_since_j2000, doodson_arguments, moon_ecef, sun_ecef
 
 _RADIUS = 6_378_136.6
 _MOON_MASS, _SUN_MASS = 0.0123000371, 332_946.0482  # in Earth masses
@@ -77,7 +76,7 @@ def ocean_loading_enu(waves_m: NDArray[np.complex128], time_ns: Ints) -> Floats:
 def pole_tide_enu(latitude: Floats, longitude: Floats, pole: Floats, time_ns: Ints) -> Floats:
     """The displacement (3, n) as the pole (2, n) wobbles about its secular path of 2018
     (equation 7.26)."""
-    years = (time_ns / DAY_NS - 7300.5) / 365.25
+    years = days_since_j2000(time_ns) / 365.25
     x, y = pole / _ARCSECOND - _SECULAR_POLE[:, :1] - _SECULAR_POLE[:, 1:] * years
     along = x * np.cos(longitude) - y * np.sin(longitude)
     across = x * np.sin(longitude) + y * np.cos(longitude)

@@ -20,6 +20,7 @@ from gnsspos.errors import GnssposError
 from gnsspos.readers.notes import Notes
 from gnsspos.readers.request import CHUNK_BYTES
 
+ARCHIVE_CUT = "its archive is cut off, as after a broken download; what is whole is kept"
 _CUT = "the compressed data are cut off, as after a broken download; all that is whole is kept"
 _CODEC_ERRORS = (zlib.error, lzma.LZMAError, OSError, EOFError, ValueError)
 _ZIP_ERRORS = (*_CODEC_ERRORS, zipfile.BadZipFile, NotImplementedError, OverflowError, struct.error)
@@ -131,7 +132,7 @@ def _salvage(data: bytes, archive: str) -> Iterator[Entry]:
         if method == zipfile.ZIP_DEFLATED and not flags & 1:
             name = data[name_at : name_at + name_length].decode("cp437")
             notes, codec = Notes(member_name(archive, name)), _Inflater(-zlib.MAX_WBITS)
-            notes.add("its archive is cut off, as after a broken download; what is whole is kept")
+            notes.add(ARCHIVE_CUT)
             yield notes, 0, _drain(codec, data[at:], notes.name)
             at = len(data) - len(codec.unused_data) if codec.eof else at
 

@@ -3,11 +3,10 @@
 import tarfile
 from collections.abc import Iterable, Iterator
 
-from gnsspos.readers.archives.compression import Entry, member_name
+from gnsspos.readers.archives.compression import ARCHIVE_CUT, Entry, member_name
 from gnsspos.readers.notes import Notes
 
 _BLOCK = tarfile.BLOCKSIZE
-_CUT = "its archive is cut off, as after a broken download; what is whole is kept"
 
 
 class _Stream:
@@ -20,7 +19,7 @@ class _Stream:
             if not self._held:
                 if (chunk := next(self._chunks, None)) is None:
                     if notes:
-                        notes.add(_CUT)
+                        notes.add(ARCHIVE_CUT)
                     return
                 self._held = memoryview(chunk)
             piece, self._held = self._held[:size], self._held[size:]

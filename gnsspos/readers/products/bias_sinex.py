@@ -16,10 +16,10 @@ from gnsspos.readers.rinex.header import minute_ns
 from gnsspos.readers.text import HOLE
 from gnsspos.tables.products import BIAS, FOREVER_NS, BiasFile
 
-_TIME = r"((?:\d\d)?\d\d:\d{3}:\d{5})"
+_TIME = r"(?:\d\d)?\d\d:\d{3}:\d{5}"
 _RECORD = re.compile(
     r" (?P<kind>[OD])[SC]B  (?P<vehicle>[A-Z\d ]{4}) (?P<satellite>.{3}) (?P<station>[\w -]{9}) "
-    rf"(?P<code>[CL]\d[A-Z])  (?P<minus>C\d[A-Z]|   )  {_TIME} +{_TIME} +"
+    rf"(?P<code>[CL]\d[A-Z])  (?P<minus>C\d[A-Z]|   )  (?P<start>{_TIME}) +(?P<end>{_TIME}) +"
     r"(?P<unit>ns|cyc) +(?P<value>\S+)",
     re.ASCII,
 )
@@ -66,10 +66,11 @@ def _bias(line: str) -> _Bias | None:
     if not found:
         return None
     satellite, minus = satellite_or_none(found["satellite"]), found["minus"].strip()
-    start, end = _time_ns(found[7], 0), _time_ns(found[8], FOREVER_NS)
+    start, end = _time_ns(found["start"], 0), _time_ns(found["end"], FOREVER_NS)
     value = number(found["value"].encode("latin-1"))
     whole = abs(value) < _LARGEST_NS and "." in found["value"]
-    if satellite is None or not (whole and 0 <= start < end) or bool(minus) != (found[1] == "D"):
+    is_differential = found["kind"] == "D"
+    if satellite is None or not (whole and 0 <= start < end) or bool(minus) != is_differential:
         return None
     station, vehicle = found["station"].strip().upper(), found["vehicle"].strip()
     per_second = 1e9

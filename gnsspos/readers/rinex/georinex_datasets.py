@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gnsspos.arrays import Floats, Ints
+from gnsspos.arrays import Floats, Ints, Records
 from gnsspos.errors import GnssposError
 from gnsspos.geodesy.satellites import (
     BEIDOU,
@@ -156,7 +156,7 @@ def ephemerides(dataset: Any, notes: Notes) -> Ephemerides:
     return Ephemerides(found.kepler, found.glonass, _klobuchar(dataset, found, notes))
 
 
-def _klobuchar(dataset: Any, found: Ephemerides, notes: Notes) -> Any:
+def _klobuchar(dataset: Any, found: Ephemerides, notes: Notes) -> Records:
     times, sets = reference_times(found), []
     for name, system in KLOBUCHAR_SYSTEMS.items():
         values = dataset.attrs.get(f"ionospheric_corr_{name}")
