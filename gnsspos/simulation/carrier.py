@@ -47,7 +47,8 @@ class Carrier:
             lost_lock[anew] = True
             step[anew] += self._rng.integers(-_MOST_CYCLES, _MOST_CYCLES, (len(anew), 2))
             whole = self._ambiguity[satellite] + np.cumsum(step[own], axis=0)
-            turns = np.unwrap(np.append(self._wind_up[satellite], arrivals.wind_up[own]), period=1)
+            wind_up = np.append(self._wind_up[satellite], arrivals.wind_up_cycles[own])
+            turns = np.unwrap(wind_up, period=1)
             cycles[own] = whole + turns[1:, None]
             self._route[satellite], self._wind_up[satellite] = route[own[-1]], turns[-1]
             self._ambiguity[satellite] = whole[-1]

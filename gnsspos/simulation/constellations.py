@@ -18,7 +18,7 @@ from gnsspos.geodesy.orbits.kepler import (
     GM_GPS,
     KeplerOrbits,
 )
-from gnsspos.geodesy.satellites import BEIDOU, GLONASS, SYSTEM_LETTERS, satellite_id
+from gnsspos.geodesy.satellites import BEIDOU, GLONASS, GPS, SYSTEM_LETTERS, satellite_id, system_of
 from gnsspos.geodesy.timescales import (
     BEIDOU_LAG_NS,
     SECOND_NS,
@@ -65,15 +65,15 @@ _SERVICES = {
 
 @dataclass(frozen=True)
 class _Orbit:
-    """At `_EPOCH_NS`. Angles are degrees, and the node is a longitude."""
+    """At `_EPOCH_NS`. The node is a longitude."""
 
     name: str
     radius_m: float
     e: float
-    inclination: float
-    node: float
-    anomaly: float
-    perigee: float = 0.0
+    inclination_deg: float
+    node_deg: float
+    anomaly_deg: float
+    perigee_deg: float = 0.0
 
 
 def _walker(names: list[str], planes: int, *shape: float) -> list[_Orbit]:
@@ -119,8 +119,8 @@ def broadcast(systems: str, first_ns: int, last_ns: int) -> Ephemerides:
     """Every satellite's records for a span, sorted by satellite and then by time."""
     tables = [_records(o, first_ns, last_ns) for o in _ORBITS if o.name[0] in systems]
     records = np.concatenate(sorted(tables, key=lambda table: int(table["satellite"][0])))
-    glonass = records["satellite"] // 100 == GLONASS
-    klobuchar = np.array([(0, first_ns, _ALPHA, _BETA)], KLOBUCHAR)
+    glonass = system_of(records["satellite"]) == GLONASS
+    klobuchar = np.array([(GPS, first_ns, _ALPHA, _BETA)], KLOBUCHAR)
     return Ephemerides(records[~glonass], _state_vectors(records[glonass]), klobuchar)
 
 
@@ -158,9 +158,9 @@ def _reference_times(system: int, first_ns: int, last_ns: int) -> Ints:
 def _fill_orbit(records: Records, orbit: _Orbit, t: Floats) -> None:
     """The elements `t` seconds after the epoch, with the Earth's flattening to first order."""
     service, a = _SERVICES[orbit.name[0]], orbit.radius_m
-    tilted = orbit.name[0] == "C" and orbit.inclination < _EQUATORIAL_DEG
+    tilted = orbit.name[0] == "C" and orbit.inclination_deg < _EQUATORIAL_DEG
     inclination, node, anomaly, perigee = np.radians(
-        [orbit.inclination, orbit.node, orbit.anomaly, orbit.perigee]
+        [orbit.inclination_deg, orbit.node_deg, orbit.anomaly_deg, orbit.perigee_deg]
     )
     flattening = 0.0 if tilted else _HALF_J2_M2 / a**2
     cos, sin = np.cos(inclination), np.sin(inclination)

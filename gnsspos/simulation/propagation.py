@@ -41,8 +41,8 @@ class Arrivals:
     wet_mapping: Floats
     ionosphere_m: Floats
     """At L1, by the broadcast model."""
-    wind_up: Floats
-    """In cycles, within half a cycle of zero."""
+    wind_up_cycles: Floats
+    """Within half a cycle of zero."""
 
 
 class Sky:
@@ -94,7 +94,7 @@ class Sky:
             azimuth=angles[1],
             wet_mapping=wet_mapping,
             ionosphere_m=klobuchar_m(self._klobuchar["alpha"], self._klobuchar["beta"], sight),
-            wind_up=_wind_up((site - sent.ecef_m).T, body, axes, facing),
+            wind_up_cycles=_wind_up((site - sent.ecef_m).T, body, axes, facing),
         )
 
     def _in_view(self, time_ns: Ints, site: Floats, up: Floats) -> tuple[Ints, Ints, Floats]:

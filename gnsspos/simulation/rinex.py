@@ -16,6 +16,7 @@ from gnsspos.geodesy.timescales import (
     gps_to_utc,
     to_datetime64,
 )
+from gnsspos.readers.rinex.navigation_records import KEPLER_FIELDS
 from gnsspos.simulation.measurements import KINDS, SIGNALS, Measured
 from gnsspos.simulation.receiver import Receiver
 from gnsspos.simulation.scenario import Scenario
@@ -23,10 +24,7 @@ from gnsspos.tables.ephemerides import Ephemerides
 
 _NAMES = np.array([list(satellite_name(k).encode()) for k in range(SATELLITE_IDS)], np.uint8)
 _FIELD = 16  # F14.3, then the loss-of-lock and strength digits
-_ELEMENTS = (
-    *("af0", "af1", "af2", "issue", "crs", "delta_n", "m0", "cuc", "e", "cus", "sqrt_a", "toe"),
-    *("cic", "omega0", "cis", "i0", "crc", "omega", "omega_dot", "idot"),
-)
+_ELEMENTS = KEPLER_FIELDS[: KEPLER_FIELDS.index("sources")]  # the rest vary by system
 _INAV_SOURCES = 0b10_0000_0101  # heard on E1-B and E5b, with the clock of that pair
 _GLONASS_LEAD_S = 900
 

@@ -13,6 +13,7 @@ from gnsspos.errors import GnssposError
 from gnsspos.geodesy.timescales import timeline_key
 from gnsspos.output.atomic import PathLike, replacing
 from gnsspos.progress import progress
+from gnsspos.readers.ephemeris_table import glonass_channels
 from gnsspos.simulation import rinex, truth
 from gnsspos.simulation.constellations import broadcast
 from gnsspos.simulation.measurements import Instrument
@@ -95,7 +96,7 @@ def _write(paths: dict[str, Path], scenario: Scenario, receiver: Receiver) -> di
     """Write all but truth.json, and return its content."""
     ephemerides = broadcast(scenario.systems, *receiver.time_ns[[0, -1]].tolist())
     sky = Sky(ephemerides, turning=scenario.errors == "correlated" and scenario.motion != "static")
-    channels = dict(ephemerides.glonass[["satellite", "channel"]].tolist())
+    channels = glonass_channels(ephemerides)
     by_satellite = np.array([channels.get(satellite, 0) for satellite in sky.satellites])
     rng = np.random.default_rng([1, scenario.seed])
     instrument = Instrument(scenario, sky.satellites, by_satellite, rng)

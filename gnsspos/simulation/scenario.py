@@ -129,22 +129,26 @@ class Scenario:
     @property
     def tag_shift_ns(self) -> int:
         """The shift, to the 100 ns of a RINEX time tag."""
-        return 100 * round(self.tag_shift_s * 1e7)
+        return _rounded_ns(self.tag_shift_s)
 
     @property
     def interval_ns(self) -> int:
         """The interval, to the 100 ns of a RINEX time tag."""
-        return 100 * round(float(self.interval) * 1e7)
+        return _rounded_ns(self.interval)
 
     @property
     def epochs(self) -> int:
         """How many epochs fall before the end of the duration."""
-        return -(-100 * round(float(self.duration) * 1e7) // self.interval_ns)
+        return -(-_rounded_ns(self.duration) // self.interval_ns)
 
     def as_options(self) -> Options:
         """The settings that `solve` also has, under the same names."""
         shared = ("systems", "clock", "clock_sigma_m", "clock_tau", "clock_h0", "clock_hm2")
         return Options(**{name: getattr(self, name) for name in shared})
+
+
+def _rounded_ns(seconds: float | str) -> int:
+    return 100 * round(float(seconds) * 1e7)
 
 
 def _parse_position(value: Any) -> tuple[float, float, float]:
