@@ -138,6 +138,17 @@ def test_a_prediction_holds_the_true_clock(simulated):
     assert (np.abs(clock_m - truth[-8:]) < 3 * sd_m + 5).all()
 
 
+def test_a_reference_with_no_date_takes_the_logs(simulated, tmp_path):
+    log, dated, undated = simulated(), tmp_path / "dated.nmea", tmp_path / "undated.nmea"
+    gnsspos.solve(log.files, errors="white").save(dated)
+    undated.write_text("\n".join(line for line in dated.read_text().split() if "GGA," in line))
+    expected, found = (
+        gnsspos.compare_clocks(log.files, models="white", reference=path, **FREE).summary()
+        for path in (dated, undated)
+    )
+    assert found["baseline"]["rms_3d_m"] == expected["baseline"]["rms_3d_m"] > 0
+
+
 def test_a_log_too_short_to_fit(simulated):
     files = simulated(duration="3min").files
     assert gnsspos.solve(files, clock="auto").clock == "white"
