@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -16,6 +16,7 @@ from gnsspos.clocks.jumps import Steps, find_steps
 from gnsspos.editing.downdates import edit_white, has_white_clock
 from gnsspos.editing.resuming import check_log
 from gnsspos.errors import GnssposError
+from gnsspos.frozen import frozen
 from gnsspos.geodesy.timescales import iso
 from gnsspos.options import Options
 from gnsspos.positioning import integrity
@@ -39,7 +40,7 @@ _TAG_EPOCHS = 20
 _FAR_REFERENCE_M, _FAR_REFERENCE = 1000.0, "The reference is "
 
 
-@dataclass(frozen=True)
+@frozen
 class Log:
     """A log, linearised."""
 

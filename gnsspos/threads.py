@@ -5,7 +5,7 @@ Those free the interpreter while they run. Results never depend on which thread 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextvars import copy_context
 from queue import SimpleQueue
 from threading import Thread
@@ -16,7 +16,8 @@ _Done = TypeVar("_Done")
 
 
 class Worker:
-    """One thread, which takes its calls in order. Leaving the `with` block waits for them.
+    """One thread, which takes its calls in order. Leaving the `with` block waits for them,
+    unless the program is being stopped.
 
     `concurrent.futures` would do, but it imports `logging`, which is 1% of a short run.
     """
@@ -31,10 +32,11 @@ class Worker:
             self._thread.start()
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
         if self._thread:
             self._calls.put(None)
-            self._thread.join()
+            if kind is None or issubclass(kind, Exception):
+                self._thread.join()
 
     def begin(self, work: Callable[..., _Done], *arguments: Any) -> Callable[[], _Done]:
         """Returns a function, to be called once, that waits for the result or raises its error."""
@@ -73,3 +75,30 @@ class Worker:
         while call := self._calls.get():
             call()
             del call  # and with it the arguments
+
+
+def on_two_cores(work: Callable[[_Item], _Done], items: Sequence[_Item]) -> list[_Done]:
+    """`map`, for items that are independent. Of several errors, the first item's is raised."""
+    waiting, done = list(enumerate(items))[::-1], {}
+    errors: dict[int, Exception] = {}
+
+    def take_turns() -> None:
+        while not errors:
+            try:
+                place, item = waiting.pop()
+            except IndexError:
+                return
+            try:
+                done[place] = work(item)
+            except Exception as error:
+                errors[place] = error
+
+    with Worker(len(items) > 1) as worker:
+        worker.begin(take_turns)
+        try:
+            take_turns()
+        finally:
+            waiting.clear()
+    if errors:
+        raise errors[min(errors)]
+    return [done[place] for place in range(len(items))]

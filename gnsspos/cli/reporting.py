@@ -1,6 +1,5 @@
 """What the commands that end in a result share: their output options, and the last words."""
 
-import json
 from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
@@ -56,6 +55,8 @@ def deliver_edit(result: _Deliverable, outputs: Sequence[str], as_json: bool, qu
 def print_summary(result: _Summarised, as_json: bool, quiet: bool, aside: bool = False) -> None:
     """Print a result for a program, or for a person; `aside` if standard output is taken."""
     if as_json:
+        import json
+
         click.echo(json.dumps(result.summary(), indent=2), err=aside)
     elif not quiet:
         click.echo(result, err=aside)

@@ -5,13 +5,12 @@ compared with its neighbours' rate: whole milliseconds are known exactly and can
 and any other step restarts the clock.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from gnsspos.arrays import Bools, Floats, Ints
-from gnsspos.estimation.stacks import MAD_TO_SIGMA
+from gnsspos.estimation.order_statistics import MAD_TO_SIGMA
+from gnsspos.frozen import frozen
 from gnsspos.geodesy.constants import MILLISECOND_M, SPEED_OF_LIGHT
 from gnsspos.geodesy.timescales import SECOND_NS
 from gnsspos.tables.results import Jump, Track
@@ -25,7 +24,7 @@ TAG_JITTER_NS = 20_000
 RATE_WINDOW = 11
 
 
-@dataclass(frozen=True)
+@frozen
 class Steps:
     """A log's clock steps, as a list and for each epoch."""
 
@@ -44,7 +43,7 @@ class Steps:
 
 
 def middle(values: Floats | Ints) -> Floats:
-    """The lower median along the last axis. `np.median` would import `numpy.ma`, which is slow."""
+    """The lower median along the last axis."""
     place = (values.shape[-1] - 1) // 2
     return np.asarray(np.partition(values, place, axis=-1)[..., place], float)
 

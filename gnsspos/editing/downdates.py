@@ -1,7 +1,5 @@
 """Take observations out of a finished run, or put them back."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from gnsspos.arrays import Bools, Floats, Ints
@@ -9,6 +7,7 @@ from gnsspos.errors import GnssposError, OptionError
 from gnsspos.estimation import Estimate, NotRedundantError, delete_block, reduce_rows
 from gnsspos.estimation import update_information as add_block
 from gnsspos.estimation.stacks import Normals, Runs
+from gnsspos.frozen import frozen
 from gnsspos.geodesy.satellites import satellite_id
 from gnsspos.geodesy.single_point import Screening
 from gnsspos.geodesy.timescales import from_datetime64, iso
@@ -18,7 +17,7 @@ from gnsspos.tables.results import Result, Run, Status
 from gnsspos.tables.rows import Reason
 
 
-@dataclass(frozen=True)
+@frozen
 class Selection:
     """Which observations to edit: those that meet every condition given."""
 

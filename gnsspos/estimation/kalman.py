@@ -17,6 +17,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gnsspos.arrays import Bools, Floats, Ints
+from gnsspos.frozen import frozen
 
 # Above this ratio of prior to noise variance, an explicit inverse loses digits that `P` needs.
 _REFINE_ABOVE = 1e6
@@ -111,7 +112,7 @@ class Hindsight:
         )
 
 
-@dataclass(frozen=True)
+@frozen
 class Record:
     """What the backward pass needs of some epochs."""
 

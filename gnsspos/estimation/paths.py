@@ -6,7 +6,6 @@ in order of time, is the information filter, and the back substitution is its sm
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -14,13 +13,14 @@ import numpy as np
 from gnsspos.arrays import Floats
 from gnsspos.estimation import kernel
 from gnsspos.estimation.stacks import Normals
+from gnsspos.frozen import frozen
 
 _SIZE = 6
 _ROW, _COLUMN = np.tril_indices(_SIZE)
 _ANY_ROW, _ANY_COLUMN = np.indices((_SIZE, _SIZE)).reshape(2, -1)
 
 
-@dataclass(frozen=True)
+@frozen
 class Dynamics:
     """The steps between epochs."""
 

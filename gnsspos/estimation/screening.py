@@ -1,7 +1,5 @@
 """Find the wild observations of many small problems, each by itself."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from gnsspos.arrays import Bools, Floats, Ints
@@ -9,9 +7,10 @@ from gnsspos.estimation import kernel
 from gnsspos.estimation.kalman import Innovations
 from gnsspos.estimation.snooping import screen
 from gnsspos.estimation.stacks import SparseDesign
+from gnsspos.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class Problems:
     """Rows `y = a x + c + noise`, where the rows of one problem and `kind` share an unknown `c`."""
 

@@ -5,7 +5,6 @@ Design matrices are (rows, 3), and are quickest with their columns contiguous: s
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -13,9 +12,8 @@ import numpy as np
 from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.estimation import kernel
 from gnsspos.estimation.sequential import Estimate
+from gnsspos.frozen import frozen
 
-# Of a standard normal variable: its sigma over its median size, and the median of its square.
-MAD_TO_SIGMA, MEDIAN_OF_SQUARES = 1.4826, 0.455
 # The least determinant of a normal matrix, over that of a multiple of I with the same trace.
 _DETERMINED = 1e-9
 _TRIANGLE = [(i, j) for i in range(3) for j in range(i + 1)]
@@ -27,17 +25,13 @@ def by_columns(table: Floats, index: Ints) -> Floats:
 
 
 def sums(index: Ints, values: Floats, size: int) -> Floats:
-    """The sum of `values` for each index below `size`."""
+    """The sum of `values` for each index below `size`, and for any beyond."""
+    if kernel.in_use():
+        from gnsspos.estimation.kernel import compiled
+
+        [values] = kernel.plain(values)
+        return compiled.sums(np.ascontiguousarray(index, np.intp), values, size)
     return np.bincount(index, values, size).astype(float, copy=False)
-
-
-def medians(index: Ints, values: Floats, size: int) -> Floats:
-    """The median of `values` for each index below `size`; NaN where it has none."""
-    ranked = np.append(values[np.lexsort((values, index))], np.nan)
-    counts = np.bincount(index, minlength=size)
-    starts = np.cumsum(counts) - counts
-    middle = (ranked[starts + (counts - 1) // 2] + ranked[starts + counts // 2]) / 2
-    return np.where(counts > 0, middle, np.nan)
 
 
 class Runs:
@@ -88,7 +82,7 @@ class Runs:
         return total
 
 
-@dataclass(frozen=True)
+@frozen
 class Centred:
     """Rows `y = a x + c`, with the offset `c` of each group eliminated by its weighted mean."""
 
@@ -109,7 +103,7 @@ class Centred:
         return cls(centred[:3].T, centred[3], means[:3].T, means[3], total)
 
 
-@dataclass(frozen=True)
+@frozen
 class Normals:
     """A stack of normal equations `N x = b`: the information form, in which updates are sums."""
 
@@ -164,7 +158,7 @@ class Normals:
         return vectors.mT * root[..., None], y
 
 
-@dataclass(frozen=True)
+@frozen
 class SparseDesign:
     """A design matrix as a few full columns, and single entries in the others."""
 

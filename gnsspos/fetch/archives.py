@@ -1,7 +1,9 @@
 """Where the public archives keep each file, the best first. None of them needs a login."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import UTC, date, datetime, timedelta
+
+from gnsspos.frozen import frozen
 
 GPS_ORIGIN = date(1980, 1, 6)
 SETTLED = {"broadcast": timedelta(3), "precise": timedelta(21)}
@@ -19,7 +21,7 @@ _NGS = "https://www.ngs.noaa.gov/ANTCAL/LoadFile?file="
 _LONG, _SHORT = "_{day:%Y%j}0000_01D_", "{week:04}{day:%w}"
 
 
-@dataclass(frozen=True)
+@frozen
 class Remote:
     """A file in an archive."""
 
@@ -45,7 +47,7 @@ class Remote:
         return self.day + SETTLED["broadcast"] * (self.kind == "navigation")
 
 
-@dataclass(frozen=True)
+@frozen
 class Series:
     """One analysis centre's daily products of one kind, in one archive, for some GPS weeks."""
 

@@ -1,12 +1,12 @@
 """The days for which a log's own files lack navigation data or precise orbits."""
 
-from dataclasses import dataclass
 from datetime import date, timedelta
 
 import numpy as np
 
 from gnsspos.arrays import Ints
 from gnsspos.fetch.archives import GPS_ORIGIN
+from gnsspos.frozen import frozen
 from gnsspos.geodesy.satellites import GPS, SATELLITE_IDS, SYSTEM_LETTERS, system_of
 from gnsspos.geodesy.timescales import DAY_NS, from_datetime64
 from gnsspos.options import Options
@@ -16,7 +16,7 @@ from gnsspos.tables.observations import Observations
 HOUR_NS = DAY_NS // 24
 
 
-@dataclass(frozen=True)
+@frozen
 class Needs:
     """What a log has seen between `--start` and `--end`, in the systems selected."""
 

@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.estimation.kalman import MIN_CHECKED
+from gnsspos.estimation.order_statistics import medians
 from gnsspos.estimation.screening import Problems
 from gnsspos.estimation.sequential import Estimate
-from gnsspos.estimation.stacks import Centred, Normals, Runs, by_columns, medians, products
+from gnsspos.estimation.stacks import Centred, Normals, Runs, by_columns, products
+from gnsspos.frozen import frozen
 
 MAX_PDOP = 50.0  # beyond it, metres of range error are hundreds of metres of position
 
 
-@dataclass(frozen=True)
+@frozen
 class Snapshots:
     """Rows `y = design @ x + clock`, sorted by epoch, with a clock for each group of an epoch."""
 
@@ -77,7 +79,7 @@ class Snapshots:
         return Problems(self.runs.starts, self.design, self.kind, y, self.variance, P)
 
 
-@dataclass(frozen=True)
+@frozen
 class Fit:
     """`Snapshots` with their clocks eliminated."""
 
@@ -150,7 +152,7 @@ def pdop(design: Floats, used: Bools, runs: Runs) -> Floats:
     return np.asarray(np.sqrt(centred.estimate().P.T.trace()))
 
 
-@dataclass(frozen=True)
+@frozen
 class Screening:
     """The outcome of testing every epoch."""
 

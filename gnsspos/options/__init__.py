@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
-from difflib import get_close_matches
 from numbers import Integral, Real
 from typing import Any, TypeVar
 
@@ -120,6 +119,8 @@ class Options:
         known = [field.name for field in fields(cls)]
         for name in keywords:
             if name not in known:
+                from difflib import get_close_matches
+
                 near = get_close_matches(name, known, 1)
                 hint = f"Perhaps {near[0]!r}." if near else f"There are {', '.join(known)}."
                 raise OptionError(f"there is no option {name!r}. {hint}")

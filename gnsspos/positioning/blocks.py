@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
 
 from gnsspos.arrays import Bools, Floats, Ints
+from gnsspos.frozen import frozen
 from gnsspos.positioning import weights
 from gnsspos.positioning.measurements import Measurements
 from gnsspos.positioning.variance_factors import VarianceFactors
 from gnsspos.tables.rows import Rows
 
 
-@dataclass(frozen=True)
+@frozen
 class Stretch:
     """Some consecutive epochs, whose matrices are built together and share a set of states."""
 
@@ -45,17 +45,13 @@ class Stretch:
     @cached_property
     def constellation(self) -> Ints:
         """For each measurement."""
-        return weights.constellations(self.rows)[self.satellite]
+        return weights.constellations(self.rows).astype(np.intp).take(self.satellite)
 
     @cached_property
     def noise_group(self) -> Ints:
         """For each measurement: its place in `VarianceFactors.noise`, flattened."""
         kind = self.measurements.kind.astype(np.intp)
         return kind * len(weights.CONSTELLATIONS) + self.constellation
-
-    @cached_property
-    def wander(self) -> tuple[Floats, Floats]:
-        return weights.wander(self.rows, self.measurements.row)
 
     @cached_property
     def elevation(self) -> Floats:
@@ -79,12 +75,20 @@ class Stretch:
     def ionosphere_sigma(self) -> Floats:
         return weights.ionosphere_sigma(self.rows, self.measurements.row)
 
-    def satellites_of(self, measurements: Bools) -> Ints:
+    def of_ranges(self, coefficient: Floats) -> Own:
+        """The design in which each range sees its own state among those of `satellites`."""
+        return Own(self.measurements.ranges, self._range_satellites, coefficient)
+
+    @cached_property
+    def _range_satellites(self) -> Ints:
+        return Own.of(self.satellites, self.satellite, self.measurements.code).state
+
+    def satellites_of(self, measurements: Bools | Ints) -> Ints:
         """Sorted."""
         return np.flatnonzero(np.bincount(self.satellite[measurements]))
 
 
-@dataclass(frozen=True)
+@frozen
 class Own:
     """A design in which a measurement sees one state at most, such as its own satellite's."""
 
@@ -104,7 +108,7 @@ class Own:
         return cls(seen, place.take(key.take(seen)), coefficient.take(seen))
 
 
-@dataclass(frozen=True)
+@frozen
 class States:
     """One block's states over a stretch.
 
@@ -192,7 +196,7 @@ class ClockDynamics(Protocol):
         """Each state's variance at a start, about a mean of zero; infinite if unknown."""
 
 
-@dataclass(frozen=True)
+@frozen
 class ClockPlan:
     """A clock model as one log needs it."""
 

@@ -1,18 +1,18 @@
 """The systematic errors that `--bounds` allows for (Kutterer and Neumann's influences)."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from gnsspos.arrays import Floats, Ints
 from gnsspos.estimation.intervals import radii
+from gnsspos.estimation.order_statistics import distinct
+from gnsspos.frozen import frozen
 from gnsspos.geodesy.frames import local_axes_at
 from gnsspos.options import Options
 from gnsspos.positioning.weights import ionosphere_size
 from gnsspos.tables.rows import Reason, Rows
 
 
-@dataclass(frozen=True)
+@frozen
 class Systematics:
     """A constant bias for each satellite, then the zenith delay, then the ionosphere's scale."""
 
@@ -22,7 +22,7 @@ class Systematics:
 
     @classmethod
     def of(cls, rows: Rows, options: Options) -> "Systematics":
-        satellites = np.unique(rows.satellite[rows.reason == Reason.USED])
+        satellites = distinct(rows.satellite[rows.reason == Reason.USED])
         ranges = np.full(len(satellites), options.bound_range_m)
         limits = np.append(ranges, [options.bound_zenith_m, options.bound_ionosphere])
         return cls(rows, satellites, limits)

@@ -4,14 +4,14 @@ With each epoch's clocks eliminated, the filter's information form is a running 
 equations, so all epochs are solved at once. A test holds it equal to the recursion.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from gnsspos.arrays import Bools, Floats, Ints
+from gnsspos.estimation.order_statistics import median
 from gnsspos.estimation.sequential import Estimate
 from gnsspos.estimation.snooping import critical_value
 from gnsspos.estimation.stacks import Normals, running_sums
+from gnsspos.frozen import frozen
 from gnsspos.geodesy.single_point import MAX_PDOP, Fit, Screening, pdop, screen_epochs
 from gnsspos.options import Options
 from gnsspos.positioning.bounds import Systematics
@@ -26,7 +26,7 @@ _MOVED = 0.25  # if looking back would delete this share of the ranges, the rece
 _BOUNDS_ROWS = 100_000  # rows whose influence columns are in memory at once
 
 
-@dataclass(frozen=True)
+@frozen
 class WhiteModel:
     """A log's ranges, and which epochs each estimate draws on."""
 
@@ -142,13 +142,12 @@ def report_white(model: WhiteModel, screening: Screening, estimate: Estimate, re
 def epoch_status(solved: Bools, n_used: Ints, inconsistent: Bools) -> Ints:
     """Why each epoch has no position, or what is wrong with the one that it has."""
     few = n_used < 4
-    cases = {
-        Status.TOO_FEW_SATELLITES: ~solved & few,
-        Status.POOR_GEOMETRY: ~solved,
-        Status.INCONSISTENT: inconsistent,
-        Status.FEW_SATELLITES: few,
-    }
-    return np.select(list(cases.values()), list(cases), Status.OK).astype(np.int8)
+    status = np.full(len(few), Status.OK.value, np.int8)
+    status[few] = Status.FEW_SATELLITES.value
+    status[inconsistent] = Status.INCONSISTENT.value
+    status[~solved] = Status.POOR_GEOMETRY.value
+    status[~solved & few] = Status.TOO_FEW_SATELLITES.value
+    return status
 
 
 def _bounds(model: WhiteModel, fit: Fit, estimate: Estimate) -> Floats:
@@ -177,7 +176,7 @@ def _typical(series: Estimate, last: Ints) -> Estimate:
         fixed = np.isfinite(series.x[span, 0])
         if fixed.any():
             sizes = np.trace(series.P[span][fixed], axis1=1, axis2=2)
-            x[span] = np.median(series.x[span][fixed], axis=0)
+            x[span] = median(series.x[span][fixed])
             P[span] = series.P[span][fixed][np.argsort(sizes)[(len(sizes) - 1) // 2]]
     return Estimate(x, P)
 

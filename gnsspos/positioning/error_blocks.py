@@ -1,11 +1,12 @@
 """The errors that persist in a range, as Markov states. docs/error-model.md gives the reasons."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from gnsspos.arrays import Floats, Ints
+from gnsspos.frozen import frozen
 from gnsspos.positioning import weights
 from gnsspos.positioning.blocks import Block, Own, States, Stretch, markov, numbered, of_satellites
 from gnsspos.positioning.measurements import Kind
@@ -36,12 +37,14 @@ def orbit(stretch: Stretch) -> States:
     good, half of a small step is the new one's error; a large one says that the old error is gone.
     """
     rows, measured, satellites = stretch.rows, stretch.measurements, stretch.satellites
-    sigma = weights.orbit_sigma(rows, measured.row)
-    states = _orbits(stretch, sigma * measured.code, ORBIT_TAU)
-    changed = np.flatnonzero(rows.orbit_step_m[measured.row] * measured.code)
+    row = measured.row[measured.ranges]
+    design = stretch.of_ranges(weights.orbit_sigma(rows, row))
+    states = _orbits(stretch, design, ORBIT_TAU)
+    if not len(changed := rows.orbit_step_m[row].nonzero()[0]):
+        return states
     step = np.zeros((len(stretch.dt), len(satellites)))
-    place = stretch.epoch[changed], np.searchsorted(satellites, stretch.satellite[changed])
-    step[place] = rows.orbit_step_m[measured.row[changed]] / sigma[changed]
+    place = stretch.epoch[measured.ranges[changed]], design.state[changed]
+    step[place] = rows.orbit_step_m[row[changed]] / design.coefficient[changed]
     kept = np.exp(-(step**2) / 2)
     decay = states.transition * kept
     return replace(states, transition=decay, noise=1 - decay**2, shift=-kept * step / 2)
@@ -49,13 +52,14 @@ def orbit(stretch: Stretch) -> States:
 
 def orbit_beside_phase(stretch: Stretch) -> States:
     """The same, less the part that the phases follow and which has the steps."""
-    rows, measured = stretch.rows, stretch.measurements
-    whole, followed = weights.orbit_sigma(rows, measured.row), stretch.wander[0]
-    sigma = np.sqrt(np.maximum(whole**2 - followed**2, 0.1 * whole**2)) * measured.code
-    return _orbits(stretch, sigma, STEADY_ORBIT_TAU)
+    rows, row = stretch.rows, stretch.measurements.row[stretch.measurements.ranges]
+    whole = weights.orbit_sigma(rows, row)
+    followed = weights.wander_sigma(rows, row, whole)
+    sigma = np.sqrt(np.maximum(whole**2 - followed**2, 0.1 * whole**2))
+    return _orbits(stretch, stretch.of_ranges(sigma), STEADY_ORBIT_TAU)
 
 
-@dataclass(frozen=True)
+@frozen
 class Multipath:
     """Reflections from close by, which mix with the direct signal."""
 
@@ -63,19 +67,18 @@ class Multipath:
 
     def __call__(self, stretch: Stretch) -> States:
         measured, reflections = stretch.measurements, self.reflections
-        design = Own.of(stretch.satellites, stretch.satellite, measured.code)
-        ranges = design.measurement
+        ranges = measured.ranges
         nominal = measured.variance[ranges] * (MULTIPATH_SHARE / (1 - MULTIPATH_SHARE))
         near = reflections.near_m2[measured.row[ranges]].astype(float) if reflections else 0.0
         least = max(reflections.noise_factor, 1.0) if reflections else 1.0
-        constellation = stretch.constellation[ranges].astype(np.intp)
+        constellation = stretch.constellation[ranges]
 
         def sigma(factors: VarianceFactors) -> Floats:
             # A noisy receiver has much multipath. A quiet one may only be smoothing its codes.
             factor = np.maximum(factors.noise[Kind.RANGE], factors.noise[Kind.GEOMETRY_FREE])
             return np.asarray(np.sqrt(nominal * np.maximum(factor, least)[constellation] + near))
 
-        design = replace(design, learnt=sigma)
+        design = replace(stretch.of_ranges(nominal), learnt=sigma)
         satellites, ceiling = stretch.satellites, MULTIPATH_CEILING
         return _family(stretch, "multipath", satellites, design, MULTIPATH_TAU, ceiling=ceiling)
 
@@ -89,7 +92,7 @@ def first_code(stretch: Stretch) -> States:
     satellites = stretch.satellites_of(biased)
     design = Own.of(satellites, stretch.satellite, biased * measured.codes[:, 0])
     variance = published[design.measurement] ** 2
-    constellation = stretch.constellation[design.measurement].astype(np.intp)
+    constellation = stretch.constellation[design.measurement]
 
     def sigma(factors: VarianceFactors) -> Floats:
         excess = np.maximum(factors.noise[Kind.RANGE] - GEODETIC, 0.0)
@@ -117,26 +120,27 @@ def zenith(stretch: Stretch) -> States:
 def antenna(stretch: Stretch) -> States:
     """Where the antenna and its surroundings put the codes' centre. No log can tell it from the
     position, so it is the floor under the sigmas."""
-    shapes = np.column_stack([stretch.sight_enu, np.cos(4 * stretch.elevation)])
-    design = shapes * stretch.measurements.code[:, None]
+    shapes = np.vstack([stretch.sight_enu.T, np.cos(4 * stretch.elevation)])
+    design = (shapes * stretch.measurements.code).T
     return markov(stretch, numbered("antenna", 4), design, np.inf, ANTENNA_SIGMA_M**2)
 
 
 def ionosphere_field(stretch: Stretch) -> States:
     """The ionosphere model's error over the sky, as a quadratic surface."""
     east, north = stretch.pierce_points.T
-    shapes = np.column_stack([np.ones(len(east)), east, north, east**2, north**2, east * north])
+    shapes = np.array([np.ones(len(east)), east, north, east**2, north**2, east * north])
     sigma = stretch.ionosphere_sigma * stretch.measurements.ionosphere
     labels = numbered("ionosphere field", len(FIELD_SHARE))
-    states = markov(stretch, labels, shapes * FIELD_SHARE * sigma[:, None], FIELD_TAU)
+    states = markov(stretch, labels, (shapes * FIELD_SHARE[:, None] * sigma).T, FIELD_TAU)
     families = ["ionosphere field"] * len(labels)
     return replace(states, families=families, ceiling=_ionosphere_ceiling(stretch))
 
 
 def ionosphere_local(stretch: Stretch) -> States:
     """What the surface misses at each satellite: more, far from the zenith."""
-    share = LOCAL_SHARE * (1 + 2 * np.vecdot(stretch.pierce_points, stretch.pierce_points))
-    sigma = np.hypot(LOCAL_FLOOR_M, share * stretch.ionosphere_sigma)
+    east, north = stretch.pierce_points.T
+    share = LOCAL_SHARE * (1 + 2 * (east * east + north * north))
+    sigma = np.sqrt(LOCAL_FLOOR_M**2 + (share * stretch.ionosphere_sigma) ** 2)
     sigma *= stretch.measurements.ionosphere
     return _family(
         stretch, "ionosphere", stretch.satellites, sigma, LOCAL_TAU,
@@ -157,11 +161,11 @@ OF_RANGES: list[Block] = [zenith, antenna, first_code]
 OF_IONOSPHERE: list[Block] = [ionosphere_field, ionosphere_local, inter_frequency_bias]
 
 
-def _orbits(stretch: Stretch, sigma: Floats, tau: float) -> States:
+def _orbits(stretch: Stretch, design: Own, tau: float) -> States:
     """Each constellation is a family."""
     satellites, ceiling = stretch.satellites, ORBIT_CEILING
     kin = [("orbit", one) for one in weights.constellations(stretch.rows)[satellites].tolist()]
-    return of_satellites(stretch, "orbit", satellites, sigma, tau, families=kin, ceiling=ceiling)
+    return of_satellites(stretch, "orbit", satellites, design, tau, families=kin, ceiling=ceiling)
 
 
 def _family(
@@ -175,5 +179,5 @@ def _family(
 def _ionosphere_ceiling(stretch: Stretch) -> float:
     """One frequency cannot tell the ionosphere from other errors, so it is allowed less."""
     measured = stretch.measurements
-    dual = 3 * np.count_nonzero(measured.codes[:, 1]) > measured.code.sum()
+    dual = 3 * np.count_nonzero(measured.codes[:, 1]) > len(measured.ranges)
     return IONOSPHERE_CEILINGS[bool(dual)]

@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from gnsspos.arrays import Bools, Floats, Ints
+from gnsspos.estimation.order_statistics import distinct, median
 from gnsspos.geodesy.timescales import SECOND_NS
 from gnsspos.options import Options
 from gnsspos.positioning import error_blocks
@@ -92,7 +93,7 @@ class WhiteErrors:
         first = np.full(len(stretch.dt), np.iinfo(kind.dtype).max)
         np.minimum.at(first, stretch.epoch, kind)
         biased = measured.geometry * (kind > first[stretch.epoch])
-        kinds = np.unique(kind[biased > 0])
+        kinds = distinct(kind[biased > 0])
         labels: list[Hashable] = [("bias", int(k)) for k in kinds]
         mean = np.zeros((len(stretch.dt), len(kinds)))
         return epoch_parameters(labels, Own.of(kinds, kind, biased), mean)
@@ -134,7 +135,7 @@ class CorrelatedErrors:
         if self.one_frequency:
             self.blocks.append(error_blocks.ionosphere_lasting)
         # Samples far apart share too little multipath to be worth a state for each satellite.
-        interval = np.median(np.diff(rows.time_ns)) if len(rows.time_ns) > 1 else np.inf
+        interval = median(np.diff(rows.time_ns)) if len(rows.time_ns) > 1 else np.inf
         self._slow_share = 0.0
         if interval < _CLOSE_SAMPLES_NS:
             self.blocks.append(error_blocks.Multipath(reflections))

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
 
 from gnsspos.arrays import Bools, Floats, Ints
+from gnsspos.estimation.order_statistics import median
 from gnsspos.estimation.stacks import Runs
+from gnsspos.frozen import frozen
 from gnsspos.positioning.weights import CODE_SIGMA_M, noise_factor, rate_variance
 from gnsspos.tables.rows import Rows
 from gnsspos.tables.slicing import cut, joined
@@ -26,7 +28,7 @@ class Kind(IntEnum):
     PHASE = 3  # carrier phases whose weights sum to one
 
 
-@dataclass(frozen=True)
+@frozen
 class Measurements:
     """Linear measurements, sorted by epoch and then by kind."""
 
@@ -51,12 +53,14 @@ class Measurements:
     def of(cls, kind: Kind, row: Ints, y: Floats, variance: Floats) -> Measurements:
         """Measurements that are uncorrelated, and hold no code and no ionosphere."""
         zero, codes = np.zeros(len(row)), np.zeros((len(row), 2))
-        kinds = np.full(len(row), kind, np.int8)
+        kinds = np.full(len(row), kind.value, np.int8)
         return cls(row, kinds, y, variance, zero, codes, zero, zero, np.ones(len(row), bool))
 
     @classmethod
     def merged(cls, rows: Rows, parts: list[Measurements]) -> Measurements:
         """Parts of one kind each, in the order of `Kind`, as one table."""
+        if len(parts) == 1:
+            return parts[0]
         whole = joined(parts)
         return cut(whole, np.argsort(rows.epoch[whole.row], kind="stable"))
 
@@ -68,12 +72,22 @@ class Measurements:
     @cached_property
     def code(self) -> Floats:
         """One for a range, and else zero."""
-        return np.asarray(self.kind == Kind.RANGE, float)
+        return np.asarray(self.kind == Kind.RANGE.value, float)
 
     @cached_property
     def phase(self) -> Floats:
         """One for a phase, and else zero."""
-        return np.asarray(self.kind == Kind.PHASE, float)
+        return np.asarray(self.kind == Kind.PHASE.value, float)
+
+    @cached_property
+    def rate(self) -> Floats:
+        """One for a Doppler shift, and else zero."""
+        return np.asarray(self.kind == Kind.RATE.value, float)
+
+    @cached_property
+    def ranges(self) -> Ints:
+        """Their places."""
+        return np.flatnonzero(self.kind == Kind.RANGE.value)
 
     @cached_property
     def code_ionosphere(self) -> Floats:
@@ -82,8 +96,7 @@ class Measurements:
 
     def companions(self) -> Ints:
         """For each range, the place of its row's geometry-free code, or -1."""
-        others = np.flatnonzero(self.kind == Kind.GEOMETRY_FREE)
-        ranges = np.flatnonzero(self.kind == Kind.RANGE)
+        ranges, [others] = self.ranges, (self.kind == Kind.GEOMETRY_FREE.value).nonzero()
         companion = np.full(len(self.row), -1)
         companion[ranges[np.searchsorted(self.row[ranges], self.row[others])]] = others
         return companion
@@ -95,7 +108,7 @@ class Measurements:
 
 def origin_of(rows: Rows) -> Floats:
     """The point that position states are offsets from."""
-    return np.asarray(np.median(rows.point_ecef_m, axis=0))
+    return np.asarray(median(rows.point_ecef_m))
 
 
 def geometry_free(rows: Rows, index: Ints) -> Floats:

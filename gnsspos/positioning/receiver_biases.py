@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from gnsspos.arrays import Bools, Floats, Ints
+from gnsspos.estimation.order_statistics import distinct
+from gnsspos.frozen import frozen
 from gnsspos.geodesy.satellites import GLONASS
 from gnsspos.geodesy.signals import frequency_hz, ionosphere_scale
 from gnsspos.positioning.blocks import Block, Own, States, Stretch
-from gnsspos.positioning.weights import CONSTELLATIONS, constellations
+from gnsspos.positioning.weights import CONSTELLATIONS, constellation_of
 from gnsspos.tables.rows import Rows
 
 BIAS_SIGMA_M = 1000.0  # vague: most receivers' are tens of metres, but some phones' are kilometres
@@ -24,7 +26,7 @@ _CHANNEL_0, _CHANNEL_7 = ionosphere_scale(
 )
 
 
-@dataclass(frozen=True)
+@frozen
 class ReceiverBiases:
     """A code's delay is an inter-system bias, plus an inter-frequency bias that scales like the
     ionosphere. Each constellation has its own.
@@ -52,21 +54,28 @@ class ReceiverBiases:
         )
         count = np.bincount(source)
         sources = np.flatnonzero(count)
-        for constellation in np.unique(sources // 2):
+        for constellation in distinct(sources // 2):
             own = source // 2 == constellation
             dual_frequency[constellation] = dual[own].any()
             commonest = np.bincount(
                 signals[own & dual if dual_frequency[constellation] else own]
             ).argmax()
             usual = codes[commonest, : 1 + dual_frequency[constellation]]
-            odd[constellation] = np.where(
-                np.isin(codes, usual), 0, codes + constellation * (len(numbers) + 1)
-            )
+            present = np.bincount(signals[own], minlength=len(codes))[:, None] > 0
+            taken = present & (codes != numbers.get("")) & [True, dual_frequency[constellation]]
+            unusual = taken & ~np.isin(codes, usual)
+            odd[constellation] = unusual * (codes + constellation * (len(numbers) + 1))
         return cls(sources[np.lexsort((-count[sources], sources // 2))], dual_frequency, odd)
 
     def blocks(self) -> list[Block]:
-        channels = [_channels] if GLONASS in self.sources // 2 else []
-        return [self._inter_system, self._inter_frequency, self._odd_codes, *channels]
+        """Those that have states."""
+        needed = (
+            (self._inter_system, len(self.sources) > 1),
+            (self._inter_frequency, self.dual_frequency.any()),
+            (self._odd_codes, self.odd_code.any()),
+            (_channels, GLONASS in self.sources // 2),
+        )
+        return [block for block, has_states in needed if has_states]
 
     def _inter_system(self, stretch: Stretch) -> States:
         source, biased = _sources(stretch.rows, stretch.measurements.row), np.sort(self.sources[1:])
@@ -89,9 +98,10 @@ class ReceiverBiases:
 
     def _odd_codes(self, stretch: Stretch) -> States:
         measured = stretch.measurements
-        odd = self.odd_code[stretch.constellation, stretch.rows.signals[measured.row]].ravel()
+        place = stretch.constellation * self.odd_code.shape[1] + stretch.rows.signals[measured.row]
+        odd = self.odd_code.reshape(-1, 2).take(place, axis=0).ravel()
         coefficient = measured.codes.ravel() * (odd > 0)
-        codes = np.unique(odd[coefficient != 0])
+        codes = distinct(odd[coefficient != 0])
         by_code = Own.of(codes, odd, coefficient)
         design = replace(by_code, measurement=by_code.measurement // 2)
         return _wandering(stretch, "code", codes, design, BIAS_SIGMA_M, SIGNAL_WANDER_M)
@@ -103,7 +113,7 @@ def _channels(stretch: Stretch) -> States:
     scale = stretch.rows.ionosphere_scale[measured.row, 0]
     channel = (scale - _CHANNEL_0) / (_CHANNEL_7 - _CHANNEL_0)
     slope = np.where((stretch.constellation == GLONASS) & (np.abs(channel) < 2), channel, 0.0)
-    design = measured.codes * slope[:, None]
+    design = np.multiply(measured.codes.T, slope, order="C").T
     return _wandering(stretch, "channel", np.arange(2), design, CHANNEL_SIGMA_M, 0.0)
 
 
@@ -117,10 +127,10 @@ def _wandering(
 ) -> States:
     """Random walks."""
     labels: list[Hashable] = [(f"{name} bias", key) for key in keys.tolist()]
-    noise = np.outer(stretch.dt / 3600, np.full(len(keys), hourly_m**2))
+    noise = stretch.dt[:, None] * np.full(len(keys), hourly_m**2 / 3600)
     return States(labels, design, np.ones_like(noise), noise, sigma_m**2)
 
 
 def _sources(rows: Rows, index: Ints) -> Ints:
     """Broadcast and precise clocks keep different time, so each has its own biases."""
-    return 2 * constellations(rows)[rows.satellite[index]].astype(np.intp) + rows.precise[index]
+    return 2 * constellation_of(rows, index) + rows.precise[index]

@@ -1,16 +1,16 @@
 """The receiver's own states: its motion and its clock."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
 
 import numpy as np
 
 from gnsspos.arrays import Floats
-from gnsspos.estimation.stacks import sums
+from gnsspos.estimation.order_statistics import median
+from gnsspos.estimation.stacks import by_columns, sums
+from gnsspos.frozen import frozen
 from gnsspos.geodesy.frames import local_axes_at
 from gnsspos.geodesy.timescales import SECOND_NS
 from gnsspos.positioning.blocks import ClockPlan, Own, States, Stretch
-from gnsspos.positioning.measurements import Kind
 
 POSITION = ("x", "y", "z")
 VELOCITY = ("vx", "vy", "vz")
@@ -30,7 +30,7 @@ def clock_label(i: int) -> Hashable:
     return ("clock", i)
 
 
-@dataclass(frozen=True)
+@frozen
 class Motion:
     """The position less `origin_ecef_m`: constant, free at each epoch, or with a velocity."""
 
@@ -42,7 +42,7 @@ class Motion:
 
     def __call__(self, stretch: Stretch) -> States:
         measured, dt = stretch.measurements, stretch.dt
-        sight = stretch.rows.design.take(measured.row, axis=0)
+        sight = by_columns(stretch.rows.design, measured.row)
         design = sight * measured.geometry[:, None]
         point = stretch.rows.point_ecef_m[stretch.epochs]
         mean = point - self.origin_ecef_m
@@ -57,7 +57,7 @@ class Motion:
         step = np.minimum(dt, _FORGOTTEN_S)[:, None, None]
         return States(
             labels=POSITION + VELOCITY,
-            design=np.hstack([design, sight * (measured.kind == Kind.RATE)[:, None]]),
+            design=np.concatenate([design.T, sight.T * measured.rate]).T,
             transition=np.eye(6) + step * np.eye(6, k=3),
             noise=_integrated(density, step),
             prior=np.repeat([np.inf, SPEED_SIGMA_MPS**2], 3),
@@ -68,11 +68,11 @@ class Motion:
 
 def _integrated(density: Floats, dt: Floats) -> Floats:
     """`Q` of position and velocity under white acceleration."""
-    cross = density * dt**2 / 2
-    return np.block([[density * dt**3 / 3, cross], [cross, density * dt]])
+    shape = dt ** np.array([[3, 2], [2, 1]]) / [[3, 2], [2, 1]]
+    return np.asarray(shape[:, :, None, :, None] * density[:, None, :, None]).reshape(-1, 6, 6)
 
 
-@dataclass(frozen=True)
+@frozen
 class Clock:
     """The clock that the ranges share: the plan's, or else white with an infinite variance."""
 
@@ -80,7 +80,7 @@ class Clock:
 
     def __call__(self, stretch: Stretch) -> States:
         measured, dt = stretch.measurements, stretch.dt
-        column, rough = measured.geometry[:, None], _mean_by_epoch(stretch, Kind.RANGE)
+        column, rough = measured.geometry[:, None], _mean_by_epoch(stretch, measured.code)
         if self.plan is None:
             return epoch_parameters([clock_label(0)], column, rough[:, None])
         dynamics = self.plan.dynamics
@@ -104,7 +104,7 @@ class Clock:
 
     def _rough_rate(self, stretch: Stretch) -> tuple[float, float]:
         """A mean and variance for an unknown rate: too vague to count, yet kind to the digits."""
-        ranges = np.flatnonzero(stretch.measurements.kind == Kind.RANGE)
+        ranges = stretch.measurements.ranges
         order = np.lexsort((stretch.measurements.y[ranges], stretch.epoch[ranges]))
         epoch, start, count = np.unique(
             stretch.epoch[ranges], return_index=True, return_counts=True
@@ -113,13 +113,13 @@ class Clock:
             return 0.0, _RATE_DOUBT_M**2
         middle = stretch.measurements.y[ranges][order[start + count // 2]]
         step = np.diff(stretch.rows.time_ns[stretch.epochs][epoch]) / SECOND_NS
-        return float(np.median(np.diff(middle) / step)), (_RATE_DOUBT_M / np.median(step)) ** 2
+        return float(median(np.diff(middle) / step)), (_RATE_DOUBT_M / median(step)) ** 2
 
 
 def clock_rate(stretch: Stretch) -> States:
     """What the Doppler shifts share. Receivers steer it apart from the clock, so it is free."""
-    column = (stretch.measurements.kind == Kind.RATE)[:, None] * 1.0
-    return epoch_parameters(["clock rate"], column, _mean_by_epoch(stretch, Kind.RATE)[:, None])
+    rate = stretch.measurements.rate
+    return epoch_parameters(["clock rate"], rate[:, None], _mean_by_epoch(stretch, rate)[:, None])
 
 
 def epoch_parameters(labels: list[Hashable], design: Floats | Own, mean: Floats) -> States:
@@ -128,7 +128,7 @@ def epoch_parameters(labels: list[Hashable], design: Floats | Own, mean: Floats)
     return States(labels, design, zero, zero, np.inf, mean, True)
 
 
-def _mean_by_epoch(stretch: Stretch, kind: Kind) -> Floats:
-    chosen, epochs = stretch.measurements.kind == kind, len(stretch.dt)
+def _mean_by_epoch(stretch: Stretch, chosen: Floats) -> Floats:
+    epochs = len(stretch.dt)
     total = sums(stretch.epoch, stretch.measurements.y * chosen, epochs)
-    return total / np.maximum(sums(stretch.epoch, chosen * 1.0, epochs), 1)
+    return total / np.maximum(sums(stretch.epoch, chosen, epochs), 1)

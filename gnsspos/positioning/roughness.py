@@ -7,11 +7,12 @@ filter's. If that has moved further than the model allows, the model's pace is r
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import numpy as np
 
 from gnsspos.arrays import Floats
+from gnsspos.frozen import frozen
 
 _LAG_S = 590.0
 _PRIOR = 4.0  # what the pace so far is worth, in well-observed states
@@ -19,7 +20,7 @@ _CALMING = 0.8  # patches come and go, so the pace falls no faster than this
 _FASTEST = 60.0  # a correlation time of two minutes
 
 
-@dataclass(frozen=True)
+@frozen
 class Roughness:
     """`pace` divides the local ionosphere's correlation time."""
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from gnsspos.arrays import Ints
+from gnsspos.estimation.order_statistics import distinct
 from gnsspos.options import Options
 from gnsspos.positioning.blocks import ClockPlan
 from gnsspos.positioning.closed_form import WhiteModel, run_white
@@ -61,7 +62,7 @@ def _spans(time_ns: Ints, options: Options) -> list[tuple[int, slice]]:
     its states. Overlapping runs give the window instead, and the last is exactly the last window.
     """
     if not options.window:
-        starts = np.unique(restart_firsts(time_ns, options.restart)).tolist()
+        starts = distinct(restart_firsts(time_ns, options.restart)).tolist()
         return [(a, slice(a, b)) for a, b in zip(starts, [*starts[1:], len(time_ns)], strict=True)]
     first = window_firsts(time_ns, options.window)
     recent = window_firsts(time_ns, options.window / WINDOW_STEPS)

@@ -6,12 +6,14 @@ Every factor is a real variance over the nominal one, so each starts at one.
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 import numpy as np
 
 from gnsspos.arrays import Bools, Floats, Ints
-from gnsspos.estimation.stacks import MEDIAN_OF_SQUARES, sums
+from gnsspos.estimation.order_statistics import MEDIAN_OF_SQUARES
+from gnsspos.estimation.stacks import sums
+from gnsspos.frozen import frozen
 from gnsspos.geodesy.satellites import SATELLITE_IDS
 from gnsspos.positioning.measurements import Kind
 from gnsspos.positioning.roughness import Roughness
@@ -37,7 +39,7 @@ FAMILY_PRIOR = 4.0  # what a family's nominal size is worth, in well-observed st
 TAIL_FREEDOM = 4.0  # Student's t: a few satellites are far worse than their constellation
 
 
-@dataclass(frozen=True)
+@frozen
 class VarianceFactors:
     """The factors of the measurements' noise, and of the persistent errors' states."""
 
@@ -62,33 +64,47 @@ class VarianceFactors:
         """With these squares of normalised residuals taken in: their mean should be one. `group`
         is each one's place in `noise`, flattened."""
         noise, count, tested = self.noise.copy(), self.count.copy(), squares > 0
-        for place in np.flatnonzero(np.bincount(group[tested])):
-            own = np.sort(squares[tested & (group == place)])
-            own = own[own <= _WILD * own[len(own) // 2] / MEDIAN_OF_SQUARES]
-            weight = count.flat[place] + _RELUCTANCE * (own.sum() < len(own))
-            noise.flat[place] *= (weight + own.sum()) / (weight + len(own))
-            count.flat[place] = min(count.flat[place] + len(own), _MEMORY)
-        return replace(self, noise=np.clip(noise, _QUIETEST, _NOISIEST), count=count)
+        group, squares = group[tested], squares[tested]
+        for place in np.bincount(group).nonzero()[0].tolist():
+            own = squares[group == place]
+            own.sort()
+            size = int(
+                own.searchsorted(_WILD * own.item(len(own) // 2) / MEDIAN_OF_SQUARES, "right")
+            )
+            total = float(own[:size].sum())
+            weight = count.item(place) + _RELUCTANCE * (total < size)
+            factor = noise.item(place) * (weight + total) / (weight + size)
+            noise.flat[place] = min(max(factor, _QUIETEST), _NOISIEST)
+            count.flat[place] = min(count.item(place) + size, _MEMORY)
+        return replace(self, noise=noise, count=count)
 
     def with_phases(self, satellite: Ints, constellation: Ints, w: Floats) -> VarianceFactors:
         """With the phases' normalised residuals taken in, which are in order of time.
 
         Too little random walk leaves one residual like the next, and too little noise unlike it.
         """
-        order = np.flatnonzero(np.abs(w) > 0)
-        order = order[np.argsort(satellite[order], kind="stable")]
+        [order] = (np.abs(w) > 0).nonzero()
+        order = order[satellite[order].astype(np.int16).argsort(kind="stable")]
         satellite, w = satellite[order], w[order].clip(-3.0, 3.0)
-        alike = w * np.roll(w, 1) * (satellite == np.roll(satellite, 1))
+        alike = w[1:] * w[:-1] * (satellite[1:] == satellite[:-1])
+        totals = np.array(
+            [
+                np.bincount(satellite, minlength=SATELLITE_IDS),
+                sums(satellite, w * w, SATELLITE_IDS),
+                sums(satellite[1:], alike, SATELLITE_IDS),
+            ]
+        )
+        member = np.zeros((SATELLITE_IDS, len(CONSTELLATIONS)))
+        member[satellite, constellation[order]] = 1.0
 
-        def change(group: Ints, size: int, sign: float, prior: float) -> Floats:
-            count, squares, products = (sums(group, v, size) for v in (0 * w + 1, w * w, alike))
-            squares += 1e-3
-            excess = np.log(squares / (count + 1e-3)) + 2 * sign * products / squares
+        def change(count: Floats, squares: Floats, products: Floats, prior: float) -> Floats:
+            excess = np.log((squares + 1e-3) / (count + 1e-3)) + 2 * products / (squares + 1e-3)
             return np.asarray(np.exp(excess * count / (count + prior)))
 
-        noise, wander = self.noise.copy(), change(satellite, SATELLITE_IDS, 1, _WANDER_PRIOR)
-        noise[Kind.PHASE] *= change(constellation[order], len(CONSTELLATIONS), -1, _MEMORY / 4)
-        noise[Kind.PHASE] = noise[Kind.PHASE].clip(*_PHASE_LIMITS)
+        noise, wander = self.noise.copy(), change(totals[0], totals[1], totals[2], _WANDER_PRIOR)
+        count, squares, products = totals @ member
+        factor = noise[Kind.PHASE.value] * change(count, squares, -products, _MEMORY / 4)
+        noise[Kind.PHASE.value] = factor.clip(*_PHASE_LIMITS)
         return replace(self, noise=noise, wander=(self.wander * wander).clip(*_WANDER_LIMITS))
 
     @property

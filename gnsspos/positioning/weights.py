@@ -44,6 +44,11 @@ def constellations(rows: Rows) -> Ints:
     return _constellations(tuple(rows.beidou_2))
 
 
+def constellation_of(rows: Rows, index: Ints) -> Ints:
+    """For some rows."""
+    return constellations(rows).take(rows.satellite.take(index)).astype(np.intp)
+
+
 @lru_cache(4)
 def _constellations(beidou_2: tuple[int, ...]) -> Ints:
     table = np.minimum(system_of(np.arange(SATELLITE_IDS)), _BEIDOU_2 - 1).astype(np.int8)
@@ -54,7 +59,7 @@ def _constellations(beidou_2: tuple[int, ...]) -> Ints:
 
 def orbit_sigma(rows: Rows, index: Ints) -> Floats:
     """The error of each row's orbit and clock."""
-    constellation, stated = constellations(rows)[rows.satellite[index]], rows.orbit_sigma_m[index]
+    constellation, stated = constellation_of(rows, index), rows.orbit_sigma_m[index]
     degraded = np.where(
         stated > _ROUTINE_ACCURACY_M[constellation], _ACCURACY_TO_SIGMA * stated, 0.0
     )
@@ -64,7 +69,7 @@ def orbit_sigma(rows: Rows, index: Ints) -> Floats:
 def first_code_sigma(rows: Rows, index: Ints) -> Floats:
     """The constant bias of a satellite's first code, where nothing has corrected it."""
     unknown = np.where(rows.bias_known[index, 0], 0.0, FIRST_CODE_SIGMA_M)
-    return np.where(constellations(rows)[rows.satellite[index]] == GLONASS, 0.0, unknown)
+    return np.where(constellation_of(rows, index) == GLONASS, 0.0, unknown)
 
 
 def noise_factor(rows: Rows, index: Ints, blind: bool = False) -> Floats:
@@ -89,18 +94,24 @@ def phase_variance(rows: Rows, index: Ints) -> Floats:
     return np.asarray(PHASE_SIGMA_M**2 * factor, float)
 
 
-def wander(rows: Rows, index: Ints) -> tuple[Floats, Floats]:
-    """The sigma of the part of each row's orbit and clock error that changes within a pass, and
-    the least density (m²/s) of its random walk."""
-    constellation, precise = constellations(rows)[rows.satellite[index]], rows.precise[index]
-    sigma = WANDER_SHARE * orbit_sigma(rows, index)
-    if rows.phases:
-        stated = rows.phases.orbit_sigma_m[index]
-        sigma = np.where(np.isfinite(stated), stated, sigma)
-    density = np.where(precise, 2 * sigma**2 / PRECISE_TAU, WANDER_DENSITY[constellation])
+def wander_sigma(rows: Rows, index: Ints, orbit_sigma_m: Floats) -> Floats:
+    """Of the part of each row's orbit and clock error that changes within a pass, and which phase
+    biases do not take up."""
+    sigma = _whole_wander(rows, index, orbit_sigma_m)
     if rows.phases:
         sigma *= np.where(rows.phases.flags[index, 0] & PhaseFlag.INTEGER.value, INTEGER_SHARE, 1.0)
-    return sigma, density
+    return sigma
+
+
+def wander_density(rows: Rows, index: Ints) -> Floats:
+    """The least density (m²/s) of that part's random walk."""
+    precise = 2 * _whole_wander(rows, index, orbit_sigma(rows, index)) ** 2 / PRECISE_TAU
+    return np.where(rows.precise[index], precise, WANDER_DENSITY[constellation_of(rows, index)])
+
+
+def _whole_wander(rows: Rows, index: Ints, orbit_sigma_m: Floats) -> Floats:
+    stated = rows.phases.orbit_sigma_m[index] if rows.phases else np.nan
+    return np.where(np.isfinite(stated), stated, WANDER_SHARE * orbit_sigma_m)
 
 
 def rate_variance(rows: Rows, index: Ints) -> Floats:

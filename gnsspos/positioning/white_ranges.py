@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 import numpy as np
 
 from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.estimation.stacks import by_columns
+from gnsspos.frozen import frozen
 from gnsspos.geodesy.single_point import Screening, Snapshots, screen_epochs
 from gnsspos.positioning import weights
 from gnsspos.positioning.measurements import (
@@ -29,7 +30,7 @@ _OBSTRUCTED = 0.02  # a share of outliers that no open site has
 _NOISY = 1.4  # normalised residuals this large show a receiver noisier than the weights allow
 
 
-@dataclass(frozen=True)
+@frozen
 class WhiteRanges:
     """The rows that can be used, with the ionosphere taken out one way or the other."""
 
@@ -133,7 +134,7 @@ def _kinds(rows: Rows, index: Ints, free: Bools) -> Ints:
         [int(band) for band in re.findall(r"C(\d)", name)] or [0] for name in rows.signal_names
     ]
     pairs = np.array([(10 * band[0], 10 * band[0] + band[-1]) for band in bands])
-    constellation = weights.constellations(rows)[rows.satellite[index]].astype(np.intp)
+    constellation = weights.constellation_of(rows, index)
     key = (2 * constellation + ~rows.precise[index]) * 100
     key += pairs[rows.signals[index], free.astype(np.intp)]
     count = np.bincount(key, minlength=1)

@@ -1,13 +1,14 @@
 """What the orbits and products leave out, in words. Nothing falls back silently."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from gnsspos.arrays import Bools, Ints
 from gnsspos.errors import GnssposError
+from gnsspos.estimation.order_statistics import distinct, median
+from gnsspos.frozen import frozen
 from gnsspos.geodesy.timescales import SECOND_NS, to_datetime64
 from gnsspos.options import Options
 from gnsspos.ranges.antennas.satellites import is_stand_in
@@ -34,7 +35,7 @@ _GAPS = (
 )
 
 
-@dataclass(frozen=True)
+@frozen
 class Coverage:
     """A run's files, and what they gave for each row."""
 
@@ -213,7 +214,7 @@ class Coverage:
         if not sigma.size or (cost_m := np.sqrt(np.mean(sigma**2))) < _NOTICEABLE_M:
             return
         files = self.choice.clocks or self.choice.orbits
-        step_s = np.median(np.diff(np.unique(files[-1].nodes["time_ns"]))) / SECOND_NS
+        step_s = median(np.diff(distinct(files[-1].nodes["time_ns"]))) / SECOND_NS
         if step_s > _FINE_CLOCKS_S:
             yield (
                 f"The clocks of {joined([file.name for file in files])} are {step_s / 60:g} min "

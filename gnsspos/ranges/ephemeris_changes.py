@@ -1,11 +1,12 @@
 """The steps that a range's model takes when its satellite's broadcast record changes."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from gnsspos.arrays import Floats, Ints
+from gnsspos.frozen import frozen
 from gnsspos.geodesy.orbits.broadcast import NO_RECORD
 from gnsspos.geodesy.timescales import SECOND_NS
 from gnsspos.ranges.sources import BroadcastSource, Query, Transmitters
@@ -16,7 +17,7 @@ PASS_GAP_NS = 1800 * SECOND_NS
 """After a satellite has been this long unseen, its old record is too old to compare."""
 
 
-@dataclass(frozen=True)
+@frozen
 class RecordChanges:
     """The rows at which the record changes, and the new record's values less the old one's."""
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from gnsspos.arrays import Bools, Ints
 from gnsspos.errors import GnssposError
+from gnsspos.estimation.order_statistics import median
 from gnsspos.geodesy.satellites import SYSTEM_LETTERS
 from gnsspos.geodesy.timescales import SECOND_NS, from_datetime64
 from gnsspos.options import Options
@@ -60,7 +61,7 @@ def on_interval(time_ns: Ints, interval_s: float | None) -> Bools:
     if interval_s is None or len(time_ns) < 2:
         return np.ones(len(time_ns), bool)
     steps, interval_ns = np.diff(time_ns), round(interval_s * SECOND_NS)
-    usual = int(np.median(steps))
+    usual = int(median(steps))
     steps = np.pad(np.where(steps > 1.5 * usual, usual, steps), 1, constant_values=usual)
     before, after = time_ns - (steps[:-1] + 1) // 2, time_ns + steps[1:] // 2
     return np.asarray(after // interval_ns > before // interval_ns)

@@ -1,12 +1,13 @@
 """A first position for each epoch, from the ranges alone, to linearise about."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.errors import GnssposError
 from gnsspos.estimation.stacks import by_columns
+from gnsspos.frozen import frozen
 from gnsspos.geodesy.constants import EARTH_RADIUS, EARTH_ROTATION, SPEED_OF_LIGHT
 from gnsspos.geodesy.satellites import system_of
 from gnsspos.geodesy.single_point import MAX_PDOP, Snapshots, screen_epochs
@@ -20,7 +21,7 @@ _SEEDS = 64
 _HEIGHTS_M = (-5e4, 3e6)  # from the mean sphere: the other root of four ranges lies outside
 
 
-@dataclass(frozen=True)
+@frozen
 class _Geometry:
     time_ns: Ints
     epoch: Ints

@@ -1,11 +1,10 @@
 """The choice of a model for the ionosphere."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from gnsspos.arrays import Bools, Floats, Records
 from gnsspos.errors import GnssposError
+from gnsspos.frozen import frozen
 from gnsspos.geodesy.atmosphere.ionosphere_maps import covers, map_delay_m
 from gnsspos.geodesy.atmosphere.klobuchar import Sight, beidou_klobuchar_m, klobuchar_m
 from gnsspos.geodesy.satellites import BEIDOU, GPS, QZSS
@@ -18,7 +17,7 @@ _NEARLY_ALL = 0.95
 _GLOBAL = 0.9  # of the span of latitudes, and of longitudes
 
 
-@dataclass(frozen=True)
+@frozen
 class IonosphereModel:
     """Maps where they reach, and elsewhere one system's broadcast coefficients, if any."""
 

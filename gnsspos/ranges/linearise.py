@@ -16,9 +16,10 @@ from gnsspos.options import Options
 from gnsspos.ranges.geometry import Lines, Sites
 from gnsspos.ranges.phase_model import Columns, finish_phases, model_phases
 from gnsspos.ranges.signals import BANDS, name_pairs
-from gnsspos.ranges.transmission import NO_CHANNEL, Ranges, chunks
+from gnsspos.ranges.transmission import NO_CHANNEL, Ranges
 from gnsspos.tables.rows import Reason, Rows
-from gnsspos.tables.slicing import cut
+from gnsspos.tables.slicing import chunks, cut
+from gnsspos.threads import on_two_cores
 
 _SAGNAC = EARTH_ROTATION / SPEED_OF_LIGHT
 
@@ -74,12 +75,15 @@ def _in_chunks(ranges: Ranges, sites: Sites) -> list[Columns]:
     """`_model` for all the rows."""
     count = len(ranges.epoch)
     tables: list[Columns] = [{}, {}, {}, {}]
-    for rows in chunks(count) if count else [slice(0, 0)]:
+
+    def fill(rows: slice) -> None:
         for whole, part in zip(tables, _model(ranges, sites, rows), strict=False):
             for name, values in part.items():
                 if name not in whole:
-                    whole[name] = np.empty((count, *values.shape[1:]), values.dtype)
+                    whole.setdefault(name, np.empty((count, *values.shape[1:]), values.dtype))
                 whole[name][rows] = values
+
+    on_two_cores(fill, chunks(count))
     return tables
 
 

@@ -1,17 +1,16 @@
 """The phrases in which the range model names files, spans and satellites."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from gnsspos.arrays import Bools, Ints
+from gnsspos.frozen import frozen
 from gnsspos.geodesy.satellites import SYSTEM_NAMES, satellite_name, system_of
 from gnsspos.geodesy.timescales import SECOND_NS, iso
 
 _MOST_NAMES = 8
 
 
-@dataclass(frozen=True)
+@frozen
 class Log:
     """The observation files, and the epochs of theirs that are in use."""
 

@@ -1,11 +1,11 @@
 """Which carrier phases each row uses."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
 from gnsspos.arrays import Bools, Floats, Ints
+from gnsspos.frozen import frozen
 from gnsspos.ranges.signals import BANDS, CODES, NO_CODE, System, systems, tracked
 from gnsspos.tables.observations import HALF_CYCLE, LOST_LOCK, Observations
 
@@ -14,7 +14,7 @@ _NEARLY_FULLEST = 0.9
 _ABSENCE_MS = 120_000
 
 
-@dataclass(frozen=True)
+@frozen
 class Carriers:
     """Each row's phases, on the bands of its two codes. All but the sigma are (rows, 2)."""
 

@@ -1,11 +1,11 @@
 """Which codes a run reads, and which two of them each row uses."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
 from gnsspos.arrays import Bools, Floats, Ints
+from gnsspos.frozen import frozen
 from gnsspos.geodesy.satellites import SYSTEM_LETTERS, system_of
 from gnsspos.geodesy.signals import frequency_hz, ionosphere_scale
 from gnsspos.geodesy.timescales import timeline_key
@@ -38,7 +38,7 @@ SCALES = ionosphere_scale(frequency_hz(np.arange(len(SYSTEM_LETTERS))[:, None], 
 """By system and code: the ionospheric delay as a multiple of that at L1."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Signals:
     """What each row measured. Arrays of (rows, 2) hold the first code and the second."""
 
@@ -115,7 +115,7 @@ def tracked(kind: str, letter: str) -> list[str]:
     return [kind + code[1:] for code in first + second]
 
 
-@dataclass(frozen=True)
+@frozen
 class System:
     """The rows of one system."""
 
@@ -143,8 +143,10 @@ class System:
         """Whether each of some rows is far in time from any at which its signal is seen."""
         if not which.size:
             return np.zeros(0, bool)
-        keys = timeline_key(self.visit, self.time_ns)
-        seen, asked = np.sort(keys[present]), keys[which]
+        concerned = np.bincount(self.visit[which], minlength=self.visit.max() + 1) > 0
+        others = np.flatnonzero(present & concerned.take(self.visit))
+        seen = np.sort(timeline_key(self.visit[others], self.time_ns[others]))
+        asked = timeline_key(self.visit[which], self.time_ns[which])
         first, last = np.searchsorted(seen, [asked - within_ms, asked + within_ms])
         return np.asarray(first == last)
 

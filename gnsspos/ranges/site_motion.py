@@ -1,11 +1,11 @@
 """How the ground moves under the receiver, as far as the files tell."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from gnsspos.arrays import Floats, Ints
+from gnsspos.frozen import frozen
 from gnsspos.geodesy.tides import ocean_loading_enu, pole_tide_enu, solid_tide_ecef
 from gnsspos.geodesy.timescales import DAY_NS
 from gnsspos.ranges.messages import Log, joined
@@ -16,7 +16,7 @@ _SAME_SITE_M = 10_000.0  # the IERS's advice for sharing a site's coefficients
 _POLE_REACH_NS = 7 * DAY_NS  # in which the pole tide changes by under a millimetre
 
 
-@dataclass(frozen=True)
+@frozen
 class SiteMotion:
     """The solid tide, and the lesser tides that need a file."""
 

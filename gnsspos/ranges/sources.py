@@ -1,12 +1,12 @@
 """What a source of orbits and clocks is asked, what it answers, and the broadcast source."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gnsspos.arrays import Bools, Floats, Ints
+from gnsspos.frozen import frozen
 from gnsspos.geodesy.constants import SPEED_OF_LIGHT
 from gnsspos.geodesy.orbits.broadcast import NO_RECORD, BroadcastOrbits
 from gnsspos.geodesy.orbits.states import States
@@ -23,7 +23,7 @@ from gnsspos.tables.ephemerides import Ephemerides
 from gnsspos.tables.rows import Reason
 
 
-@dataclass(frozen=True)
+@frozen
 class Query:
     """Signals that arrived: from which satellite, when, and on which codes."""
 
@@ -40,7 +40,7 @@ class Query:
     """Whether the first code will be used alone even where there is a second."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Transmitters:
     """Each signal's satellite as the signal left it. `Rows` documents the like-named fields."""
 

@@ -1,12 +1,12 @@
 """The half of the range model that does not depend on where the receiver is."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.errors import GnssposError
+from gnsspos.frozen import frozen
 from gnsspos.geodesy.constants import SPEED_OF_LIGHT
 from gnsspos.geodesy.satellites import (
     GLONASS,
@@ -38,14 +38,14 @@ from gnsspos.tables.ephemerides import Ephemerides
 from gnsspos.tables.observations import Observations
 from gnsspos.tables.products import AntennaFile, BiasFile, of_kind
 from gnsspos.tables.rows import Reason
-from gnsspos.tables.slicing import cut
+from gnsspos.tables.slicing import chunks, cut
+from gnsspos.threads import on_two_cores
 
 NO_CHANNEL = 99
-_CHUNK = 8192  # rows whose temporary arrays stay in the cache
 _USUAL_TRAVEL_S = 0.075
 
 
-@dataclass(frozen=True)
+@frozen
 class Ranges:
     """A row for each satellite and epoch, as in `Rows`. Unusable rows may hold NaN."""
 
@@ -137,11 +137,6 @@ def prepare(inputs: Inputs, options: Options) -> Ranges:
     )
 
 
-def chunks(count: int) -> Iterator[slice]:
-    """Consecutive slices that cover `count` rows."""
-    return (slice(start, min(start + _CHUNK, count)) for start in range(0, count, _CHUNK))
-
-
 class _Table:
     """The signals of a selection's rows, lead-in and all, and the sources that serve them."""
 
@@ -173,11 +168,14 @@ class _Table:
         """What the sources give for the rows after the lead-in. The better overwrites the worse."""
         selection, own = self._selection, self._own
         sent = Transmitters.absent(len(selection.epoch))
-        for rows in chunks(len(selection.epoch)):
+
+        def fill(rows: slice) -> None:
             query = self._query(rows)
             self._broadcast.fill(query, cut(sent, rows))
             if self.precise:
                 self.precise.fill(query, cut(sent, rows))
+
+        on_two_cores(fill, chunks(len(selection.epoch)))
         sent.reason[self._signals.code[:, 0] == NO_CODE] = Reason.NO_RANGE
         changes = find_changes(selection.satellite, sent, self._query, self._broadcast)
         satellite, signals, sent = selection.satellite[own], cut(self._signals, own), cut(sent, own)

@@ -27,8 +27,8 @@ class Lines:
             ends = np.append(ends, len(data))
         self.start: Ints = np.append(0, ends + 1)[:-1]
         self.length: Ints = ends - self.start
-        padding = b" " * (int(self.length.max(initial=0)) + _WIDEST + 1)
-        self._bytes = np.frombuffer(data + padding, np.uint8)
+        self._bytes = np.empty(len(data) + _WIDEST + 1, np.uint8)
+        self._bytes[: len(data)], self._bytes[len(data) :] = np.frombuffer(data, np.uint8), SPACE
 
     def __len__(self) -> int:
         return len(self.start)
@@ -51,21 +51,19 @@ class Lines:
         at = np.where(left > 0, self.start[lines] + column, len(self.data))
         return _cut_to(self._windows(width)[at.ravel()], left.ravel()).reshape(*at.shape, width)
 
-    def fields(self, lines: Ints, first: int, places: Ints, width: int) -> Chars:
-        """(places, lines, width) from a run of fields that starts at column `first`.
+    def fixed(self, lines: Ints, columns: Ints, width: int, decimals: int) -> tuple[Floats, Chars]:
+        """By column and line: the `fixed` field there, zero if it is blank, and the character that
+        follows it. Line -1 is blank."""
+        if kernel.in_use():
+            from gnsspos.estimation.kernel import compiled
 
-        Taking each line whole is three times as quick as taking its fields one by one.
-        """
-        room = self.length[lines] - first
-        count = min(int(places.max()), int(room.max(initial=0)) // width) + 1
-        if len(lines) * count * width > 8 * len(self.data):  # one long line among short ones
-            return self.field(lines, first + width * places[:, None], width)
-        at = np.minimum(self.start[lines] + first, len(self.data))
-        runs = self._windows(count * width)[at].view(f"V{width}").reshape(len(lines), count)
-        taken = runs.T[np.minimum(places, count - 1)].ravel()
-        left = (room - width * places[:, None]).ravel()
-        taken[left <= 0] = np.void(b" " * width)
-        return _cut_to(taken, left).reshape(len(places), len(lines), width)
+            extents = self.start[lines], self.length[lines] * (lines >= 0)
+            return compiled.fixed_fields(bytes(self.data), *extents, columns, width, decimals)
+        chars = self.field(lines, columns[:, None], width + 1)
+        chars[:, lines < 0] = SPACE
+        values = fixed(chars, decimals, width)
+        values[is_blank(chars[..., :width])] = 0.0
+        return values, chars[..., width]
 
     def _windows(self, width: int) -> NDArray[np.void]:
         return np.ndarray(len(self.data) + 1, f"V{width}", self._bytes, strides=(1,))

@@ -2,11 +2,11 @@
 
 import re
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
 
 from gnsspos.errors import GnssposError
+from gnsspos.frozen import frozen
 from gnsspos.readers import text
 from gnsspos.readers.request import Parsed, Request
 from gnsspos.readers.rinex.header import with_decimal_points
@@ -23,7 +23,7 @@ class UnusableError(GnssposError):
         return "{} {}. {}".format(*self.args)
 
 
-@dataclass(frozen=True)
+@frozen
 class Format:
     """A module of this package with `read(data, name, request) -> Parsed`.
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from gnsspos.errors import GnssposError, OptionError
+from gnsspos.frozen import frozen
 from gnsspos.geodesy.timescales import WEEK_NS
 from gnsspos.options import READERS
 from gnsspos.readers import ephemeris_table as broadcast
@@ -25,7 +26,7 @@ Refused = Callable[[GnssposError], None]
 _SOME_TIME_NS = 2300 * WEEK_NS
 
 
-@dataclass(frozen=True)
+@frozen
 class File:
     """One input, or one member of an archive, which is then named `archive:member`."""
 
@@ -37,7 +38,7 @@ class File:
     last_ns: int | None
 
 
-@dataclass(frozen=True)
+@frozen
 class Inputs:
     """What a run's files hold between them."""
 

@@ -2,9 +2,10 @@
 
 import os
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 
 from gnsspos.errors import GnssposError, OptionError
+from gnsspos.frozen import frozen
 from gnsspos.tables.ephemerides import Ephemerides
 from gnsspos.tables.observations import Observations
 
@@ -12,7 +13,7 @@ FREE_EXPANSION_MB = 32
 CHUNK_BYTES = 1 << 21  # as measured: smaller costs calls, and larger falls out of the cache
 
 
-@dataclass(frozen=True)
+@frozen
 class Limits:
     """Bounds on one input, far above real use. `GNSSPOS_MAX_<NAME>` sets each."""
 
@@ -49,7 +50,7 @@ class Limits:
         )
 
 
-@dataclass(frozen=True)
+@frozen
 class Request:
     """What to read, and the facts that some formats leave out."""
 
@@ -73,7 +74,7 @@ class Request:
         return tuple(code for code in declared if code in chosen)
 
 
-@dataclass(frozen=True)
+@frozen
 class Parsed:
     """The content of one file."""
 

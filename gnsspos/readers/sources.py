@@ -3,17 +3,19 @@
 import hashlib
 import os
 import sys
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
-from threading import Thread
 from typing import BinaryIO
 
 from gnsspos.errors import GnssposError
 from gnsspos.readers.archives.unpack import Member, Unpacker
 from gnsspos.readers.request import CHUNK_BYTES, Limits
+from gnsspos.threads import Worker
 
 STANDARD_INPUT = "-"
+_UNHASHED_CHUNKS = 2
 
 
 class Source:
@@ -38,12 +40,13 @@ class Source:
 
     def _read(self) -> Iterator[bytes]:
         try:
-            with self._opened() as file:
+            with self._opened() as file, Worker() as worker:
+                hashing: deque[Callable[[], None]] = deque()
                 while chunk := file.read(CHUNK_BYTES):
-                    hashing = Thread(target=self._digest.update, args=[chunk])  # while it is parsed
-                    hashing.start()
+                    hashing.append(worker.begin(self._digest.update, chunk))  # while it is parsed
                     yield chunk
-                    hashing.join()
+                    if len(hashing) > _UNHASHED_CHUNKS:
+                        hashing.popleft()()
         except FileNotFoundError:
             fault = f"{self.name} does not exist. Check its name and its folder."
             raise GnssposError(fault) from None

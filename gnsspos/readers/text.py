@@ -8,6 +8,8 @@ import re
 from collections.abc import Iterable, Iterator
 from itertools import chain
 
+import numpy as np
+
 from gnsspos.readers.notes import Notes
 from gnsspos.readers.request import Limits
 
@@ -107,8 +109,16 @@ def _with_line_feeds(chunks: Iterable[bytes]) -> Iterator[bytes]:
         whole = held + chunk
         end = len(whole) - (2 if whole.endswith(b"\r\r") else whole.endswith(b"\r"))
         held = whole[end:]
-        yield whole[:end].replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        yield _without_returns(whole[:end])
     yield b"\n" * len(held)
+
+
+def _without_returns(text: bytes) -> bytes:
+    chars = np.frombuffer(text, np.uint8)
+    following = chars.take(np.flatnonzero(chars == ord("\r")) + 1, mode="clip")
+    if (following == ord("\n")).all():  # a search for one byte is ten times as quick
+        return text.replace(b"\r", b"")
+    return text.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
 
 def _without_marks(block: bytes) -> bytes:

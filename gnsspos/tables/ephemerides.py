@@ -3,12 +3,13 @@
 Times are GPS time, angles are radians, and the rest is SI.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import field
 from enum import IntEnum
 
 import numpy as np
 
 from gnsspos.arrays import Records
+from gnsspos.frozen import frozen
 
 
 class Message(IntEnum):
@@ -84,7 +85,7 @@ KLOBUCHAR = np.dtype(
 )
 
 
-@dataclass(frozen=True)
+@frozen
 class Ephemerides:
     """Records in any order, with repeats: the choice among them is the orbit source's."""
 

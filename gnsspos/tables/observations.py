@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from gnsspos.arrays import Floats, Ints
+from gnsspos.frozen import frozen
 
 LOST_LOCK, HALF_CYCLE = 1, 2  # the bits of a phase's flags
 
@@ -20,7 +21,7 @@ class Station:
     antenna_serial: str = ""
 
 
-@dataclass(frozen=True)
+@frozen
 class Observations:
     """A row for each satellite and epoch, sorted by epoch and then by satellite."""
 

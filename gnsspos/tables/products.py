@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gnsspos.arrays import Floats, Ints, Records
+from gnsspos.frozen import frozen
 from gnsspos.geodesy.satellites import satellite_name
 from gnsspos.geodesy.timescales import iso
 
@@ -46,7 +47,7 @@ BIAS = np.dtype(
 )
 
 
-@dataclass(frozen=True)
+@frozen
 class OrbitFile:
     """An SP3 file."""
 
@@ -63,7 +64,7 @@ class OrbitFile:
         return facts | {"agency": self.agency, "frame": self.frame}
 
 
-@dataclass(frozen=True)
+@frozen
 class ClockFile:
     """The satellite clocks of a clock RINEX file."""
 
@@ -80,7 +81,7 @@ class ClockFile:
         return _extent(self.nodes["time_ns"], self.nodes["satellite"]) | {"agency": self.agency}
 
 
-@dataclass(frozen=True)
+@frozen
 class ReceiverClockFile:
     """A clock RINEX file that has receivers' clocks alone, as gnsspos writes them."""
 
@@ -105,7 +106,7 @@ class PhaseCentre:
     """The grid's first and last angles from the zenith, or from a satellite's nadir."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Antenna:
     """One calibration. `satellite` is -1 for a receiver's antenna."""
 
@@ -120,7 +121,7 @@ class Antenna:
     """Parses the calibration, by system and band. It is empty if it is damaged."""
 
 
-@dataclass(frozen=True)
+@frozen
 class AntennaFile:
     """An ANTEX file."""
 
@@ -138,7 +139,7 @@ class AntennaFile:
         }
 
 
-@dataclass(frozen=True)
+@frozen
 class BiasFile:
     """The code and phase biases of a Bias-SINEX file."""
 
@@ -158,7 +159,7 @@ class BiasFile:
         return _extent(bounded, self.biases["satellite"]) | {"codes": codes}
 
 
-@dataclass(frozen=True)
+@frozen
 class IonosphereFile:
     """The maps of an IONEX file."""
 
@@ -189,7 +190,7 @@ class Loading:
     """(3, 11): up, west and south by BLQ's constituents, as amplitude * exp(-i * lag)."""
 
 
-@dataclass(frozen=True)
+@frozen
 class LoadingFile:
     """A BLQ file."""
 
@@ -201,7 +202,7 @@ class LoadingFile:
         return _extent(np.zeros(0, int), np.zeros(0, int)) | {"sites": len(self.sites)}
 
 
-@dataclass(frozen=True)
+@frozen
 class PoleFile:
     """The polar motion of an IGS Earth rotation (ERP) file."""
 

@@ -13,6 +13,7 @@ from gnsspos.tables.rows import Phases, Reason, Rows
 
 _Table = TypeVar("_Table")
 _Columns = TypeVar("_Columns", Rows, Phases)
+_CHUNK = 16384  # rows whose temporary arrays stay in the cache
 _BY_EPOCH = ("time_ns", "point_ecef_m", "clock_reset", "zenith_delay_m", "new_site")
 
 
@@ -54,9 +55,15 @@ def without(rows: Rows, which: Bools | Ints, why: Reason = Reason.DROPPED) -> Ro
     return replace(rows, reason=reason)
 
 
+def chunks(count: int) -> list[slice]:
+    """Consecutive slices that cover `count` rows: at least one, and of nearly equal length."""
+    parts = max(-(-count // _CHUNK), 1)
+    return [slice(count * k // parts, count * (k + 1) // parts) for k in range(parts)]
+
+
 def cut(table: _Table, part: slice | Ints) -> _Table:
     """A dataclass with each of its arrays cut alike."""
-    return replace(table, **{name: values[part] for name, values in _arrays(table)})  # type: ignore[type-var]
+    return replace(table, **{name: _cut(values, part) for name, values in _arrays(table)})  # type: ignore[type-var]
 
 
 def joined(tables: Sequence[_Table]) -> _Table:
@@ -92,6 +99,11 @@ def _part(rows: Rows, epochs: slice | Ints, inside: slice | Ints) -> Rows:
         own = {name: values[inside] for name, values in phases.effects_m.items()}
         changes["phases"] = replace(cut(phases, inside), effects_m=own)
     return replace(rows, effects_m=effects, **changes)
+
+
+def _cut(values: Any, part: slice | Ints) -> Any:
+    """`take` is several times as quick as indexing, for rows of a matrix."""
+    return values[part] if isinstance(part, slice) or part.dtype == bool else values.take(part, 0)
 
 
 def _arrays(table: Any) -> list[tuple[str, Any]]:

@@ -108,7 +108,7 @@ def test_the_correlated_filter_and_smoother_are_collocation(motion, step_s, cloc
 @pytest.mark.parametrize("errors", ["white", "correlated"])
 def test_a_corner_of_the_box_attains_the_bounds(errors, monkeypatch):
     # The bounds are for the gains in use, so hold those still while the ranges are shifted.
-    monkeypatch.setattr(filtering, "_learnt", lambda filtered, _: filtered.system.factors)
+    monkeypatch.setattr(filtering, "learnt_factors", lambda filtered, _: filtered.system.factors)
     rows = made_rows(4, 25)
     options = Options(errors=errors, reject=False, bounds=True, ionosphere="broadcast")
     base = run(rows, options, "static").track

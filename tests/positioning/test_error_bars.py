@@ -23,7 +23,7 @@ def systems_of(rows, motion, monkeypatch):
     systems, build = {}, filtering.System
     with monkeypatch.context() as patch:
         patch.setattr(receiver_biases, "BIAS_SIGMA_M", 1.0)  # the rows drawn hold them only in part
-        patch.setattr(filtering, "_learnt", lambda filtered, _: filtered.system.factors)
+        patch.setattr(filtering, "learnt_factors", lambda filtered, _: filtered.system.factors)
         patch.setattr(
             filtering, "System", lambda s, b: systems.setdefault(s.epochs.start, build(s, b))
         )

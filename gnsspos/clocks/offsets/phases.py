@@ -12,7 +12,7 @@ from gnsspos.clocks.offsets.codes import Setting
 from gnsspos.clocks.offsets.epochs import Epochs
 from gnsspos.clocks.offsets.noise import Atmosphere, phase_noise
 from gnsspos.clocks.series import ClockSeries
-from gnsspos.estimation.stacks import MAD_TO_SIGMA, medians
+from gnsspos.estimation.order_statistics import MAD_TO_SIGMA, medians
 from gnsspos.geodesy.constants import MILLISECOND_M
 from gnsspos.geodesy.timescales import SECOND_NS
 from gnsspos.positioning import weights
@@ -99,7 +99,7 @@ def _changes(setting: Setting, ionosphere: str) -> _Changes | None:
         setting.design(row),
         y[later] - y[earlier],
         variance[later] + variance[earlier],
-        weights.wander(rows, row)[1] * dt + (ionosphere_m * dt / _IONOSPHERE_S) ** 2,
+        weights.wander_density(rows, row) * dt + (ionosphere_m * dt / _IONOSPHERE_S) ** 2,
         ionosphere_m,
     )
 

@@ -3,11 +3,13 @@ Lovász, as in Teunissen's LAMBDA method."""
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gnsspos.arrays import Floats, Ints
+from gnsspos.estimation import kernel
 
 _WORTH_A_SWAP = 0.9  # Lovász's constant: nearer 1 costs more swaps, and gains next to nothing
 _LARGEST_FACTOR = 1e3  # an entry of L beyond this is reduced at once, before it costs digits
@@ -31,7 +33,7 @@ class Decorrelation:
         """
         return np.cumprod([math.erf((8 * v) ** -0.5) for v in self.variances.tolist()])
 
-    @property
+    @cached_property
     def inverse(self) -> Ints:
         """The integer matrix that gives `a` from `z`."""
         return np.rint(np.linalg.inv(self.Z)).astype(np.int64)
@@ -46,14 +48,13 @@ def decorrelate(covariance: ArrayLike, start: Decorrelation | None = None) -> De
     if Q.ndim != 2 or len(Q) != Q.shape[1] or not np.isfinite(Q).all():
         raise ValueError(f"the covariance is {Q.shape}; give a square matrix of finite numbers.")
     if start is not None and len(start.Z) == len(Q):
-        Z = start.Z.astype(float)
+        Z = start.Z.astype(float, "C")
     else:
-        Z = np.eye(len(Q))[np.argsort(np.diag(Q))]
+        Z = np.eye(len(Q))[Q.diagonal().argsort()]
     finished = False
     while not finished:
         L, variances = _factors(Z @ Q @ Z.T)
-        finished = _swap(L, variances, Z)
-        _reduce(L, Z)
+        finished = _swap_and_reduce(L, variances, Z)
     return Decorrelation(Z.astype(np.int64), L, variances)
 
 
@@ -62,7 +63,17 @@ def _factors(Q: Floats) -> tuple[Floats, Floats]:
         root = np.linalg.cholesky(Q)
     except np.linalg.LinAlgError:
         raise ValueError("the covariance of the floats is not positive definite.") from None
-    return root / np.diag(root), np.diag(root) ** 2
+    return np.ascontiguousarray(root / root.diagonal()), root.diagonal() ** 2
+
+
+def _swap_and_reduce(L: Floats, variances: Floats, Z: Floats) -> bool:
+    if kernel.in_use():
+        from gnsspos.estimation.kernel import compiled
+
+        return compiled.swap_and_reduce(L, variances, Z, _WORTH_A_SWAP, _LARGEST_FACTOR)
+    finished = _swap(L, variances, Z)
+    _reduce(L, Z)
+    return finished
 
 
 def _swap(L: Floats, variances: Floats, Z: Floats) -> bool:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.estimation.integers.decorrelation import Decorrelation, decorrelate
-from gnsspos.estimation.integers.search import Candidates, leading_candidates
+from gnsspos.estimation.integers.search import leading_winners
 from gnsspos.estimation.sequential import Estimate, delete_block, update
 
 _WIDTH = 48
@@ -82,41 +82,36 @@ def fix_integers(
     rates = decorrelation.success_rates
     Z, whole = decorrelation.Z[rates >= 1 - failure_rate], np.rint(floats).astype(np.int64)
     z = np.asarray(Z @ (floats - whole), float)
-    found = _largest_subset(decorrelation, z, failure_rate, coincidence)
-    Z = Z[: found.integers.shape[1]]
+    integers, distance, runner_up = _largest_subset(decorrelation, z, failure_rate, coincidence)
+    Z = Z[: len(integers)]
     return Fix(
         Z @ A,
-        found.integers[0] + Z @ whole,
+        integers + Z @ whole,
         Z @ (G + _KEPT * Q) @ Z.T,
         float(rates[len(Z) - 1]) if len(Z) else 1.0,
-        float(found.distances[0]),
-        _runner_up(found),
+        distance,
+        runner_up,
         decorrelation,
     )
 
 
 def _largest_subset(
     decorrelation: Decorrelation, z: Floats, failure_rate: float, coincidence: float
-) -> Candidates:
+) -> tuple[Ints, float, float]:
+    """Its integers, their squared distance, and the runner-up's."""
     margin = -2 * math.log(failure_rate)
     radius = max((_limit(n) * (1 + margin / n) for n in (1, len(z)) if n), default=0.0)
-    log_volumes = np.cumsum(np.log(decorrelation.variances)) / 2
-    passed = Candidates(np.zeros((1, 0), np.int64), np.zeros(1), math.inf)
-    for n, found in enumerate(leading_candidates(decorrelation, z, radius, _WIDTH), 1):
-        best = float(found.distances[0])
-        if best > _limit(len(z)):
-            break
-        clear = _runner_up(found) - best >= margin * max(best / n, 1)
+    log_volumes = np.log(decorrelation.variances).cumsum() / 2
+    winners = leading_winners(decorrelation, z, radius, _WIDTH)
+    for n in range(len(winners.distance), 0, -1):
+        best, runner_up = winners.distance.item(n - 1), winners.runner_up.item(n - 1)
+        clear = runner_up - best >= margin * max(best / n, 1)
         # A unit cube holds one integer vector, so the chance is the volume of the ellipsoid.
         log_ball = n / 2 * math.log(math.pi * max(best, 1e-300)) - math.lgamma(n / 2 + 1)
         telling = log_ball + log_volumes[n - 1] <= math.log(coincidence / len(z))
         if best <= _limit(n) and clear and telling:
-            passed = found
-    return passed
-
-
-def _runner_up(found: Candidates) -> float:
-    return float(min([found.bound, *found.distances[1:2]]))
+            return winners.integers[n - 1, :n].astype(np.int64), best, runner_up
+    return np.zeros(0, np.int64), 0.0, math.inf
 
 
 def _limit(n: int) -> float:

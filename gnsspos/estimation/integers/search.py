@@ -6,11 +6,13 @@ The search is breadth first, so one pass solves the problem of every leading sub
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gnsspos.arrays import Floats, Ints
+from gnsspos.estimation import kernel
 from gnsspos.estimation.integers.decorrelation import Decorrelation, decorrelate
 
 
@@ -31,6 +33,16 @@ class Candidates:
         return bool((self.distances <= self.bound).all())
 
 
+class Winners(NamedTuple):
+    """A row for each leading subset of some floats."""
+
+    integers: Floats
+    """The nearest vector, padded with zeros."""
+    distance: Floats
+    runner_up: Floats
+    """No other vector's squared distance is less."""
+
+
 def search_integers(
     floats: ArrayLike, covariance: ArrayLike, count: int = 2, *, width: int = 10_000
 ) -> Candidates:
@@ -49,6 +61,21 @@ def search_integers(
         found = Candidates(rough.integers, rough.distances, found.bound)
     integers = found.integers[:count] @ decorrelation.inverse.T + whole.astype(np.int64)
     return Candidates(integers, found.distances[:count], found.bound)
+
+
+def leading_winners(decorrelation: Decorrelation, z: Floats, radius: float, width: int) -> Winners:
+    """The best of `leading_candidates`."""
+    if kernel.in_use():
+        from gnsspos.estimation.kernel import compiled
+
+        given = kernel.plain(decorrelation.L, decorrelation.variances, z)
+        return Winners(*compiled.leading_winners(given[0], given[1], given[2], radius, width))
+    each = list(leading_candidates(decorrelation, z, radius, width))
+    winners = Winners(np.zeros((len(each), len(z))), *np.empty((2, len(each))))
+    for k, found in enumerate(each):
+        winners.integers[k, : k + 1], winners.distance[k] = found.integers[0], found.distances[0]
+        winners.runner_up[k] = min([found.bound, *found.distances[1:2]])
+    return winners
 
 
 def leading_candidates(

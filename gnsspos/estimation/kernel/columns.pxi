@@ -1,4 +1,4 @@
-# The two loops over text that every fixed-column file goes through. See readers/columns.py.
+# The loops over text that every fixed-column file goes through. See readers/columns.py.
 
 
 def line_ends(bytes data not None):
@@ -34,6 +34,42 @@ def in_last_place(chars, Index width, Index decimals):
         for i in range(count):
             out[i] = whole_number(text + i * stride, width, width - decimals - 1)
     return result
+
+
+def fixed_fields(bytes data not None, start, length, columns, Index width, Index decimals):
+    cdef Memory memory = Memory()
+    cdef Index i, j, left, size = len(data)
+    cdef Index count = extent("start", start, 0), fields = extent("columns", columns, 0)
+    cdef Index *first = memory.indices("start", start, count, 0, size + 1)
+    cdef Index *room = memory.indices("length", length, count, 0, size + 1)
+    cdef Index *column = memory.indices("columns", columns, fields, 0, 1 << 30)
+    cdef const Flag *text = data
+    cdef const Flag *field
+    if not 0 <= decimals < width <= 19:
+        raise ValueError("width must be above decimals, and at most 19")
+    result = np.empty((fields, count)), np.empty((fields, count), np.uint8)
+    cdef double *out = memory.floats("values", result[0], (fields, count), True)
+    cdef Flag *after = <Flag *>memory.checked("after", result[1], np.uint8, (fields, count), True)
+    cdef double unit = 10.0 ** decimals
+    with nogil:
+        for i in range(count):
+            for j in range(fields):
+                left = min(room[i], size - first[i]) - column[j]
+                field = text + first[i] + (column[j] if left > 0 else 0)
+                after[j * count + i] = field[width] if left > width else c" "
+                if left >= width and field[width - 1] != c" ":
+                    out[j * count + i] = whole_number(field, width, width - decimals - 1) / unit
+                else:
+                    out[j * count + i] = 0.0 if is_blank(field, min(left, width)) else NAN
+    return result
+
+
+cdef inline bint is_blank(const Flag *text, Index width) noexcept nogil:
+    cdef Index i
+    cdef Flag other = 0
+    for i in range(width):
+        other |= text[i] ^ c" "
+    return not other
 
 
 cdef inline double whole_number(const Flag *text, Index width, Index point) noexcept nogil:

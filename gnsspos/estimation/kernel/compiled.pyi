@@ -88,6 +88,9 @@ class Forward:
 def smooth(estimates: Estimates, record: Record, pull: Floats, information: Floats) -> None:
     """Smooth the estimates, and carry a `Hindsight` from the last epoch to before the first."""
 
+def sums(index: Ints, values: Floats, size: int) -> Floats:
+    """`stacks.sums`."""
+
 def centred(starts: Ints, values: Floats, weight: Floats) -> Floats:
     """`stacks.Runs.centred`."""
 
@@ -109,8 +112,23 @@ def solve_path(
 ) -> tuple[Floats, Floats, float]:
     """A `paths.Path` filtered and smoothed, and the logarithm of its equations' determinant."""
 
+def swap_and_reduce(
+    L: Floats, variances: Floats, Z: Floats, worth_a_swap: float, largest_factor: float
+) -> bool:
+    """`decorrelation._swap`, and then `_reduce`."""
+
+def leading_winners(
+    L: Floats, variances: Floats, z: Floats, radius: float, width: int
+) -> tuple[Floats, Floats, Floats]:
+    """The fields of `search.Winners`."""
+
 def line_ends(data: bytes) -> Ints:
     """The places of the line feeds."""
 
 def in_last_place(chars: NDArray[np.uint8], width: int, decimals: int) -> Floats:
     """The start of each row in Fortran's F format, read without its point; NaN if it is not."""
+
+def fixed_fields(
+    data: bytes, start: Ints, length: Ints, columns: Ints, width: int, decimals: int
+) -> tuple[Floats, NDArray[np.uint8]]:
+    """`columns.Lines.fixed`, for the lines that have these starts and lengths."""

@@ -1,10 +1,9 @@
 """Slant ionospheric delays at L1 from the broadcast models."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from gnsspos.arrays import Floats, Ints
+from gnsspos.frozen import frozen
 from gnsspos.geodesy.constants import EARTH_RADIUS, L1_HZ, SPEED_OF_LIGHT
 from gnsspos.geodesy.timescales import BEIDOU_LAG_NS, DAY_NS, SECOND_NS
 
@@ -14,7 +13,7 @@ _BEIDOU_SHELL_M = 375e3
 _B1I_HZ = 1_561.098e6
 
 
-@dataclass(frozen=True)
+@frozen
 class Sight:
     """Lines of sight: when, from where and in which direction."""
 

@@ -1,10 +1,9 @@
 """The neutral atmosphere: UNB3m's climate at the zenith, and Niell's mapping functions."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from gnsspos.arrays import Floats, Ints
+from gnsspos.frozen import frozen
 from gnsspos.geodesy.timescales import DAY_NS
 
 _LATITUDES = np.radians([15.0, 30.0, 45.0, 60.0, 75.0])
@@ -50,7 +49,7 @@ _HEIGHTS_M = (-1_000.0, 100_000.0)
 _LOWEST_SINE = 0.02  # about 1 degree; the height term of the mapping diverges at the horizon
 
 
-@dataclass(frozen=True)
+@frozen
 class Slant:
     """The delay along lines of sight, and its derivatives."""
 

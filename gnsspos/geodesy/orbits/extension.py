@@ -1,9 +1,9 @@
 """One more node at the end of precise orbits, whose files stop a step short of their clocks."""
 
 import numpy as np
-from numpy.polynomial import polynomial
 
 from gnsspos.arrays import Floats, Records
+from gnsspos.estimation.order_statistics import distinct
 from gnsspos.geodesy.constants import EARTH_ROTATION
 from gnsspos.geodesy.orbits.kepler import GM
 from gnsspos.geodesy.orbits.precise import in_order, turned
@@ -23,7 +23,7 @@ def next_nodes(nodes: Records) -> Records:
     A polynomial alone would be decimetres off. So an orbit is integrated under the largest
     forces, and the polynomial carries only the nodes' small departure from that orbit.
     """
-    times = np.unique(nodes["time_ns"])[-_NODES:]
+    times = distinct(nodes["time_ns"])[-_NODES:]
     steps = set(np.diff(times).tolist())
     if len(times) < _NODES or len(steps) > 1 or max(steps) > _LONGEST_STEP_S * SECOND_NS:
         return nodes[:0]
@@ -33,14 +33,14 @@ def next_nodes(nodes: Records) -> Records:
     step_s, place = max(steps) / SECOND_NS, np.arange(_NODES + 1) - _NODES // 2
     angle = EARTH_ROTATION * step_s * place[:, None]
     known = turned(last["ecef_m"].transpose(1, 2, 0), angle[:-1])
-    slope = polynomial.polyfit(place[:-1], np.eye(_NODES), _NODES - 1)[1] / step_s
+    slope = np.polyfit(place[:-1], np.eye(_NODES), _NODES - 1)[-2] / step_s
     start = np.array([known[_NODES // 2], np.tensordot(slope, known, 1)])
     back, ahead = (
         _integrate(start, int(times[_NODES // 2]), sign * step_s, count)
         for sign, count in ((-1, -place[0]), (1, place[-1]))
     )
     orbit = np.array([*back[::-1], start[0], *ahead])
-    weights = polynomial.polyval(place[-1], polynomial.polyfit(place[:-1], np.eye(_NODES), _DEGREE))
+    weights = np.polyval(np.polyfit(place[:-1], np.eye(_NODES), _DEGREE), place[-1])
     position = orbit[-1] + np.tensordot(weights, known - orbit[:-1], 1)
     added = last[:, -1].copy()
     added["ecef_m"], added["clock_s"] = turned(position[None], -angle[-1])[0].T, np.nan

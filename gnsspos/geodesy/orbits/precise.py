@@ -1,11 +1,12 @@
 """Orbits and clocks between the nodes of precise products."""
 
-from dataclasses import dataclass, fields
+from dataclasses import fields
 
 import numpy as np
 
 from gnsspos.arrays import Bools, Floats, Ints, Records
-from gnsspos.estimation.stacks import MEDIAN_OF_SQUARES
+from gnsspos.estimation.order_statistics import MEDIAN_OF_SQUARES, median
+from gnsspos.frozen import frozen
 from gnsspos.geodesy.constants import EARTH_ROTATION
 from gnsspos.geodesy.satellites import SATELLITE_IDS
 from gnsspos.geodesy.timescales import SECOND_NS, timeline_key
@@ -52,7 +53,7 @@ class _Arcs:
         return rows, node[rows]
 
 
-@dataclass(frozen=True)
+@frozen
 class Positions:
     """The answers to those queries, `rows`, that the nodes cover. Vectors are (3, n)."""
 
@@ -72,7 +73,7 @@ class PreciseOrbits:
     """A polynomial through the ten nearest nodes, in a frame that does not turn."""
 
     def __init__(self, nodes: Records) -> None:
-        nodes = in_order(nodes[np.isfinite(nodes["ecef_m"][:, 0])])
+        nodes = in_order(nodes.compress(np.isfinite(nodes["ecef_m"][:, 0])))
         self._arcs = _Arcs(nodes, nodes["manoeuvre"], _ORBIT_GAP, _POINTS)
         self._ecef, self._predicted = np.ascontiguousarray(nodes["ecef_m"].T), nodes["predicted"]
 
@@ -108,7 +109,7 @@ class PreciseOrbits:
         return nodes_s, terms, np.linalg.norm(terms[-1], axis=0) * factors.prod(axis=0)
 
 
-@dataclass(frozen=True)
+@frozen
 class Readings:
     """The answers to those queries, `rows`, that the nodes cover."""
 
@@ -125,7 +126,7 @@ class PreciseClocks:
     """Straight lines between the nodes, which suit a clock's random walk."""
 
     def __init__(self, nodes: Records) -> None:
-        nodes = in_order(nodes[np.isfinite(nodes["clock_s"])])
+        nodes = in_order(nodes.compress(np.isfinite(nodes["clock_s"])))
         flagged = "clock_event" in (nodes.dtype.names or ())
         breaks = nodes["clock_event"] if flagged else np.zeros(len(nodes), bool)
         self._arcs = _Arcs(nodes, breaks, _CLOCK_GAP, 2)
@@ -147,15 +148,14 @@ class PreciseClocks:
     def _walk_rates(self, satellite: Ints) -> Floats:
         """By satellite: the variance that its clock gains in a second, from the changes of rate."""
         arcs, walk = self._arcs, np.full(SATELLITE_IDS, _TYPICAL_WALK)
-        place = np.arange(len(satellite))
-        inner = place[(place > arcs.first) & (place < arcs.last)]
-        around = inner + np.array([[-1], [0], [1]])
-        steps = np.diff(arcs.time_ns[around], axis=0) / SECOND_NS
-        change = np.diff(np.diff(self._clock_s[around], axis=0) / steps, axis=0)[0]
-        samples = change**2 / (1 / steps).sum(axis=0)
-        owners, starts = np.unique(satellite[inner], return_index=True)
-        for owner, own in zip(owners, np.split(samples, starts[1:]), strict=False):
-            walk[owner] = np.median(own) / MEDIAN_OF_SQUARES
+        inside = arcs.first[1:] == arcs.first[:-1]
+        inner = inside[1:] & inside[:-1]
+        per_s = SECOND_NS / np.where(inside, np.diff(arcs.time_ns), 1)
+        samples = (np.diff(np.diff(self._clock_s) * per_s) ** 2 / (per_s[1:] + per_s[:-1]))[inner]
+        owner = satellite[1:-1][inner]
+        starts = np.flatnonzero(np.diff(owner, prepend=-1))
+        for one, own in zip(owner[starts], np.split(samples, starts[1:]), strict=False):
+            walk[one] = median(own) / MEDIAN_OF_SQUARES
         return walk
 
 
@@ -166,7 +166,8 @@ _TYPICAL_WALK = 1e-22  # s2/s: an older rubidium clock
 def in_order(nodes: Records) -> Records:
     """By satellite and time. Of two nodes at one instant, the later in the table stays."""
     keys = timeline_key(nodes["satellite"], nodes["time_ns"])
-    order = np.argsort(keys, kind="stable")
+    order = np.argsort(nodes["satellite"], kind="stable")  # quick, and it leaves little to do
+    order = order[np.argsort(keys[order], kind="stable")]
     return np.asarray(nodes.take(order[np.diff(keys[order], append=-1) != 0]))
 
 

@@ -1,13 +1,12 @@
 """Where satellites are and what their clocks read, whichever source says so."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from gnsspos.arrays import Floats
+from gnsspos.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class States:
     """One column for each satellite and instant. Clocks are ahead of system time when positive."""
 

@@ -1,10 +1,9 @@
 """What a check finds, and how it tells a lasting contradiction from a stray epoch."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from gnsspos.arrays import Bools, Floats, Ints
+from gnsspos.frozen import frozen
 from gnsspos.geodesy.timescales import SECOND_NS
 
 CHECK_INPUTS = "Check that the navigation data belong to this log, and how it was converted."
@@ -15,7 +14,7 @@ FRESH_START = (
 _REACH_S, _REACH_EPOCHS = 5, 2
 
 
-@dataclass(frozen=True)
+@frozen
 class Finding:
     """The epochs whose sigmas the data contradict."""
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gnsspos.estimation.order_statistics import distinct, median
 from gnsspos.estimation.stacks import Normals
 from gnsspos.geodesy.timescales import SECOND_NS
 from gnsspos.positioning.integrity.findings import FRESH_START, Finding, mostly
@@ -47,7 +48,7 @@ def astray(result: Result, sample: Sample) -> Finding | None:
     far = tested & (evidence > _EVIDENCE)
     if not (doubtful := mostly(sample.time_ns, far, np.ones(len(far), bool))).any():
         return None
-    distance = np.median(np.linalg.norm(offset[far], axis=1))
+    distance = median(np.linalg.norm(offset[far], axis=1))
     return Finding(
         sample.spread(doubtful),
         f"their own ranges agree on a position {distance:,.0f} m from the solution's. "
@@ -60,7 +61,7 @@ def astray(result: Result, sample: Sample) -> Finding | None:
 def _spans(result: Result) -> list[tuple[slice, slice]]:
     """The epochs that each static position draws on, and those that it is shown at."""
     time_ns, window = result.rows.time_ns, result.options.window
-    starts = np.unique(restart_firsts(time_ns, window or result.options.restart)).tolist()
+    starts = distinct(restart_firsts(time_ns, window or result.options.restart)).tolist()
     starts = starts[:: 1 + len(starts) // _MOST_SPANS]  # very short spans are tested together
     shown = list(map(slice, starts, [*starts[1:], len(time_ns)]))
     firsts = np.searchsorted(time_ns, time_ns[starts] - round((window or 0) * SECOND_NS)).tolist()

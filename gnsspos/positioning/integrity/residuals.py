@@ -3,6 +3,7 @@
 import numpy as np
 
 from gnsspos.arrays import Bools, Ints
+from gnsspos.estimation.order_statistics import distinct, median
 from gnsspos.geodesy.satellites import SYSTEM_LETTERS, SYSTEM_NAMES, system_of
 from gnsspos.positioning.integrity.findings import (
     CHECK_INPUTS,
@@ -95,14 +96,14 @@ def wild_systems(result: Result) -> list[str]:
         return []
     system, tried = system_of(rows.satellite), np.isfinite(verdicts.residual_m)
     sentences = []
-    for each in np.unique(system[wild]).tolist():
+    for each in distinct(system[wild]).tolist():
         own, total = wild[system[wild] == each], np.count_nonzero(tried & (system == each))
         if len(own) < max(_FEWEST_WILD, _WILD_SHARE * total):
             continue
         others = _without(result, each)
         sentences.append(
             f"{len(own):,} of {SYSTEM_NAMES[each]}'s {total:,} are about "
-            f"{np.median(np.abs(verdicts.residual_m[own])):,.0f} m off, and were deleted. The log "
+            f"{median(np.abs(verdicts.residual_m[own])):,.0f} m off, and were deleted. The log "
             "may mix two signals under one name, or have a fault in that system's timing. "
             + (f"To leave it out, give {others}." if others else CHECK_INPUTS)
         )

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from gnsspos.arrays import Bools, Floats, Ints
+from gnsspos.frozen import frozen
 from gnsspos.geodesy.single_point import Snapshots
 from gnsspos.positioning.white_ranges import WhiteRanges
 from gnsspos.tables.rows import Rows
@@ -14,7 +13,7 @@ from gnsspos.tables.rows import Rows
 _MOST_EPOCHS = 400
 
 
-@dataclass(frozen=True)
+@frozen
 class Sample:
     """Evenly spread epochs, so that a check costs the same on any log."""
 

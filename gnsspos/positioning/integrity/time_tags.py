@@ -3,11 +3,13 @@ its range rate, which no position or clock can imitate."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from gnsspos.arrays import Floats, Ints
+from gnsspos.estimation.order_statistics import median
+from gnsspos.frozen import frozen
 from gnsspos.geodesy.constants import EARTH_RADIUS, EARTH_ROTATION, SPEED_OF_LIGHT
 from gnsspos.geodesy.single_point import Snapshots
 from gnsspos.geodesy.timescales import BEIDOU_LAG_NS, SECOND_NS, gps_to_utc
@@ -24,7 +26,7 @@ _ROUGH_SIGMA_M, _ROUGH_STEPS, _SETTLED_M = 50.0, 10, 20e3
 _GROSS_S, _NEARLY_ALL = 0.5, 0.85
 
 
-@dataclass(frozen=True)
+@frozen
 class _Shifts:
     """Each epoch's own estimate of how late its tag is; NaN if it has too few ranges."""
 
@@ -44,7 +46,7 @@ class _Shifts:
         left = runs.sums(misfit**2 * fit.weight) - late_s**2 * weight
         scatter = left / np.maximum(fit.spare - 1, 1)
         if (tested := np.isfinite(scatter)).any():
-            scatter = np.maximum(scatter, max(1.0, float(np.median(scatter[tested]))))
+            scatter = np.maximum(scatter, max(1.0, float(median(scatter[tested]))))
         if (fit.spare - 1)[tested].sum() < _FEWEST_SPARE:
             late_s[:] = np.nan
         worst = np.zeros(ranges.epochs)
@@ -55,10 +57,10 @@ class _Shifts:
         """The shift that most of the log shows, if any."""
         if not (tested := np.isfinite(self.late_s)).any():
             return None
-        evidence = np.median((self.late_s / self.sigma_s)[tested]) ** 2
+        evidence = median((self.late_s / self.sigma_s)[tested]) ** 2
         evidence *= 1 + span_s / _INDEPENDENT_S
-        real = evidence > max(_COMMON_EVIDENCE, float(np.median(self.rival[tested])))
-        return float(np.median(self.late_s[tested])) if real else None
+        real = evidence > max(_COMMON_EVIDENCE, float(median(self.rival[tested])))
+        return float(median(self.late_s[tested])) if real else None
 
 
 def shifted_tags(rows: Rows, sample: Sample) -> Finding | None:
@@ -73,7 +75,7 @@ def shifted_tags(rows: Rows, sample: Sample) -> Finding | None:
         right = ((own_s - late_s) / sigma_s) ** 2 > _EVIDENCE + (own_s / sigma_s) ** 2
         shown = ~mostly(sample.time_ns, right & (np.abs(own_s) < _ALIKE * abs(late_s)), tested)
     elif (clear := (own_s / sigma_s) ** 2 > np.maximum(_EVIDENCE, shifts.rival + 4)).any():
-        late_s = float(np.median(own_s[clear]))
+        late_s = float(median(own_s[clear]))
         alike = clear & (np.abs(own_s - late_s) < _ALIKE * abs(late_s))
         shown = mostly(sample.time_ns, alike, np.ones(len(alike), bool))
     else:
@@ -99,7 +101,7 @@ def gross_shift(epoch: Ints, sat_ecef: Floats, velocity: Floats, range_m: Floats
         ranges = Snapshots(epochs, epoch, kind, away, y - late_s * rate_mps, variance)
         if np.isnan((shifts := _Shifts.of(ranges, rate_mps)).late_s).all():
             return None
-        late_s = float(np.nanmedian(shifts.late_s))
+        late_s = float(median(shifts.late_s[~np.isnan(shifts.late_s)]))
         step = replace(ranges, y=ranges.y + late_s * rate_mps).whole.positions.x
         point += np.nan_to_num(step)
         if not (np.abs(step) > _SETTLED_M).any():

@@ -1,7 +1,7 @@
 """The recursive filter over a whole log, a stretch at a time."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import zip_longest
 
 import numpy as np
@@ -10,6 +10,7 @@ from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.estimation import kernel
 from gnsspos.estimation.snooping import critical_value
 from gnsspos.estimation.stacks import Runs, by_columns
+from gnsspos.frozen import frozen
 from gnsspos.geodesy.single_point import MAX_PDOP, Snapshots, pdop
 from gnsspos.geodesy.timescales import SECOND_NS
 from gnsspos.options import Options
@@ -17,12 +18,13 @@ from gnsspos.positioning.blocks import Block, ClockPlan, Stretch
 from gnsspos.positioning.bounds import Systematics
 from gnsspos.positioning.closed_form import WhiteModel, gross_errors
 from gnsspos.positioning.error_models import CorrelatedErrors, ErrorModel, WhiteErrors
+from gnsspos.positioning.kalman.learning import learnt_factors
 from gnsspos.positioning.kalman.recursion import Pass
 from gnsspos.positioning.kalman.reporting import Reporter
 from gnsspos.positioning.kalman.smoothing import at_final_position, smoothed
 from gnsspos.positioning.kalman.state import State
 from gnsspos.positioning.kalman.system import System
-from gnsspos.positioning.measurements import Kind, Measurements
+from gnsspos.positioning.measurements import Measurements
 from gnsspos.positioning.receiver_blocks import ACCELERATION_DENSITY, Clock, Motion, clock_rate
 from gnsspos.positioning.reflections.weighting import find_reflections
 from gnsspos.positioning.variance_factors import VarianceFactors
@@ -40,7 +42,7 @@ _STRETCH_NS = 1200 * SECOND_NS
 _LINGER_NS = 300 * SECOND_NS  # a satellite unseen for this long has set
 
 
-@dataclass(frozen=True)
+@frozen
 class _Checkpoint:
     """All that a stretch starts from."""
 
@@ -153,7 +155,7 @@ class Filter:
                 upcoming = worker.begin(meanwhile, done, following, noisy)
                 state = built.run(state)
                 done, built = built, upcoming()
-                factors = _learnt(done, state)
+                factors = learnt_factors(done, state)
                 yield start, state
         meanwhile(done, None, noisy)
 
@@ -168,7 +170,7 @@ class Filter:
         for _ in range(_REHEARSALS if self._errors.learns else 0):
             rehearsal, before = self._ready(start), start.factors
             state = rehearsal.run(start.state.laid_out_for(rehearsal.system))
-            start = replace(start, factors=_learnt(rehearsal, state).as_prior())
+            start = replace(start, factors=learnt_factors(rehearsal, state).as_prior())
             if start.factors.close_to(before):
                 break
         return start.factors
@@ -223,26 +225,6 @@ class Filter:
         used = verdicts.reason[index] == Reason.USED
         runs = Runs(self._epoch[places], len(lost))
         track.pdop[lost] = pdop(self._rows.design[index], used, runs)[lost]
-
-
-def _learnt(filtered: Pass, state: State) -> VarianceFactors:
-    """The factors after a stretch, which ended in `state`."""
-    system, stretch = filtered.system, filtered.system.stretch
-    measured, statistic = stretch.measurements, filtered.own_statistic
-    phase = measured.kind == Kind.PHASE
-    squares = statistic**2 * (measured.typical & ~phase)
-    factors = system.factors.with_residuals(stretch.noise_group, squares)
-    if phase.any():
-        factors = factors.with_phases(stretch.satellite, stretch.constellation, statistic * phase)
-    if local := [label for label, family in system.families.items() if family == "ionosphere"]:
-        own = system.places(local)
-        model = system.decay[:, own].prod(axis=0), system.prior[own]
-        roughness = factors.roughness.after(
-            stretch.dt.sum(), local, *model, state.x[own], state.P.diagonal()[own]
-        )
-        factors = replace(factors, roughness=roughness)
-    x, variance = state.x[system.in_families], state.P.diagonal()[system.in_families]
-    return factors.with_states(system.families, system.ceilings, x, variance)
 
 
 def _stretches(time_ns: Ints) -> list[slice]:

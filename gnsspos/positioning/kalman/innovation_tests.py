@@ -9,6 +9,7 @@ import numpy as np
 from gnsspos.arrays import Floats, Ints
 from gnsspos.estimation.kalman import Innovations
 from gnsspos.estimation.snooping import Screened, screen
+from gnsspos.frozen import frozen
 from gnsspos.positioning.kalman.state import State
 from gnsspos.positioning.kalman.system import Epoch, System
 from gnsspos.positioning.measurements import Kind
@@ -30,7 +31,7 @@ class Judgement:
     """The states whose prediction was given up."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Judge:
     """The tests for one system."""
 
@@ -51,7 +52,7 @@ class Judge:
     def motion_groups(self) -> Ints:
         """For each measurement: its kind, if losing many of those casts doubt on the motion."""
         kind = self.system.stretch.measurements.kind.astype(np.intp)
-        telling = (kind == Kind.RANGE) | (kind == Kind.RATE)
+        telling = (kind == Kind.RANGE.value) | (kind == Kind.RATE.value)
         return np.where(telling & (len(self.system.motion) > 3), kind, -1)
 
     def _screened(self, state: State, epoch: Epoch) -> Judgement:

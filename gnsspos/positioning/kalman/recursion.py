@@ -68,7 +68,8 @@ class Pass:
     @property
     def own_statistic(self) -> Floats:
         """Normalised residuals that each tell of one kind of noise alone."""
-        unmixed = (self.system.stretch.measurements.kind == Kind.GEOMETRY_FREE) & ~self.deleted
+        kind = self.system.stretch.measurements.kind
+        unmixed = (kind == Kind.GEOMETRY_FREE.value) & ~self.deleted
         return np.asarray(np.where(unmixed, self._geometry_free_statistic, self.statistic))
 
     def run(self, state: State) -> State:
@@ -171,7 +172,7 @@ class Pass:
             companion=system.companion,
             shared=system.shared,
             slipping=system.slipping,
-            pooled=measured.kind == Kind.RATE,
+            pooled=measured.kind == Kind.RATE.value,
             decay=system.decay,
             noise=system.noise,
             mixing=system.mixing,

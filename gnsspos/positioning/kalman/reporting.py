@@ -44,20 +44,20 @@ class Reporter:
         if not (self._lanes and self._errors.carrier):
             return ["zenith"]
         settled = np.isfinite(self._lanes.offset_m[self._errors.carrier.part(stretch.epochs)])
-        satellites = np.unique(stretch.satellite[stretch.measurements.phase > 0][settled])
+        satellites = stretch.satellites_of(np.flatnonzero(stretch.measurements.phase)[settled])
         return ["zenith", *map(ambiguity_label, satellites.tolist())]
 
     def report(self, filtered: Pass, pdop: Floats) -> Run:
         """One stretch's results. A fix changes the pass's estimates."""
         system, stretch, verdicts = filtered.system, filtered.system.stretch, self.verdicts
-        ranges = np.flatnonzero(stretch.measurements.code)
+        ranges = stretch.measurements.ranges
         row, epoch = stretch.measurements.row[ranges], stretch.epoch[ranges]
         deleted = filtered.deleted[ranges]
         fitted = system.fitted(filtered.x * ~system.private)[ranges]
         verdicts.residual_m[row] = stretch.measurements.y[ranges] - fitted
         verdicts.statistic[row] = filtered.statistic[ranges]
         verdicts.reason[row[deleted]] = Reason.OUTLIER
-        verdicts.reason[row[np.isnan(filtered.x[epoch, 0])]] = Reason.EPOCH_UNSOLVED
+        verdicts.reason[row[np.isnan(filtered.x[:, 0])[epoch]]] = Reason.EPOCH_UNSOLVED
         n_phase, n_fixed = self._phases(filtered)
         track = self._track(filtered, epoch[~deleted], epoch[deleted], pdop)
         if self._errors.one_frequency:
@@ -85,8 +85,8 @@ class Reporter:
                 lanes = cut(self._lanes, part)
                 able = np.flatnonzero(used & np.isfinite(lanes.offset_m))
                 fixed[able] = _fix(filtered, cut(lanes, able), own[able])
-            use = np.where(used, carrier.arcs.use[part], PhaseUse.SLIP)
-            uses[row] = np.where(fixed, PhaseUse.FIXED, use) * solved
+            use = np.where(used, carrier.arcs.use[part], PhaseUse.SLIP.value)
+            uses[row] = np.where(fixed, PhaseUse.FIXED.value, use) * solved
         n_phase, n_fixed = (np.bincount(epoch[m], minlength=len(stretch.dt)) for m in (used, fixed))
         return n_phase, n_fixed
 

@@ -1,9 +1,8 @@
 """Does the receiver move? Its log, Doppler shifts, phases and codes are asked in turn."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
+from gnsspos.frozen import frozen
 from gnsspos.geodesy.timescales import iso
 from gnsspos.options import Options
 from gnsspos.positioning.movement.changes import code_step, doppler_speed, phase_step
@@ -12,7 +11,7 @@ from gnsspos.positioning.white_ranges import WhiteRanges
 from gnsspos.tables.rows import Rows
 
 
-@dataclass(frozen=True)
+@frozen
 class MotionChoice:
     """The motion model, which is never `auto`, and what there is to say of it."""
 

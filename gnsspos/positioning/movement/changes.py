@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from gnsspos.arrays import Bools, Floats, Ints
+from gnsspos.estimation.order_statistics import distinct, median
 from gnsspos.estimation.stacks import by_columns, sums
+from gnsspos.frozen import frozen
 from gnsspos.geodesy.single_point import Fit, Snapshots
 from gnsspos.geodesy.timescales import SECOND_NS, iso
 from gnsspos.positioning.measurements import rates
@@ -36,7 +36,7 @@ _PRESENT = 0.7  # the share of a block's epochs that a satellite must have
 _CHANGE_SHARE = 0.1  # of a range's variance: what is left in the change of its mean over a block
 
 
-@dataclass(frozen=True)
+@frozen
 class _Moves:
     """A move and a clock change, fitted to each epoch's changes of range."""
 
@@ -60,7 +60,7 @@ class _Moves:
     def evidence(self, believed: Bools) -> Floats:
         """That each move is real, by the epoch's own scatter or the usual one if that is worse."""
         scatter = self.scatter(self.fit.weight)
-        usual = np.median(scatter[believed]) if believed.any() else np.inf
+        usual = median(scatter[believed]) if believed.any() else np.inf
         explained = np.vecdot(self.fit.positions.x, self.fit.normals.b)
         return np.where(believed, explained / np.maximum(scatter, max(1.0, 2 * usual)), np.nan)
 
@@ -71,10 +71,10 @@ class _Moves:
         for k in np.flatnonzero((self.evidence(believed) > _EVIDENCE) & (self.size > shortest_m)):
             own = slice(*rows.runs.starts[k : k + 2])
             y, kind = rows.y[own].copy(), rows.kind[own]
-            for each in np.unique(kind):
-                y[kind == each] -= np.median(y[kind == each])
-            vague = rows.variance[own] > _VAGUE * np.median(rows.variance[own])
-            if self.spare[k] - vague.sum() >= _SPARE and np.median(y**2 / rows.variance[own]) > 1:
+            for each in distinct(kind):
+                y[kind == each] -= median(y[kind == each])
+            vague = rows.variance[own] > _VAGUE * median(rows.variance[own])
+            if self.spare[k] - vague.sum() >= _SPARE and median(y**2 / rows.variance[own]) > 1:
                 return int(k)
         return None
 
@@ -148,7 +148,7 @@ def code_step(rows: Rows, ranges: WhiteRanges, places: Places) -> str | None:
     t = (rows.time_ns - rows.time_ns[0]) / SECOND_NS
     if len(t) < 3 * _BLOCK_EPOCHS:
         return None
-    length = max(min(_BLOCK_S, t[-1] / _FEWEST_BLOCKS), _BLOCK_EPOCHS * np.median(np.diff(t)))
+    length = max(min(_BLOCK_S, t[-1] / _FEWEST_BLOCKS), _BLOCK_EPOCHS * median(np.diff(t)))
     _, starts, block = np.unique(t // length, return_index=True, return_inverse=True)
     if len(starts) < 3:
         return None

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from gnsspos.arrays import Bools, Floats, Ints
+from gnsspos.estimation.order_statistics import median
 from gnsspos.estimation.snooping import critical_value
 from gnsspos.estimation.stacks import Normals
+from gnsspos.frozen import frozen
 from gnsspos.geodesy.timescales import iso
 from gnsspos.options import Options
 from gnsspos.positioning.weights import ionosphere_sigma
@@ -23,7 +25,7 @@ _SHORTEST_STAY = 10  # epochs
 _STORM = 3.0  # an ionosphere this many times worse than usual must not look like movement
 
 
-@dataclass(frozen=True)
+@frozen
 class Places:
     """The epochs whose own ranges give a position that can be trusted."""
 
@@ -53,11 +55,11 @@ class Places:
         if not trusted.any():
             return None
         normals = Normals(screening.normals.N[trusted], screening.normals.b[trusted])
-        median = np.median(position[trusted], axis=0)
-        offset = position[trusted] - median
+        middle = median(position[trusted])
+        offset = position[trusted] - middle
         evidence = np.einsum("ki,kij,kj->k", offset, normals.N, offset)
         distance = np.linalg.norm(offset, axis=1)
-        return cls(table.time_ns[trusted], normals, median, distance, evidence, screening.used)
+        return cls(table.time_ns[trusted], normals, middle, distance, evidence, screening.used)
 
 
 def far_from_median(places: Places) -> str | None:

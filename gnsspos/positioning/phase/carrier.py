@@ -3,12 +3,12 @@ fine enough to see. docs/error-model.md gives the reasons."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from gnsspos.arrays import Floats, Ints
+from gnsspos.frozen import frozen
 from gnsspos.positioning import weights
 from gnsspos.positioning.blocks import Block, Own, States, Stretch, markov, numbered, of_satellites
 from gnsspos.positioning.error_blocks import HOUR
@@ -31,7 +31,7 @@ def ambiguity_label(satellite: int) -> tuple[str, int]:
     return ("ambiguity", satellite)
 
 
-@dataclass(frozen=True)
+@frozen
 class Carrier:
     """One log's phases."""
 
@@ -91,7 +91,7 @@ class Carrier:
         design = Own.of(satellites, stretch.satellite, phase)
         restart = np.zeros((len(stretch.dt), len(satellites)), bool)
         restart[stretch.epoch[design.measurement], design.state] = (
-            self.arcs.use[part] != PhaseUse.FLOAT
+            self.arcs.use[part] != PhaseUse.FLOAT.value
         )
         labels, one = list(map(ambiguity_label, satellites.tolist())), np.ones(restart.shape)
         return States(labels, design, one, 0 * one, np.inf, restart=restart, slips=True)
@@ -101,8 +101,11 @@ class Carrier:
         learnt for each, since their clocks differ a hundredfold. A new record is a known step."""
         measured, satellites = stretch.measurements, stretch.satellites
         design = Own.of(satellites, stretch.satellite, measured.geometry)
-        seen, (sigma, least) = design.measurement, np.zeros((2, len(satellites)))
-        sigma[design.state], least[design.state] = (each[seen] for each in stretch.wander)
+        seen, last = design.measurement, np.full(len(satellites), -1)
+        last[design.state] = measured.row[seen]
+        whole = weights.orbit_sigma(self.rows, last)
+        sigma = np.where(last < 0, 0.0, weights.wander_sigma(self.rows, last, whole))
+        least = np.where(last < 0, 0.0, weights.wander_density(self.rows, last))
         shift = np.zeros((len(stretch.dt), len(satellites)))
         shift[stretch.epoch[seen], design.state] = -self._steps[measured.row[seen]]
 

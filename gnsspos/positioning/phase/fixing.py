@@ -6,13 +6,12 @@ only until the next search. Satellites are differenced within groups that share 
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.estimation import Estimate, fix_integers
 from gnsspos.estimation.stacks import running_sums, sums
+from gnsspos.frozen import frozen
 from gnsspos.geodesy.timescales import SECOND_NS
 from gnsspos.positioning import weights
 from gnsspos.positioning.measurements import code_variance, ionosphere_free
@@ -30,7 +29,7 @@ _SHARES = (1.0, 0.7, 0.45)  # of the satellites, the best known first, that a se
 _VAGUE = 1e4  # cycles²
 
 
-@dataclass(frozen=True)
+@frozen
 class NarrowLanes:
     """For some phases: the first signal's ambiguity is `(the state - offset_m) / wavelength_m`."""
 
@@ -48,7 +47,7 @@ class NarrowLanes:
         able = np.flatnonzero(arcs.dual & (flags == PhaseFlag.INTEGER.value).all(axis=1))
         if not len(able):
             return None
-        group = weights.constellations(rows)[rows.satellite[arcs.index]].astype(np.intp)
+        group = weights.constellation_of(rows, arcs.index)
         shares = ionosphere_free(rows, arcs.index, arcs.dual) * phases.wavelength_m[arcs.index]
         offset = np.full(len(group), np.nan)
         mean, variance = _wide_lane_means(carrier, able, whole_arcs)
@@ -101,22 +100,24 @@ def fix_stretch(
 ) -> Bools:
     """Condition a stretch's estimates in place, and say which of its phases were fixed.
 
-    `x` and `P` are each epoch's. The phases' `lanes` are at these places in them.
+    `x` and `P` are each epoch's. The phases' `lanes` are at these places in them, and only the
+    states that come before all of those are changed.
     """
     offset, arc = np.full(x.shape, np.nan), np.full(x.shape, -1)
     offset[epoch, state], arc[epoch, state] = lanes.offset_m, lanes.arc
     wavelength, group = np.ones(x.shape), np.zeros(x.shape[1], np.intp)
     wavelength[epoch, state], group[state] = lanes.wavelength_m, lanes.group
     floats, fixed, k = (x - offset) / wavelength, np.zeros(x.shape, bool), 0
+    first = int(state.min(initial=x.shape[1]))
     while k < len(x):
-        chosen, whole = _search(floats[k], P[k] / np.outer(wavelength[k], wavelength[k]), group)
+        chosen, whole = _search(floats[k], P[k] / (wavelength[k, :, None] * wavelength[k]), group)
         wait_s = _HOLD_S if len(chosen) else _RETRY_S
         held = slice(k, int(np.searchsorted(time_s, time_s[k] + wait_s - 0.5)))
         if len(chosen):
             same = (arc[held] == arc[k]) & (offset[held] == offset[k])
             misfit = np.where(same, floats[held], np.nan)[:, chosen] - whole
             lanes_now = wavelength[k, chosen], group[chosen]
-            fixed[held, chosen] = _condition(x[held], P[held], chosen, misfit, *lanes_now)
+            fixed[held, chosen] = _condition(x[held, :first], P[held], chosen, misfit, *lanes_now)
             # Once the integers fail for good, search again.
             lasted = np.flatnonzero(fixed[held].any(axis=1)).max(initial=0)
             held = slice(k, k + int(lasted) + 1)
@@ -128,7 +129,7 @@ def _search(floats: Floats, covariance: Floats, group: Ints) -> tuple[Ints, Floa
     """The states that can be fixed, and their integers, each but for its group's bias."""
     known = np.flatnonzero(np.isfinite(floats))
     same = group[known, None] == group[known]
-    Q = covariance[np.ix_(known, known)]
+    Q = covariance.take(known, 0).take(known, 1)
     apart = Q.diagonal()[:, None] + Q.diagonal() - 2 * Q
     ranked = known[np.argsort((np.sqrt(np.abs(apart)) * same).sum(axis=1) / same.sum(axis=1))]
     for share in _SHARES:
@@ -137,13 +138,15 @@ def _search(floats: Floats, covariance: Floats, group: Ints) -> tuple[Ints, Floa
         others = np.flatnonzero(reference != np.arange(len(some)))
         if len(others) < _FEWEST_DIFFERENCES:
             break
-        D = np.eye(len(some))[others] - np.eye(len(some))[reference[others]]
-        estimate = Estimate(floats[some], covariance[np.ix_(some, some)])
+        one = np.eye(len(some))
+        D = one[others] - one[reference[others]]
+        estimate = Estimate(floats[some], covariance.take(some, 0).take(some, 1))
         fix = fix_integers(estimate, D, failure_rate=FAILURE_RATE, slack=SLACK_CYCLES**2 * D @ D.T)
         if (settled := fix.determined).sum() >= _FEWEST_DIFFERENCES:
             whole = np.zeros(len(some))
             whole[others] = fix.decorrelation.inverse[:, : len(fix)] @ fix.y
-            kept = np.union1d(others[settled], reference[others[settled]])
+            kept = np.zeros(len(some), bool)
+            kept[others[settled]] = kept[reference[others[settled]]] = True
             return some[kept], whole[kept]
     return known[:0], np.zeros(0)
 
@@ -151,22 +154,25 @@ def _search(floats: Floats, covariance: Floats, group: Ints) -> tuple[Ints, Floa
 def _condition(
     x: Floats, P: Floats, chosen: Ints, misfit: Floats, wavelength_m: Floats, group: Ints
 ) -> Bools:
-    """Take the floats' `misfit` (epochs, chosen) out of the epochs where it passes its test."""
+    """Take the floats' `misfit` (epochs, chosen) out of the epochs where it passes its test.
+    `x` has only the leading states of `P`."""
     valid, same = np.isfinite(misfit), group[:, None] == group
     members = valid @ (same * 1.0)
     valid &= members > 1
     misfit = np.where(valid, misfit, 0.0)
     misfit = valid * (misfit - misfit @ same / np.maximum(members, 1))
-    across = np.nan_to_num(P[:, :, chosen]) * valid[:, None] / wavelength_m
-    S = across[:, chosen] * valid[:, :, None] / wavelength_m[:, None]
-    S += _VAGUE * same * (valid[:, :, None] & valid[:, None]) + SLACK_CYCLES**2 * np.eye(
-        len(chosen)
-    )
-    weight = np.linalg.inv(S)
-    pull = (weight @ misfit[..., None])[..., 0]
+    count, per_m = x.shape[1], valid / wavelength_m
+    columns = P.take(chosen, axis=2)
+    columns[np.isnan(columns[:, 0, 0])] = 0.0
+    across = columns[:, :count] * per_m[:, None]
+    S = columns.take(chosen, axis=1) + _VAGUE * same * (wavelength_m[:, None] * wavelength_m)
+    S = S * per_m[:, None] * per_m[:, :, None] + SLACK_CYCLES**2 * np.eye(len(chosen))
+    solved = np.linalg.solve(S, np.concatenate([misfit[:, None], across], axis=1).mT)
+    pull, change = solved[..., 0], across @ solved
     freedom = (valid * (1 - 1 / np.maximum(members, 1))).sum(axis=1)
     limit = freedom + 4.5 * np.sqrt(2 * freedom)  # about chi-square's 99.9%
     passed = (freedom > _FEWEST_DIFFERENCES - 0.5) & (np.vecdot(pull, misfit) < limit)
-    x[passed] -= (across @ pull[..., None])[passed, :, 0]
-    P[passed] -= (across @ weight @ across.mT)[passed]
+    change[~passed] = 0.0
+    x -= change[..., 0]
+    P[:, :count, :count] -= change[..., 1:]
     return np.asarray(valid & passed[:, None])

@@ -6,12 +6,11 @@ tuned to cry wolf seldom, since the filter's own residual test finds what they m
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from gnsspos.arrays import Bools, Floats, Ints
-from gnsspos.estimation.stacks import MAD_TO_SIGMA, medians
+from gnsspos.estimation.order_statistics import MAD_TO_SIGMA, median, medians
+from gnsspos.frozen import frozen
 from gnsspos.geodesy.constants import MILLISECOND_M
 from gnsspos.geodesy.timescales import SECOND_NS
 from gnsspos.positioning.weights import rate_variance
@@ -29,7 +28,7 @@ _RESTLESS = 0.002  # a share of the epochs
 _DRIFT_LAG = 30  # epochs over which the phases' clock is compared with the codes'
 
 
-@dataclass(frozen=True)
+@frozen
 class Arcs:
     """The rows whose phase is used, in the order of `Rows`."""
 
@@ -50,8 +49,9 @@ class Arcs:
     def phases_m(self, phases: Phases, epoch: Ints, part: slice | Ints) -> Floats:
         """Some of these rows' phases, (n, 2), less the whole cycles and the jumps."""
         index = self.index[part]
-        whole = self.cycles[self.arc[part]] * phases.wavelength_m[index]
-        return np.asarray(phases.misclosure_m[index] - whole - self.jumps_m[epoch[index], None])
+        whole = self.cycles.take(self.arc[part], 0) * phases.wavelength_m.take(index, 0)
+        whole += self.jumps_m.take(epoch[index])[:, None]
+        return np.asarray(phases.misclosure_m.take(index, 0) - whole)
 
 
 def find_arcs(rows: Rows, phases: Phases, index: Ints, ionosphere: str) -> Arcs:
@@ -63,14 +63,17 @@ def find_arcs(rows: Rows, phases: Phases, index: Ints, ionosphere: str) -> Arcs:
     first = _changed(rows.satellite[own]) | _changed(dual) | _changed(rows.precise[own])
     # One frequency has no combination to vouch for it across a gap.
     first[1:] |= (np.diff(time_s) > _LONGEST_GAP_S) | ((np.diff(epoch) > 1) & ~dual[1:])
-    wavelength = np.where(dual[:, None] | [True, False], phases.wavelength_m[own], 0.0)
+    wavelength = phases.wavelength_m.take(own, 0)
+    wavelength[~dual, 1] = 0.0
     first |= _changed(wavelength[:, 0]) | _changed(wavelength[:, 1])
     starts = first | _flagged(rows, phases, own, dual)
 
-    phase, code = phases.misclosure_m[own], rows.misclosure_m[own]
+    phase, code = phases.misclosure_m.take(own, 0), rows.misclosure_m.take(own, 0)
     jumps, variance = _clock_jumps(rows, epoch, phase[:, 0] - code[:, 0], starts)
     phase -= jumps[epoch, None]
-    starts |= _geometry_free_steps(np.where(dual, phase[:, 0] - phase[:, 1], 0.0), time_s, starts)
+    if dual.any():
+        apart = np.where(dual, phase[:, 0] - phase[:, 1], 0.0)
+        starts |= _geometry_free_steps(apart, time_s, starts)
     unlocked = _unlike_doppler(rows, own, phase[:, 0], time_s, starts)
     starts |= unlocked
     # A loop that has lost lock may go on giving phases, with no flag: they must prove themselves.
@@ -151,7 +154,7 @@ def _drift_density(time_s: Floats, epoch: Ints, apart_m: Floats, starts: Bools) 
     if not len(many):
         return 0.0
     excess = (common**2 - (2 * scatter) ** 2)[many] / (time_s[many] - time_s[many - lag])
-    return max(4 * float(np.median(excess)), 0.0)
+    return max(4 * float(median(excess)), 0.0)
 
 
 def _unlike_doppler(rows: Rows, own: Ints, phase_m: Floats, time_s: Floats, starts: Bools) -> Bools:

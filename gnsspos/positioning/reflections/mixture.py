@@ -9,11 +9,13 @@ from __future__ import annotations
 import numpy as np
 
 from gnsspos.arrays import Bools, Floats, Ints
-from gnsspos.estimation.stacks import MEDIAN_OF_SQUARES, medians, sums
+from gnsspos.estimation.order_statistics import MEDIAN_OF_SQUARES, median, medians
+from gnsspos.estimation.stacks import sums
 from gnsspos.positioning import weights
 from gnsspos.positioning.measurements import FIRST, Kind, code_variance, combination, origin_of
 from gnsspos.positioning.reflections.rough_path import Fitted, RoughPath
 from gnsspos.tables.rows import Rows
+from gnsspos.tables.slicing import chunks
 
 DETOUR_M = 30.0  # a reflection's mean extra path: twice the way to a wall across a street
 SWING = 0.3  # a reflection's Doppler error, as a share of the speed: it comes from elsewhere
@@ -29,25 +31,28 @@ _BEYOND_WALLS_M = 300.0  # no reflection is this long
 _LEAST_CHECKED = 0.01  # a redundancy number
 _SHARE_LIMITS = (0.002, 0.98)
 LEAST_WEIGHT = 1e-6
-_CHUNK = 8192  # rows whose temporary arrays stay in the cache
+_FARTHEST, _TOO_SHORT = 1e4, -22.0  # normalised residuals; single precision fails beyond them
 
 
 class Mixture:
-    """The model's parameters, and each row's chance of being `direct`."""
+    """The model's parameters, and each row's chance of being `direct`.
+
+    Variances and chances are in single precision, which halves the time and the memory.
+    """
 
     def __init__(self, rows: Rows, index: Ints, path: RoughPath, suspect: Bools) -> None:
         """It starts without the `suspect` rows, which their own epochs condemn."""
         first = np.broadcast_to(FIRST, (len(index), 2))
-        self._path, self._noise = path, code_variance(rows, index)
+        self._path, self._noise = path, _single(code_variance(rows, index))
         ranges = combination(rows, Kind.RANGE, index, first, self._noise, origin_of(rows))
         self._y, ionosphere = ranges.y, ranges.ionosphere
         del ranges
-        self._lasting = weights.orbit_sigma(rows, index) ** 2 + FLOOR_M**2
+        self._lasting = _single(weights.orbit_sigma(rows, index) ** 2 + FLOOR_M**2)
         # Most of the ionosphere model's error is common to the satellites.
         self._lasting += (0.3 * ionosphere * weights.ionosphere_sigma(rows, index)) ** 2
         rate = rows.rate_misclosure_mps[index]
-        self._rate, self._has_rate = np.nan_to_num(rate), np.isfinite(rate)
-        self._rate_noise = weights.rate_variance(rows, index)
+        self._rate, self._has_rate = np.nan_to_num(rate).astype(float), np.isfinite(rate)
+        self._rate_noise = _single(weights.rate_variance(rows, index))
         self.noise_factor, self._rate_factor = 4.0, 1.0
         self._learn_rate_noise(
             path.rate_misfit(self._rate, self._has_rate / self._rate_noise), self._has_rate
@@ -56,26 +61,23 @@ class Mixture:
             self._rate_factor = 1.0
         self.rate_variance = self._rate_noise * self._rate_factor
         # Rows whose nominal noise is alike, to about 4 dB, share a chance of being reflected.
-        self._band = np.log(self._noise / self._noise.min()).astype(np.int16)
+        self._band = np.log(self._noise / self._noise.min()).astype(np.intp)
         self._in_band = np.bincount(self._band)
         self._prior_share, self._independent = _prior_share(rows, index), path.independence
-        self.share, self.direct = np.maximum(self._prior_share, 0.2), np.ones(len(index))
-        self.doubt, self.residual, self.swing = (np.zeros(len(index)) for _ in range(3))
+        self.share, self.direct = np.maximum(self._prior_share, 0.2), np.ones_like(self._noise)
+        self.doubt, self.residual, self.swing = (0 * self.direct for _ in range(3))
         """The variance of what the other ranges say; the residual; its Doppler's extra variance."""
         self.variance = self._lasting + self._noise * self.noise_factor
         self._weight = np.where(suspect, LEAST_WEIGHT, 1.0) / self.variance
-        self._signal = _signals(rows, index).astype(np.int16)
+        self._signal = _signals(rows, index)
         self._y -= self._first_biases()
         # One range kilometres too short would make all the others look reflected.
         apart = path.about_points(self._y)
         apart -= medians(rows.epoch[index], apart, len(rows.time_ns))[rows.epoch[index]]
         self._weight[np.abs(apart) > _BEYOND_WALLS_M] *= LEAST_WEIGHT
         self.speed_mps: Floats = np.zeros(0)
-        self._first_weight, self._lasting, self._prior_share = (
-            own.astype(np.float32) for own in (self._weight, self._lasting, self._prior_share)
-        )
-        self._blunder = np.zeros(len(index), bool)
-        self._chunks = [slice(first, first + _CHUNK) for first in range(0, len(index), _CHUNK)]
+        self._first_weight, self._blunder = _single(self._weight), np.zeros(len(index), bool)
+        self._chunks = chunks(len(index))
 
     def observations(self) -> tuple[Floats, Floats, Floats, Floats]:
         """The ranges and their weights, then the Doppler shifts and theirs."""
@@ -83,8 +85,9 @@ class Mixture:
 
     def reweigh(self, fitted: Fitted, widening: float) -> None:
         """Two steps, since each moves the clocks that the residuals are taken from."""
-        residual, rate = np.where(fitted.astray, 0.0, fitted.range_m), fitted.rate_mps
-        self.speed_mps, astray, self.residual = fitted.speed_mps, fitted.astray, residual
+        residual, rate = fitted.range_m, fitted.rate_mps
+        residual[fitted.astray] = 0.0
+        self.speed_mps, astray, self.residual = _single(fitted.speed_mps), fitted.astray, residual
         del fitted
         for _ in range(2):
             self._reweigh_ranges(residual, widening)
@@ -100,7 +103,7 @@ class Mixture:
         """Takes the new biases and clocks out of `residual`."""
         spread = self._path.spread(self._weight)
         for own in self._chunks:
-            self._judge_ranges(own, residual[own], spread[own], widening)
+            self._judge_ranges(own, _single(residual[own]), spread[own], widening)
         del spread
         total = sums(self._signal, self._weight * residual, 0)
         bias = total / sums(self._signal, self._weight, 0)
@@ -108,32 +111,36 @@ class Mixture:
             self._y[own] -= (each := bias.take(self._signal[own]))
             residual[own] -= each
         residual[:] = self._path.centred(residual, self._weight)
-        seen = 1 - np.bincount(self._band, self.direct) / np.maximum(self._in_band, 1)
+        seen = 1 - sums(self._band, self.direct, 0) / np.maximum(self._in_band, 1)
         worth = self._in_band * self._independent
+        trust = worth / (worth + _PRIOR_WORTH)
+        learnt, doubted = _single(trust * seen), _single(1 - trust)
         for own in self._chunks:
-            share = (worth * seen)[self._band[own]] + _PRIOR_WORTH * self._prior_share[own]
-            share /= (worth + _PRIOR_WORTH)[self._band[own]]
-            self.share[own] = share.clip(*_SHARE_LIMITS)
+            band = self._band[own]
+            share = learnt.take(band) + doubted.take(band) * self._prior_share[own]
+            share.clip(*_SHARE_LIMITS, out=self.share[own])
         if widening < 1.5:
             part = self._noise / self.variance * ~self._blunder
-            ratio = float((self._weight * residual**2) @ part / (self.direct @ part + 1e-300))
-            self.noise_factor = np.clip(self.noise_factor * (1.15 * ratio) ** 2, *_NOISE_LIMITS)
+            ratio = (
+                (self._weight * residual**2) @ part / (float((self.direct * part).sum()) + 1e-300)
+            )
+            factor = np.clip(self.noise_factor * (1.15 * ratio) ** 2, *_NOISE_LIMITS)
+            self.noise_factor = float(factor)
 
     def _judge_ranges(self, own: slice, residual: Floats, spread: Floats, widening: float) -> None:
         """A range is judged against what the others say, which may be little."""
         variance, share = self._lasting[own] + self._noise[own] * self.noise_factor, self.share[own]
-        checked = np.maximum(1 - self._weight[own] * spread, _LEAST_CHECKED)
+        checked = np.maximum(1 - _single(self._weight[own]) * spread, _LEAST_CHECKED)
         doubt = np.minimum(spread / checked, 2 * DETOUR_M**2)
         sigma, apart = np.sqrt(variance * widening**2 + doubt), residual / checked
-        z, detour = apart / sigma, DETOUR_M + sigma
+        z, detour = (apart / sigma).clip(-_FARTHEST, _FARTHEST), DETOUR_M + sigma
         tail = 1 / (1 + z * z / _RANGE_FREEDOM)
-        direct = (1 - share) * _T_PEAK * np.square(tail * tail) * np.sqrt(tail) / sigma
+        direct = (1 - share) * _T_PEAK * np.square(tail * tail) * np.sqrt(tail)
         # An exponential detour, whose edge at zero the noise blurs. Its tail is kept long, so that
         # a range kilometres too long does not pass for a direct one.
-        reflected = share * (1 + np.tanh(0.85 * z)) / (2 * detour)
-        long = 1 + np.maximum(apart, 0) / (4 * detour)
-        reflected /= np.square(long * long) * long
-        direct /= direct + reflected + 1e-300
+        edge = (z > _TOO_SHORT) / (1 + np.exp(-1.7 * z.clip(_TOO_SHORT, -_TOO_SHORT)))
+        long = 1 + np.maximum(z, 0) * (ratio := sigma / detour) / 4
+        direct /= direct + share * edge * ratio / (np.square(long * long) * long)
         robust = np.maximum(direct * tail * (1 + 1 / _RANGE_FREEDOM), LEAST_WEIGHT)
         self._weight[own] = robust / (variance + doubt * (1 - direct))
         self.variance[own], self.doubt[own], self.direct[own] = variance, doubt, direct
@@ -143,7 +150,7 @@ class Mixture:
         for own in self._chunks:
             self.swing[own] = (SWING * speed[own] * (1 - self.direct[own])) ** 2 * (widening < 3)
             variance = self._rate_noise[own] * self._rate_factor + self.swing[own]
-            squares = residual[own] ** 2 / widening**2
+            squares = _single(residual[own] / widening) ** 2
             self.rate_variance[own] = (_RATE_FREEDOM * variance + squares) / (_RATE_FREEDOM + 1)
         residual = self._path.centred(residual, self._has_rate / self.rate_variance)
         if widening < 1.5:
@@ -154,8 +161,8 @@ class Mixture:
         """From the median square, with an allowance for what the fit has taken up."""
         clear = clear & (self._path.count(clear) > _SPARE_RATES)
         if clear.any():
-            typical = np.median(residual[clear] ** 2 / self._rate_noise[clear])
-            self._rate_factor = np.clip(1.3 * typical / MEDIAN_OF_SQUARES, *_RATE_LIMITS)
+            typical = median(_single(residual**2 / self._rate_noise)[clear])
+            self._rate_factor = float(np.clip(1.3 * typical / MEDIAN_OF_SQUARES, *_RATE_LIMITS))
 
     def _first_biases(self) -> Floats:
         """Each signal's median against the commonest, since a phone's can be kilometres apart."""
@@ -165,22 +172,26 @@ class Mixture:
         biases = []
         for signal in range(self._signal.max() + 1):
             own = self._signal == signal
-            biases.append(np.median(residual[own & (self._noise <= np.median(self._noise[own]))]))
+            biases.append(median(residual[own & (self._noise <= median(self._noise[own]))]))
         return np.array(biases)[self._signal]
+
+
+def _single(values: Floats) -> Floats:
+    return values.astype(np.float32, copy=False)
 
 
 def _prior_share(rows: Rows, index: Ints) -> Floats:
     """The chance of a reflection from a signal's weakness alone, against the log's strong ones."""
     weakness = weights.strength_factor(rows, index) * np.sin(rows.elevation_rad[index].clip(0.1))
-    if np.isnan(weakness).all():
-        return np.full(len(index), _SHARE_LIMITS[0])
-    odds = np.nan_to_num(weakness / np.nanpercentile(weakness, 10) / _EVEN_ODDS) ** 2
-    return np.asarray(odds / (1 + odds), float).clip(*_SHARE_LIMITS)
+    if not len(known := np.sort(weakness[~np.isnan(weakness)])):
+        return np.full(len(index), _SHARE_LIMITS[0], np.float32)
+    odds = np.nan_to_num(weakness / known[len(known) // 10] / _EVEN_ODDS) ** 2
+    return _single(odds / (1 + odds)).clip(*_SHARE_LIMITS)
 
 
 def _signals(rows: Rows, index: Ints) -> Ints:
     """A number for each constellation, first code and source of orbits: each has a bias."""
     first = np.unique([name.split("+")[0] for name in rows.signal_names], return_inverse=True)[1]
     key = 2 * first[rows.signals[index]] + rows.precise[index]
-    key = key * len(weights.CONSTELLATIONS) + weights.constellations(rows)[rows.satellite[index]]
+    key = key * len(weights.CONSTELLATIONS) + weights.constellation_of(rows, index)
     return np.asarray((np.cumsum(np.bincount(key) > 0) - 1)[key])

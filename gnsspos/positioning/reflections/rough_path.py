@@ -5,13 +5,12 @@ It is quick enough to be solved again and again with new weights.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.estimation.paths import Dynamics, Path
 from gnsspos.estimation.stacks import Normals, Runs, by_columns
+from gnsspos.frozen import frozen
 from gnsspos.geodesy.frames import local_axes_at
 from gnsspos.geodesy.single_point import Screening
 from gnsspos.geodesy.timescales import SECOND_NS
@@ -31,7 +30,7 @@ _SOUND, _ASTRAY_CHI_SQUARE = 7, 1000.0
 _BREAK = 1e-7  # on the weight of a step that the path may leap across
 
 
-@dataclass(frozen=True)
+@frozen
 class Fitted:
     """Each row's residuals, against the path and its epoch's clock and clock rate."""
 
@@ -95,7 +94,7 @@ class RoughPath:
         """The variance of what the fit gives for each range. Epochs that are close in time count
         as one, since their reflections are the same. A moving receiver's path is taken as known."""
         if self._motion == "moving":
-            return np.zeros(len(weight))
+            return np.zeros(len(weight), np.float32)
         a = np.empty_like(self._design, float)
         for axis in range(3):
             a[:, axis] = self.centred(self._design[:, axis], weight)
@@ -106,7 +105,8 @@ class RoughPath:
             )
         spread = self._runs.quadratic_forms(a, np.linalg.inv(N + np.eye(3) / _POINT_SIGMA_M**2))
         del a
-        return spread + self._runs.spread(1 / np.maximum(self._runs.sums(weight), 1e-300))
+        spread += self._runs.spread(1 / np.maximum(self._runs.sums(weight), 1e-30))
+        return spread.astype(np.float32)
 
     def learn_acceleration(
         self, y: Floats, weight: Floats, rate: Floats, rate_weight: Floats

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from gnsspos.arrays import Floats, Ints
+from gnsspos.estimation.order_statistics import median
 from gnsspos.estimation.snooping import critical_value
+from gnsspos.frozen import frozen
 from gnsspos.geodesy.timescales import SECOND_NS
 from gnsspos.options import Options
 from gnsspos.positioning.receiver_blocks import ACCELERATION_DENSITY
@@ -23,11 +23,11 @@ NEAR_M = 3.0  # a reflection this short passes for a direct signal
 # well past the onset.
 MISJUDGED, ONSET, _NEARBY_S = 3.5, 0.06, 200.0
 # Sigmas start wide and shrink, so that no range is condemned by a path that is still far off.
-_WIDENINGS = (*8.0 ** np.linspace(1, 0.1, 10), *[1.0] * 5)
+_WIDENINGS = (*(8.0 ** np.linspace(1, 0.1, 10)).tolist(), *[1.0] * 5)
 _HOPELESS, _FAR_TOO_SHORT = 3e-3, -10.0  # a chance of being direct; a normalised residual
 
 
-@dataclass(frozen=True)
+@frozen
 class Reflections:
     """What the filter is told, for each row."""
 
@@ -88,7 +88,7 @@ def find_reflections(rows: Rows, ranges: WhiteRanges, options: Options, motion: 
 def _variances(rows: Rows, mixture: Mixture) -> tuple[Floats, Floats]:
     """Samples of one error say no more than one does, so they share its weight."""
     steps = np.diff(rows.time_ns) / SECOND_NS
-    per_second = 2 / np.median(steps) if len(steps) else 0.0
+    per_second = 2 / median(steps) if len(steps) else 0.0
     samples = np.maximum(per_second / (1 / STANDING_S + mixture.speed_mps / FACADE_M), 1.0)
     odds = 1 / np.maximum(mixture.direct, LEAST_WEIGHT) - 1
     rate = mixture.rate_variance * max(1.0, RATE_LASTS_S * per_second)
@@ -100,5 +100,5 @@ def _obstruction(rows: Rows, index: Ints, direct: Floats, causal: bool) -> Float
     time_ns, reach = rows.time_ns, round(_NEARBY_S * SECOND_NS)
     ends = np.searchsorted(time_ns, [time_ns - reach, time_ns + reach * (not causal)], "right")
     first, stop = np.searchsorted(rows.epoch[index], ends)
-    total = np.append(0.0, np.cumsum(1 - direct))
+    total = np.append(0.0, np.cumsum(1 - direct, dtype=float))
     return np.asarray((total[stop] - total[first]) / np.maximum(stop - first, 1))

@@ -1,12 +1,13 @@
 """Which of the orbit and clock files serve a log. Two centres' solutions are never interleaved."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
 
 from gnsspos.arrays import Ints, Records
+from gnsspos.estimation.order_statistics import distinct, median
+from gnsspos.frozen import frozen
 from gnsspos.geodesy.orbits.precise import PreciseClocks
 from gnsspos.geodesy.timescales import DAY_NS, SECOND_NS
 from gnsspos.ranges.messages import Log, joined
@@ -17,7 +18,7 @@ _ADJOINING_NS = 3600 * SECOND_NS
 _File = TypeVar("_File", OrbitFile, ClockFile)
 
 
-@dataclass(frozen=True)
+@frozen
 class Choice:
     """The files in use, in order of time."""
 
@@ -52,7 +53,7 @@ def choose_products(products: Sequence[object], log: Log) -> Choice:
 
 def merged_nodes(files: Sequence[_File]) -> Records:
     """The nodes of several files, with those last that win a tie: a later file's, if observed."""
-    nodes = np.concatenate([file.nodes for file in files])
+    nodes = np.concatenate([file.nodes for file in files]) if files[1:] else files[0].nodes
     if "predicted" in (nodes.dtype.names or ()):
         return np.asarray(nodes[np.argsort(~nodes["predicted"], kind="stable")])
     return nodes
@@ -100,12 +101,15 @@ def _one_centre(files: list[_File], log: Log, paired: set[str], warnings: list[s
 
 def _agree(orbits: OrbitFile, clocks: ClockFile) -> bool:
     nodes = orbits.nodes[np.isfinite(orbits.nodes["clock_s"])]
-    shared = clocks.nodes[np.isin(clocks.nodes["time_ns"], np.unique(nodes["time_ns"]))]
+    epochs, time_ns = distinct(orbits.nodes["time_ns"]), clocks.nodes["time_ns"].copy()
+    shared = clocks.nodes.compress(
+        epochs.take(epochs.searchsorted(time_ns), mode="clip") == time_ns
+    )
     satellite = nodes["satellite"].astype(np.intp)
     found = PreciseClocks(shared).at(satellite, nodes["time_ns"], np.zeros(len(nodes)))
     if not len(found.rows):
         return orbits.agency[:3] == clocks.agency
-    return bool(np.median(np.abs(found.clock_s - nodes["clock_s"][found.rows])) < _SAME_CLOCK_S)
+    return bool(median(np.abs(found.clock_s - nodes["clock_s"][found.rows])) < _SAME_CLOCK_S)
 
 
 def _overlap_ns(a: Ints, b: Ints) -> int:

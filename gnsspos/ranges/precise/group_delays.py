@@ -1,11 +1,12 @@
 """How much later each code leaves a satellite than its precise clock says."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
 from gnsspos.arrays import Bools, Floats, Ints
+from gnsspos.estimation.order_statistics import median
+from gnsspos.frozen import frozen
 from gnsspos.geodesy.satellites import GLONASS, SATELLITE_IDS, SYSTEM_LETTERS, system_of
 from gnsspos.ranges.code_biases import CodeBiases
 from gnsspos.ranges.group_delays import meant_for_clock
@@ -13,7 +14,7 @@ from gnsspos.ranges.signals import BANDS, NO_CODE, SCALES
 from gnsspos.ranges.sources import BroadcastSource, Query
 
 
-@dataclass(frozen=True)
+@frozen
 class Delays:
     """For each row and each of its two codes."""
 
@@ -108,7 +109,7 @@ class PreciseDelays:
         sent = _split(self._broadcast.group_delay_m(np.arange(len(records))[:, None], pair))
         both = np.isfinite(filed) & (filed != 0) & (system != GLONASS)
         for one in set(system[both].tolist()):
-            shifts[one] = np.median((sent - filed)[both & (system == one)])
+            shifts[one] = median((sent - filed)[both & (system == one)])
         return shifts
 
 

@@ -1,10 +1,9 @@
 """The errors to expect of precise products. Tables are in metres, for G, R, E, C and J."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from gnsspos.arrays import Bools, Floats, Ints
+from gnsspos.frozen import frozen
 from gnsspos.geodesy.satellites import BEIDOU
 
 _FINAL_M = np.array([0.03, 0.06, 0.03, 0.08, 0.15, 0.0, 0.0])
@@ -23,7 +22,7 @@ _PHASE_STAND_IN_M = np.array([0.04, 0.06, 0.02, 0.04, 0.03, 0.0, 0.0])  # the si
 _L5_DRIFT_M = 0.04  # block IIF's L5 wanders against its L1 and L2 as the Sun heats it
 
 
-@dataclass(frozen=True)
+@frozen
 class Doubts:
     """What bears on both the codes and the phases of some rows."""
 

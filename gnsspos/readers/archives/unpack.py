@@ -2,8 +2,9 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
+from gnsspos.frozen import frozen
 from gnsspos.readers import text
 from gnsspos.readers.notes import Notes
 from gnsspos.readers.request import FREE_EXPANSION_MB, Limits
@@ -19,7 +20,7 @@ _COMPRESSED = (
 )
 
 
-@dataclass(frozen=True)
+@frozen
 class Member:
     """A file's content, which must be read before the next member is asked for."""
 

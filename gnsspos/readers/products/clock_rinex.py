@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from itertools import chain
 
 import numpy as np
 
@@ -42,38 +43,34 @@ _LARGEST_S = 1.0
 
 
 def read(data: bytes, name: str, request: Request) -> Parsed:
+    """Read normalised text."""
+    return read_blocks([data], name, request)
+
+
+def read_blocks(blocks: Iterable[bytes], name: str, request: Request) -> Parsed:
     """The satellites' clocks, or the receivers' if the file has no others. Rates are left out."""
-    notes = Notes(name)
-    header_lines, rest = rinex_header.split(iter([data]), name)
+    notes, own_notes, blocks = Notes(name), Notes(name), iter(blocks)
+    header_lines, rest = rinex_header.split(blocks, name)
     labels = (_TIME_SYSTEM, _CENTRE, _TYPES)
     header = {r.label: r for r in rinex_header.records(header_lines, 1, labels)}
     said = {label: (record.content.split() or [""])[0] for label, record in header.items()}
-    lines = Lines(rest)
-
-    rows = _of_type(lines, b"AS")
     details = {"version": said.get(rinex_header.VERSION, "")}
-    types = header[_TYPES].content.split() if _TYPES in header else ["AS"]
-    if (
-        "AS" not in types
-        and not len(rows)
-        and len(own := _receivers(lines, notes, len(header_lines)))
-    ):
+    of_receivers = _TYPES in header and "AS" not in header[_TYPES].content.split()
+
+    satellites, receivers, line = [], [], len(header_lines)
+    for lines in map(Lines, chain([rest], blocks)):
+        rows = _of_type(lines, b"AS")
+        satellites.append(_satellites(lines, rows, notes, line))
+        if of_receivers := of_receivers and not len(rows):
+            receivers.append(_receivers(lines, own_notes, line))
+        line += len(lines)
+    if of_receivers and len(own := np.concatenate(receivers)):
         own["time_ns"] = to_gps_time(own["time_ns"], said.get(_TIME_SYSTEM, ""), name)
-        warnings = (
-            *notes.warnings(),
-            f"{name} has receivers' clocks alone, which no solution uses.",
-        )
-        receivers = ReceiverClockFile(name, own)
-        return Parsed("receiver clocks", product=receivers, warnings=warnings, details=details)
-    nodes = np.zeros(len(rows), CLOCK_NODE)
-    nodes["satellite"] = satellite_ids(lines.field(rows, 3, 3))
-    nodes["time_ns"], nodes["clock_s"] = _times_and_clocks(lines, rows)
-    good = (nodes["satellite"] >= 0) & (nodes["time_ns"] != NO_TIME)
-    good &= np.abs(nodes["clock_s"]) < _LARGEST_S
-    note_lines(notes, "a damaged record is skipped", len(header_lines) + rows[~good])
-    nodes = nodes[good]
-    if not len(nodes):
-        raise nothing_usable(notes, "satellite clocks")
+        idle = f"{name} has receivers' clocks alone, which no solution uses."
+        clocks, warnings = ReceiverClockFile(name, own), (*own_notes.warnings(), idle)
+        return Parsed("receiver clocks", product=clocks, warnings=warnings, details=details)
+    if not len(nodes := np.concatenate(satellites)):
+        raise nothing_usable(own_notes if of_receivers else notes, "satellite clocks")
     nodes["time_ns"] = to_gps_time(nodes["time_ns"], said.get(_TIME_SYSTEM, ""), name)
     references = rinex_header.records(header_lines, 1, (_REFERENCE,))
     named = [r.content[:9].split()[:1] for r in references if r.label == _REFERENCE]
@@ -89,6 +86,17 @@ def read(data: bytes, name: str, request: Request) -> Parsed:
 
 def _of_type(lines: Lines, letters: bytes) -> Ints:
     return np.flatnonzero((lines.column(0) == letters[0]) & (lines.column(1) == letters[1]))
+
+
+def _satellites(lines: Lines, rows: Ints, notes: Notes, first_line: int) -> Records:
+    """The `AS` records, which are at these rows."""
+    nodes = np.zeros(len(rows), CLOCK_NODE)
+    nodes["satellite"] = satellite_ids(lines.field(rows, 3, 3))
+    nodes["time_ns"], nodes["clock_s"] = _times_and_clocks(lines, rows)
+    good = (nodes["satellite"] >= 0) & (nodes["time_ns"] != NO_TIME)
+    good &= np.abs(nodes["clock_s"]) < _LARGEST_S
+    note_lines(notes, "a damaged record is skipped", first_line + rows[~good])
+    return nodes.compress(good)
 
 
 def _receivers(lines: Lines, notes: Notes, first_line: int) -> Records:

@@ -7,6 +7,7 @@ import numpy as np
 
 from gnsspos.arrays import Ints
 from gnsspos.errors import GnssposError
+from gnsspos.frozen import frozen
 from gnsspos.geodesy.timescales import DAY_NS, WEEK_NS, from_datetime64, iso, nearest
 from gnsspos.options import parse_time
 from gnsspos.readers.receivers import UnknownWeekError
@@ -16,7 +17,7 @@ from gnsspos.readers.request import Request
 _ERA_NS = 1024 * WEEK_NS  # GPS week numbers repeat after this
 
 
-@dataclass(frozen=True)
+@frozen
 class Clock:
     """The stream's time at some of its byte offsets, right but for a whole number of periods."""
 

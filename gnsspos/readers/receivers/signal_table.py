@@ -1,12 +1,12 @@
 """From a list of tracked signals to the observation table."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from gnsspos.arrays import Floats, Ints
+from gnsspos.frozen import frozen
 from gnsspos.geodesy.constants import SPEED_OF_LIGHT
 from gnsspos.geodesy.satellites import (
     GLONASS,
@@ -28,7 +28,7 @@ END_NS = LAST_WEEK * WEEK_NS
 _GOES_WITH = {"U": "C", "V": "L", "F": "L"}
 
 
-@dataclass(frozen=True)
+@frozen
 class Signals:
     """A row for each signal, satellite and epoch, in any order. Of repeats, the first counts."""
 

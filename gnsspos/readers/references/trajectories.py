@@ -3,9 +3,9 @@
 import csv
 import math
 import re
-from dataclasses import dataclass
 
 from gnsspos.errors import GnssposError
+from gnsspos.frozen import frozen
 from gnsspos.readers.references.values import (
     Sample,
     at_line,
@@ -39,7 +39,7 @@ _POS_HEADER = re.compile(r"%\s*(GPST|UTC|JST)\W+(x-ecef|latitude\(deg|latitude\(
 _POS_UTC_OFFSET_H = {"GPST": None, "UTC": 0, "JST": 9}
 
 
-@dataclass(frozen=True)
+@frozen
 class _Header:
     line: int
     delimiter: str

@@ -2,11 +2,11 @@
 
 import re
 from collections.abc import Collection, Iterable, Iterator
-from dataclasses import dataclass
 from datetime import date
 from functools import lru_cache
 
 from gnsspos.errors import GnssposError
+from gnsspos.frozen import frozen
 from gnsspos.geodesy.timescales import DAY_NS, SECOND_NS
 from gnsspos.readers.columns import number
 from gnsspos.readers.text import decode
@@ -18,7 +18,7 @@ _LABEL_COLUMN = 60
 _LONGEST_HEADER = 100_000
 
 
-@dataclass(frozen=True)
+@frozen
 class Record:
     """One header line."""
 

@@ -8,9 +8,10 @@ import numpy as np
 
 from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.errors import GnssposError
+from gnsspos.estimation import kernel
 from gnsspos.geodesy.satellites import SYSTEM_LETTERS, system_of
 from gnsspos.geodesy.timescales import BEIDOU_LAG_NS, utc_to_gps
-from gnsspos.readers.columns import SPACE, Chars, Lines, fixed, is_blank, is_digit, numbers
+from gnsspos.readers.columns import SPACE, Chars, Lines, is_blank, is_digit, numbers
 from gnsspos.readers.notes import Notes
 from gnsspos.readers.observation_table import TableBuilder, column_type, same_marker
 from gnsspos.readers.phase_flags import Slips
@@ -32,6 +33,7 @@ from gnsspos.readers.rinex.epochs import (
 from gnsspos.readers.rinex.observation_header import Header
 from gnsspos.readers.rinex.version2_rows import FIELDS_ON_LINE, rinex2_rows
 from gnsspos.tables.observations import HALF_CYCLE, LOST_LOCK, Observations
+from gnsspos.threads import Worker
 
 KIND = "observation"
 _VALUE = 14
@@ -50,8 +52,10 @@ def read_blocks(blocks: Iterable[bytes], name: str, request: Request) -> Parsed:
     header = read_header(lines, Notes(name))
     reader = _Reader(header, request)
     station = header.station
-    for block, starts in _whole_records(chain([rest], blocks), len(lines) + 1, header):
-        reader.add(block, starts)
+    records = _whole_records(chain([rest], blocks), len(lines) + 1, header)
+    with Worker(kernel.in_use()) as worker:  # parses one block while the next is read
+        for _ in worker.ahead(lambda record: reader.add(*record), records):
+            pass
     observations = reader.table.finish(station, header.glonass_channels, header.notes)
     details = {"format": f"RINEX {header.version:.2f}", "time_scale": header.time_scale}
     return Parsed(KIND, observations, warnings=header.notes.warnings(), details=details)
@@ -217,7 +221,8 @@ class _Reader:
         parsed = _parse(block, rows.lines, *self._position(places))
         for place, values, indicators in zip(places, *parsed, strict=True):
             code = codes[place]
-            values /= self.header.scale(system, declared[place])
+            if (scale := self.header.scale(system, declared[place])) != 1:
+                values /= scale
             found = {code: values}
             if code[0] == "L":
                 found[f"F{code[1:]}"] = self._flags(indicators, rows.satellite, code[1])
@@ -260,20 +265,19 @@ def _parse(block: Block, rows: Ints, line: Ints, columns: Ints) -> tuple[Floats,
     `rows` has each row's lines, and `line` is each field's among them. Blank, zero, damaged and
     cut short are all missing.
     """
-    parts, first = [], columns[0] % FIELD
-    for nth in sorted(set(line.tolist())):
-        part = block.lines.fields(rows[:, nth], first, columns[line == nth] // FIELD, FIELD)
-        part[:, rows[:, nth] < 0] = SPACE
-        parts.append(part)
-    chars = parts[0] if len(parts) == 1 else np.concatenate(parts)
-    values = fixed(chars, 3, _VALUE)
-    words = chars.view("<u8") ^ np.frombuffer(b" " * 8, "<u8")  # zero where there are spaces
-    is_odd = np.isnan(values) & ((words[..., 0] | words[..., 1] << 8 * (FIELD - _VALUE)) != 0)
+    parts = [
+        block.lines.fixed(rows[:, nth], columns[line == nth], _VALUE, 3)
+        for nth in sorted(set(line.tolist()))
+    ]
+    values, indicators = (
+        parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
+    )
+    is_odd = np.isnan(values)
     if is_odd.any():
         odd = np.nonzero(is_odd)
         values[odd] = _parse_odd(block, rows[odd[1], line[odd[0]]], columns[odd[0]])
     values[values == 0] = np.nan
-    return values, chars[..., _VALUE]
+    return values, indicators
 
 
 def _parse_odd(block: Block, lines: Ints, columns: Ints) -> Floats:

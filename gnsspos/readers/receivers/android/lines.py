@@ -3,13 +3,13 @@
 import math
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
 
 import numpy as np
 
 from gnsspos.arrays import Records
 from gnsspos.errors import GnssposError
+from gnsspos.frozen import frozen
 from gnsspos.readers.text import decode
 
 _RAW_LINE = re.compile(rb'(?mi)^[ \t"]*(#[ \t]*)?Raw[ "]*([,;\t])(.*)')
@@ -73,7 +73,7 @@ _REQUIRED = 6
 RAW = np.dtype([(ours, "f8" if parse is _real else "i8") for _, ours, parse in _COLUMNS])
 
 
-@dataclass(frozen=True)
+@frozen
 class _Header:
     width: int
     places: tuple[int, ...]

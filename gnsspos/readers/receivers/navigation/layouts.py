@@ -8,11 +8,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 
+from gnsspos.frozen import frozen
+
 _UNSIGNED = {"week", "accuracy", "health", "issue", "toc", "toe", "e", "sqrt_a", "tb"}
 _UNSIGNED |= {"e1_hs", "e1_dvs", "e5a_hs", "e5a_dvs", "e5b_hs", "e5b_dvs"}
 
 
-@dataclass(frozen=True)
+@frozen
 class Page:
     """The bits of one subframe, word or string, the first being the most significant."""
 

@@ -1,12 +1,12 @@
 """The RTCM 3 messages that describe orbits, the station and the date, parsed by pyrtcm."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from pyrtcm import RTCMMessage, RTCMMessageError, RTCMTypeError
 
+from gnsspos.frozen import frozen
 from gnsspos.geodesy.constants import EARTH_RADIUS
 from gnsspos.geodesy.frames import local_axes_at
 from gnsspos.geodesy.satellites import BEIDOU, GALILEO, GLONASS, GPS, QZSS
@@ -25,7 +25,7 @@ def _named(first: int, names: str) -> dict[str, str]:
     return {name: f"DF{n:03d}" for n, name in enumerate(names.split(), first) if name != "_"}
 
 
-@dataclass(frozen=True)
+@frozen
 class _Kepler:
     system: int
     message: Message

@@ -1,11 +1,11 @@
 """The times that an RTCM 3 stream gives: its measurements' tags, and its messages' weeks."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from gnsspos.arrays import Bools, Ints
+from gnsspos.frozen import frozen
 from gnsspos.geodesy.timescales import (
     BEIDOU_LAG_NS,
     DAY_NS,
@@ -26,7 +26,7 @@ _UNKNOWN_DAY = 7
 _FIELD_END = 1 << 30
 
 
-@dataclass(frozen=True)
+@frozen
 class Tags:
     """The 30 bits after the station of each measurement message, in the order of the file."""
 

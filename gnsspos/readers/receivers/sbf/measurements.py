@@ -1,10 +1,11 @@
 """SBF's MeasEpoch: for each satellite one signal in full, and the others as differences from it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from gnsspos.arrays import Floats, Ints, Records
+from gnsspos.frozen import frozen
 from gnsspos.geodesy.satellites import system_of
 from gnsspos.readers.receivers.frames import SBF_MEAS_EPOCH, records_at
 from gnsspos.readers.receivers.locks import Locks, counted_times_s, with_flags
@@ -29,7 +30,7 @@ _SEMICODELESS = (1, 2)  # their strengths are counted from 0 dB-Hz, and the othe
 _LONGEST_LOCK_S = 254  # of the shorter counter: a signal may pass from one kind to the other
 
 
-@dataclass(frozen=True)
+@frozen
 class Measured:
     """What the blocks hold of the main antenna."""
 

@@ -5,12 +5,13 @@ pyubx2 takes about 4 s for a megabyte, so they are read as arrays. Tests compare
 
 import struct
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gnsspos.arrays import Bools, Floats, Ints, Records
+from gnsspos.frozen import frozen
 from gnsspos.geodesy.satellites import GLONASS, system_of
 from gnsspos.geodesy.timescales import SECOND_NS, WEEK_NS
 from gnsspos.readers.receivers.locks import Locks, counted_times_s, with_flags
@@ -38,7 +39,7 @@ _LONGEST_LOCK_MS = 64_500
 _HAS_RANGE, _HAS_PHASE = 4, 5  # the least of RXM-RAW's quality indicator
 
 
-@dataclass(frozen=True)
+@frozen
 class Measured:
     """What some messages hold."""
 

@@ -1,0 +1,42 @@
+"""Medians and distinct values, by sorting.
+
+NumPy's `median` and `unique` import `numpy.ma`, which is 2% of a short run, and are slower.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gnsspos.arrays import Floats, Ints
+
+# Of a standard normal variable: its sigma over its median size, and the median of its square.
+MAD_TO_SIGMA, MEDIAN_OF_SQUARES = 1.4826, 0.455
+
+
+def median(values: Floats | Ints) -> Any:
+    """Along the first axis. NaN if any value is, or if there is none."""
+    if not len(values):
+        return np.full(values.shape[1:], np.nan)[()]
+    ranked = np.sort(values, axis=0)
+    middle = (ranked[(len(ranked) - 1) // 2] + ranked[len(ranked) // 2]) / 2
+    return np.where(np.isnan(ranked[-1]), np.nan, middle)[()]
+
+
+def medians(index: Ints, values: Floats, size: int) -> Floats:
+    """The median of `values` for each index below `size`; NaN where it has none."""
+    order = np.argsort(values)
+    groups = index.take(order).astype(np.min_scalar_type(size))  # short ones are sorted by radix
+    ranked = np.append(values.take(order.take(np.argsort(groups, kind="stable"))), np.nan)
+    counts = np.bincount(index, minlength=size)
+    starts = np.cumsum(counts) - counts
+    middle = (ranked[starts + (counts - 1) // 2] + ranked[starts + counts // 2]) / 2
+    return np.where(counts > 0, middle, np.nan)
+
+
+def distinct(values: NDArray[Any]) -> NDArray[Any]:
+    """Each value of a vector once, in order."""
+    ranked = np.sort(values)
+    first = np.ones(len(ranked), bool)
+    np.not_equal(ranked[1:], ranked[:-1], out=first[1:])
+    return ranked[first]
