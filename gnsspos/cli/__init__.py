@@ -6,6 +6,7 @@ import os
 import re
 import signal
 import sys
+from contextlib import suppress
 from importlib import import_module
 from typing import Any
 
@@ -18,6 +19,8 @@ from gnsspos.version import __version__
 _COMMANDS = ("solve", "plot", "clocks", "drop", "restore", "info", "batch", "simulate", "demo")
 _WRITE_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)
 _BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+# M_TRIM_THRESHOLD, M_MMAP_THRESHOLD and M_ARENA_MAX, with their values.
+_MALLOC_SETTINGS = ((-1, 64 << 20), (-3, 16 << 20), (-8, 1))
 
 
 class _Commands(click.Group):
@@ -88,9 +91,7 @@ def program() -> None:
     # Nearly every object made here is a module's or an array, so searching for cycles often, or
     # at exit, frees nothing and costs a tenth of a short run.
     gc.set_threshold(100_000)
-    # Once it has freed a large block, glibc reuses memory for arrays up to that size, instead of
-    # having the system clear fresh pages for each.
-    bytes(16 << 20)
+    _reuse_memory()
     # As an exception, so that half-written files are removed and workers are stopped.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
@@ -104,6 +105,17 @@ def program() -> None:
     finally:
         _drop_unwritten()
         gc.freeze()
+
+
+def _reuse_memory() -> None:
+    """Have glibc keep what is freed, in one heap for all threads, instead of having the system
+    clear fresh pages for each array."""
+    if sys.platform == "linux":
+        with suppress(ImportError, OSError, AttributeError):
+            from ctypes import CDLL
+
+            for setting in _MALLOC_SETTINGS:
+                CDLL(None).mallopt(*setting)
 
 
 def _drop_unwritten() -> None:

@@ -1,6 +1,6 @@
-"""Medians and distinct values, by sorting.
+"""Medians and distinct values.
 
-NumPy's `median` and `unique` import `numpy.ma`, which is 2% of a short run, and are slower.
+NumPy's `median` and `unique` import `numpy.ma`, which would be 2% of a short run.
 """
 
 from typing import Any
@@ -18,9 +18,10 @@ def median(values: Floats | Ints) -> Any:
     """Along the first axis. NaN if any value is, or if there is none."""
     if not len(values):
         return np.full(values.shape[1:], np.nan)[()]
-    ranked = np.sort(values, axis=0)
-    middle = (ranked[(len(ranked) - 1) // 2] + ranked[len(ranked) // 2]) / 2
-    return np.where(np.isnan(ranked[-1]), np.nan, middle)[()]
+    lower = (len(values) - 1) // 2
+    parted = np.partition(values, lower, axis=0)
+    upper = parted[len(values) // 2 :].min(axis=0)  # NaN is put last, and spoils this
+    return (parted[lower] + upper) / 2
 
 
 def medians(index: Ints, values: Floats, size: int) -> Floats:

@@ -26,11 +26,6 @@ def by_columns(table: Floats, index: Ints) -> Floats:
 
 def sums(index: Ints, values: Floats, size: int) -> Floats:
     """The sum of `values` for each index below `size`, and for any beyond."""
-    if kernel.in_use():
-        from gnsspos.estimation.kernel import compiled
-
-        [values] = kernel.plain(values)
-        return compiled.sums(np.ascontiguousarray(index, np.intp), values, size)
     return np.bincount(index, values, size).astype(float, copy=False)
 
 

@@ -14,7 +14,6 @@ Chars = NDArray[np.uint8]
 """Fields of one width: the last axis runs along the characters."""
 
 SPACE = ord(" ")
-_WIDEST = 128
 
 
 class Lines:
@@ -27,8 +26,7 @@ class Lines:
             ends = np.append(ends, len(data))
         self.start: Ints = np.append(0, ends + 1)[:-1]
         self.length: Ints = ends - self.start
-        self._bytes = np.empty(len(data) + _WIDEST + 1, np.uint8)
-        self._bytes[: len(data)], self._bytes[len(data) :] = np.frombuffer(data, np.uint8), SPACE
+        self._bytes = np.frombuffer(data, np.uint8)
 
     def __len__(self) -> int:
         return len(self.start)
@@ -43,13 +41,17 @@ class Lines:
 
     def column(self, column: int) -> Chars:
         """One character of every line: a space where the line is shorter."""
-        return self._bytes[np.where(self.length > column, self.start + column, len(self.data))]
+        chars = self._bytes.take(self.start + column, mode="clip")
+        return np.where(self.length > column, chars, np.uint8(SPACE))
 
     def field(self, lines: Ints, column: Ints | int, width: int) -> Chars:
         """Fields padded with spaces. The lines and the columns broadcast against each other."""
-        left = self.length[lines] - column
-        at = np.where(left > 0, self.start[lines] + column, len(self.data))
-        return _cut_to(self._windows(width)[at.ravel()], left.ravel()).reshape(*at.shape, width)
+        at, left = self.start[lines] + column, self.length[lines] - column
+        chars = self._from(at.ravel(), width)
+        [short] = (left.ravel() < width).nonzero()
+        beyond = np.arange(width) >= left.ravel()[short, None]
+        chars[short] = np.where(beyond, np.uint8(SPACE), chars[short])
+        return chars.reshape(*at.shape, width)
 
     def fixed(self, lines: Ints, columns: Ints, width: int, decimals: int) -> tuple[Floats, Chars]:
         """By column and line: the `fixed` field there, zero if it is blank, and the character that
@@ -65,8 +67,17 @@ class Lines:
         values[is_blank(chars[..., :width])] = 0.0
         return values, chars[..., width]
 
-    def _windows(self, width: int) -> NDArray[np.void]:
-        return np.ndarray(len(self.data) + 1, f"V{width}", self._bytes, strides=(1,))
+    def _from(self, at: Ints, width: int) -> Chars:
+        """So many characters from each place. Beyond the end of the text, they may be anything."""
+        text = self._bytes
+        if len(text) < width:
+            text = np.resize(text, width)
+        last = len(text) - width
+        windows = np.ndarray(last + 1, f"V{width}", text, strides=(1,))
+        chars = windows[np.minimum(at, last)].view(np.uint8).reshape(-1, width)
+        [late] = (at > last).nonzero()
+        chars[late] = text.take(at[late, None] + np.arange(width), mode="clip")
+        return chars
 
 
 def _line_ends(data: bytes) -> Ints:
@@ -75,16 +86,6 @@ def _line_ends(data: bytes) -> Ints:
 
         return compiled.line_ends(bytes(data))
     return np.flatnonzero(np.frombuffer(data, np.uint8) == ord("\n"))
-
-
-def _cut_to(fields: NDArray[np.void], left: Ints) -> Chars:
-    """With spaces in place of what follows a line that ends within its field."""
-    width = fields.itemsize
-    chars = fields.view(np.uint8).reshape(-1, width)
-    short = np.flatnonzero((left > 0) & (left < width))
-    if len(short):
-        chars[short] = np.where(np.arange(width) < left[short, None], chars[short], SPACE)
-    return chars
 
 
 def is_digit(chars: Chars) -> Bools:

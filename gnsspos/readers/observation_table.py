@@ -16,6 +16,7 @@ from gnsspos.readers.notes import Notes
 from gnsspos.tables.observations import Observations, Station
 
 _SAME_RANGE_M = 0.1  # two conversions of one log differ by rounding; two receivers by more
+_ROOM = 200_000  # rows: a day at 30 s
 
 
 def column_type(code: str) -> str:
@@ -24,23 +25,31 @@ def column_type(code: str) -> str:
 
 
 class _Column:
-    """An array that grows in place, so that a long log is never held twice."""
+    """An array with room to grow, so that a long log is never held twice. Room that is not yet
+    written to takes no memory."""
 
     def __init__(self, dtype: DTypeLike) -> None:
-        self._bytes, self._dtype = bytearray(), np.dtype(dtype)
+        self._room, self._length = np.empty(0, dtype), 0
 
     def __len__(self) -> int:
-        return len(self._bytes) // self._dtype.itemsize
+        return self._length
 
     def extend(self, values: Any) -> None:
-        self._bytes += np.ascontiguousarray(values, self._dtype).data
+        self._next(np.size(values))[:] = np.ravel(values)
 
     def pad(self, length: int) -> None:
-        if length > len(self):
-            self.extend(np.full(length - len(self), np.nan, self._dtype))
+        self._next(max(length - self._length, 0))[:] = np.nan
 
     def array(self) -> NDArray[Any]:
-        return np.frombuffer(self._bytes, self._dtype)
+        return self._room[: self._length]
+
+    def _next(self, count: int) -> NDArray[Any]:
+        length = self._length + count
+        if length > len(self._room):
+            room = np.empty(min(20 * length, 2 * length + _ROOM), self._room.dtype)
+            room[: self._length], self._room = self.array(), room
+        self._length = length
+        return self._room[length - count : length]
 
 
 class TableBuilder:
@@ -59,7 +68,8 @@ class TableBuilder:
         for code, values in piece.columns.items():
             if np.isnan(values).all():
                 continue
-            column = self._columns.setdefault(code, _Column(column_type(code)))
+            if (column := self._columns.get(code)) is None:
+                column = self._columns[code] = _Column(column_type(code))
             column.pad(len(self._epoch))
             column.extend(values)
         self._epoch.extend(piece.epoch + len(self._time))

@@ -13,7 +13,9 @@ from gnsspos.tables.rows import Phases, Reason, Rows
 
 _Table = TypeVar("_Table")
 _Columns = TypeVar("_Columns", Rows, Phases)
-_CHUNK = 16384  # rows whose temporary arrays stay in the cache
+_CHUNK = (
+    32768  # rows: with fewer, two threads mostly wait for each other; more fall out of the cache
+)
 _BY_EPOCH = ("time_ns", "point_ecef_m", "clock_reset", "zenith_delay_m", "new_site")
 
 

@@ -88,9 +88,6 @@ class Forward:
 def smooth(estimates: Estimates, record: Record, pull: Floats, information: Floats) -> None:
     """Smooth the estimates, and carry a `Hindsight` from the last epoch to before the first."""
 
-def sums(index: Ints, values: Floats, size: int) -> Floats:
-    """`stacks.sums`."""
-
 def centred(starts: Ints, values: Floats, weight: Floats) -> Floats:
     """`stacks.Runs.centred`."""
 

@@ -3,29 +3,6 @@
 cdef double LEAST_WEIGHT = 1e-300
 
 
-def sums(index, values, Index size):
-    cdef Memory memory = Memory()
-    cdef Index i, j, rows = extent("values", values, 0)
-    cdef Index *place = <Index *>memory.checked("index", index, np.intp, (rows,), False)
-    cdef double *y = memory.floats("values", values, (rows,))
-    cdef Index least = 0, most = size - 1
-    for i in range(rows):
-        least, most = min(least, place[i]), max(most, place[i])
-    if least < 0 or not -1 <= most < 1 << 40:
-        raise ValueError("index and size must be neither negative nor huge")
-    # Neighbours that share an index go to different copies, so that none waits for the last.
-    cdef Index copies = 4 if 16 * most < rows else 1
-    cdef double *total = memory.new_floats(copies * (most + 1))
-    for i in range(rows):
-        total[place[i] * copies + (i & (copies - 1))] += y[i]
-    result = np.zeros(most + 1)
-    cdef double *out = memory.floats("result", result, (most + 1,), True)
-    for i in range(most + 1):
-        for j in range(copies):
-            out[i] += total[i * copies + j]
-    return result
-
-
 def centred(starts, values, weight):
     cdef Memory memory = Memory()
     cdef Index k, i, runs = max(extent("starts", starts, 0) - 1, 0)

@@ -1,6 +1,5 @@
 """A run in brief: the JSON object, and the few lines that the terminal shows."""
 
-import json
 import math
 from collections.abc import Mapping
 from dataclasses import asdict, fields
@@ -75,6 +74,8 @@ def plain(value: Any) -> Any:
 
 def write_json(result: Result, path: PathLike) -> None:
     """Save what `--json` prints."""
+    import json  # a run that only prints is spared it
+
     write_text(path, json.dumps(summarise(result), indent=2) + "\n")
 
 

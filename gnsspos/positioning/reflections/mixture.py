@@ -183,9 +183,10 @@ def _single(values: Floats) -> Floats:
 def _prior_share(rows: Rows, index: Ints) -> Floats:
     """The chance of a reflection from a signal's weakness alone, against the log's strong ones."""
     weakness = weights.strength_factor(rows, index) * np.sin(rows.elevation_rad[index].clip(0.1))
-    if not len(known := np.sort(weakness[~np.isnan(weakness)])):
+    if not len(known := weakness[~np.isnan(weakness)]):
         return np.full(len(index), _SHARE_LIMITS[0], np.float32)
-    odds = np.nan_to_num(weakness / known[len(known) // 10] / _EVEN_ODDS) ** 2
+    strong = np.partition(known, len(known) // 10)[len(known) // 10]
+    odds = np.nan_to_num(weakness / strong / _EVEN_ODDS) ** 2
     return _single(odds / (1 + odds)).clip(*_SHARE_LIMITS)
 
 

@@ -135,8 +135,9 @@ def _centres(data: bytes, block: slice) -> dict[tuple[int, int], PhaseCentre]:
             name = decode(lines[0][3:6])
             band = satellite_or_none(name[:1].replace(" ", "G") + name[1:].replace(" ", "0"))
             if band is not None and end < stop:
-                rows = [line for line in lines[1:] if not _is_comment(line)]
-                centres[divmod(band, 100)] = _centre(rows, said)
+                if text.find(b"COMMENT", start, end) >= 0:
+                    lines[1:] = [line for line in lines[1:] if not _is_comment(line)]
+                centres[divmod(band, 100)] = _centre(lines[1:], said)
     except (ValueError, KeyError):
         return {}
     if len(centres) != len(starts) or text.count(b"ZEN1 /") != 1:  # two have run together

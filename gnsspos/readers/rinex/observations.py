@@ -249,7 +249,9 @@ class _Reader:
         """Report what the wanted columns may not show: surplus values, and a cut in the last."""
         line, column = self._position(np.array([0, max(types - 1, 0)]))
         last = lines[lines[:, line[1]] >= 0, line[1]]
-        surplus = last[~is_blank(block.lines.field(last, column[1] + FIELD * bool(types), FIELD))]
+        end = column[1] + FIELD * bool(types)
+        long = last[block.lines.length[last] > end]
+        surplus = long[~is_blank(block.lines.field(long, end, FIELD))]
         if len(surplus):
             cause = "values for which the header declares no type are skipped"
             block.note(cause, surplus.min(), len(surplus))
