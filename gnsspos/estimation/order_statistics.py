@@ -26,13 +26,14 @@ def median(values: Floats | Ints) -> Any:
 
 def medians(index: Ints, values: Floats, size: int) -> Floats:
     """The median of `values` for each index below `size`; NaN where it has none."""
-    order = np.argsort(values)
-    groups = index.take(order).astype(np.min_scalar_type(size))  # short ones are sorted by radix
-    ranked = np.append(values.take(order.take(np.argsort(groups, kind="stable"))), np.nan)
-    counts = np.bincount(index, minlength=size)
-    starts = np.cumsum(counts) - counts
-    middle = (ranked[starts + (counts - 1) // 2] + ranked[starts + counts // 2]) / 2
-    return np.where(counts > 0, middle, np.nan)
+    every, order = np.bincount(index, minlength=size), np.argsort(index, kind="stable")
+    counts, middle = every[every > 0], np.full(size, np.nan)
+    table = np.full((len(counts), counts.max(initial=0)), np.nan)
+    table[np.arange(table.shape[1]) < counts[:, None]] = values.take(order)
+    table.sort()
+    line = np.arange(len(counts))
+    middle[every > 0] = (table[line, (counts - 1) // 2] + table[line, counts // 2]) / 2
+    return middle
 
 
 def distinct(values: NDArray[Any]) -> NDArray[Any]:

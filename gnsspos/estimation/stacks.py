@@ -6,6 +6,7 @@ Design matrices are (rows, 3), and are quickest with their columns contiguous: s
 from __future__ import annotations
 
 from functools import cached_property
+from typing import TypeVar, cast
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from gnsspos.frozen import frozen
 
 # The least determinant of a normal matrix, over that of a multiple of I with the same trace.
 _DETERMINED = 1e-9
+_Values = TypeVar("_Values", Floats, Bools)
 _TRIANGLE = [(i, j) for i in range(3) for j in range(i + 1)]
 
 
@@ -43,9 +45,9 @@ class Runs:
         total[self._filled] = np.add.reduceat(values, self.starts[self._filled])
         return total
 
-    def spread(self, values: Floats) -> Floats:
+    def spread(self, values: _Values) -> _Values:
         """Each problem's value, for each of its rows."""
-        return np.repeat(values, self.counts)
+        return cast(_Values, np.repeat(values, self.counts))
 
     def centred(self, values: Floats, weight: Floats) -> Floats:
         """Less their problem's weighted mean."""

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
+
 import numpy as np
 
 from gnsspos.arrays import Bools, Floats, Ints
@@ -15,6 +17,7 @@ from gnsspos.positioning.movement.places import Places, first_sustained
 from gnsspos.positioning.weights import slant_factor
 from gnsspos.positioning.white_ranges import WhiteRanges
 from gnsspos.tables.rows import PhaseFlag, Phases, Reason, Rows
+from gnsspos.tables.slicing import cut_rows
 
 _EVIDENCE = 50.0  # a chi-square of three degrees of freedom, far above chance
 _SPARE = 3  # changes beyond the unknowns, for one step to count by itself
@@ -25,6 +28,7 @@ _WORST_RATE_MPS = 1.0  # Doppler shifts that disagree by more than this are not 
 
 _STRIDES_S = (30.0, 1.0)  # a creep adds up over the first, and a phone keeps its lock for the last
 _LONGEST_STEP_S = 130.0
+_AT_ONCE, _OVERLAP = 10_000, 100  # epochs: a longer log is taken in spans, to save memory
 _PHASE_SIGMA_M = 0.004  # of one phase's change, overhead
 _CLOCK_WALK_M2_S = 1.6e-5  # of the noisiest satellite clocks
 _IONOSPHERE_MPS = 0.01  # a storm's rate, overhead
@@ -95,6 +99,13 @@ def doppler_speed(rows: Rows) -> str | None:
 
 def phase_step(rows: Rows, usual_ecef_m: Floats) -> str | None:
     """A move of a decimetre or more, while the receiver keeps its lock."""
+    count = len(rows.time_ns)
+    edges = np.linspace(0, count, 2 + count // _AT_ONCE).astype(int).tolist()
+    spans = (slice(max(first - _OVERLAP, 0), stop) for first, stop in pairwise(edges))
+    return next(filter(None, (_phase_step(cut_rows(rows, s), usual_ecef_m) for s in spans)), None)
+
+
+def _phase_step(rows: Rows, usual_ecef_m: Floats) -> str | None:
     if rows.phases is None:
         return None
     taken = 0
@@ -128,12 +139,10 @@ def _phase_changes(
     first, second = (phases.misclosure_m.take(index, 0) - phases.misclosure_m.take(old, 0)).T
     paired &= np.isfinite(first)
     new, old, k, first, second = (column[paired] for column in (index, old, k, first, second))
-    del index, order, previous  # this is a long log's peak of memory
 
     dual = np.isfinite(second) & ~(phases.flags[new, 1] & PhaseFlag.LOST_LOCK > 0)
     near, far = rows.ionosphere_scale.take(new, axis=0).T
     y = first + np.where(dual, near / (near - far) * (second - first), 0.0)
-    del first, second, near, far
     for sight, offset in zip(rows.design.T, (rows.point_ecef_m - usual_ecef_m).T, strict=True):
         y += sight[new] * offset[rows.epoch[new]] - sight[old] * offset[rows.epoch[old]]
     design = by_columns(rows.design, new)

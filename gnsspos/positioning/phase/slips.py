@@ -16,6 +16,7 @@ from gnsspos.geodesy.timescales import SECOND_NS
 from gnsspos.positioning.weights import rate_variance
 from gnsspos.tables.results import PhaseUse
 from gnsspos.tables.rows import PhaseFlag, Phases, Rows
+from gnsspos.tables.slicing import chunks, whole_chunks
 
 _LONGEST_GAP_S = 310.0
 _MOSTLY_DUAL = 0.75  # a satellite with this share of second phases waits for them to come back
@@ -63,31 +64,38 @@ def find_arcs(rows: Rows, phases: Phases, index: Ints, ionosphere: str) -> Arcs:
     first = _changed(rows.satellite[own]) | _changed(dual) | _changed(rows.precise[own])
     # One frequency has no combination to vouch for it across a gap.
     first[1:] |= (np.diff(time_s) > _LONGEST_GAP_S) | ((np.diff(epoch) > 1) & ~dual[1:])
-    wavelength = phases.wavelength_m.take(own, 0)
-    wavelength[~dual, 1] = 0.0
-    first |= _changed(wavelength[:, 0]) | _changed(wavelength[:, 1])
+    first |= _changed(phases.wavelength_m[own, 0]) | dual & _changed(phases.wavelength_m[own, 1])
     starts = first | _flagged(rows, phases, own, dual)
 
-    phase, code = phases.misclosure_m.take(own, 0), rows.misclosure_m.take(own, 0)
-    jumps, variance = _clock_jumps(rows, epoch, phase[:, 0] - code[:, 0], starts)
-    phase -= jumps[epoch, None]
-    if dual.any():
-        apart = np.where(dual, phase[:, 0] - phase[:, 1], 0.0)
-        starts |= _geometry_free_steps(apart, time_s, starts)
-    unlocked = _unlike_doppler(rows, own, phase[:, 0], time_s, starts)
+    phase = phases.misclosure_m[own, 0]
+    jumps, variance = _clock_jumps(rows, epoch, phase - rows.misclosure_m[own, 0], starts)
+    phase -= jumps[epoch]
+    satellites = whole_chunks(rows.satellite[own])
+
+    def signals(some: slice) -> tuple[Floats, Floats, Floats]:
+        """Phases less the jumps, codes and wavelengths."""
+        tables = phases.misclosure_m, rows.misclosure_m, phases.wavelength_m
+        phase, code, wavelength = (table.take(own[some], 0) for table in tables)
+        return phase - jumps[epoch[some], None], code, wavelength
+
+    for some in satellites if dual.any() else ():
+        apart = np.where(dual[some], -np.diff(signals(some)[0])[:, 0], 0.0)
+        starts[some] |= _geometry_free_steps(apart, time_s[some], starts[some])
+    unlocked = _unlike_doppler(rows, own, phase, time_s, starts)
     starts |= unlocked
     # A loop that has lost lock may go on giving phases, with no flag: they must prove themselves.
     for lag in range(1, _PROBATION):
         starts[lag:] |= unlocked[:-lag] & ~_changed(rows.satellite[own])[lag:]
     with np.errstate(all="ignore"):
-        starts |= _wide_lane_steps(np.where(dual, wide_lane(phase, code, wavelength), 0.0), starts)
-        cycles = np.nan_to_num(np.rint((phase - code)[starts] / phases.wavelength_m[own[starts]]))
+        cycles = [_wide_lane_arcs(*signals(some), dual[some], starts[some]) for some in satellites]
 
     back = np.empty_like(order)
     back[order] = np.arange(len(order))
-    use = np.select([first, starts], [PhaseUse.FIRST, PhaseUse.SLIP], PhaseUse.FLOAT)
+    use = np.where(starts, np.int8(PhaseUse.SLIP), np.int8(PhaseUse.FLOAT))
+    use[first] = PhaseUse.FIRST
     arc = np.cumsum(starts, dtype=np.int32) - 1
-    return Arcs(index, dual[back], use.astype(np.int8)[back], arc[back], cycles, jumps, variance)
+    columns = dual[back], use[back], arc[back], np.concatenate(cycles)
+    return Arcs(index, *columns, jumps, variance)
 
 
 def wide_lane(phase_m: Floats, code_m: Floats, wavelength_m: Floats) -> Floats:
@@ -159,20 +167,22 @@ def _drift_density(time_s: Floats, epoch: Ints, apart_m: Floats, starts: Bools) 
 
 def _unlike_doppler(rows: Rows, own: Ints, phase_m: Floats, time_s: Floats, starts: Bools) -> Bools:
     """A change of phase that the Doppler shifts at both ends deny, with the clocks taken out."""
-    dt, rate = np.diff(time_s), rows.rate_misclosure_mps[own].astype(float)
-    at = np.flatnonzero(~starts[1:] & (dt < _DOPPLER_REACH_S) & np.isfinite(rate[1:] + rate[:-1]))
-    row, dt, epochs = own[at + 1], dt[at], len(rows.time_ns)
-    epoch = rows.epoch[row]
-    misfit = phase_m[at + 1] - phase_m[at] - (rate[at] + rate[at + 1]) * dt / 2
-    del rate
-    before = rows.epoch[own[at]]
-    for point, sight in zip(rows.point_ecef_m.T, rows.design.T, strict=True):
-        misfit += sight[row] * (point[epoch] - point[before])
-    sigma = np.sqrt(rate_variance(rows, row)) * dt
+    misfit, sigma = np.full((2, len(own)), np.nan)
+    for some in chunks(len(own)):
+        at = some.start + np.flatnonzero(~starts[some])
+        at = at[time_s[at] - time_s[at - 1] < _DOPPLER_REACH_S]
+        row, dt = own[at], time_s[at] - time_s[at - 1]
+        rate = rows.rate_misclosure_mps[own[at - 1]].astype(float) + rows.rate_misclosure_mps[row]
+        points = (rows.point_ecef_m.take(rows.epoch[each], 0) for each in (row, own[at - 1]))
+        moved = np.einsum("ij,ij->i", rows.design.take(row, 0), np.subtract(*points))
+        misfit[at] = phase_m[at] - phase_m[at - 1] - rate * dt / 2 + moved
+        sigma[at] = np.sqrt(rate_variance(rows, row)) * dt
+    at = np.flatnonzero(~np.isnan(misfit))
+    misfit, sigma, epoch, epochs = misfit[at], sigma[at], rows.epoch[own[at]], len(rows.time_ns)
     strong = sigma <= medians(epoch, sigma, epochs)[epoch]
-    misfit = np.abs(misfit - medians(epoch[strong], misfit[strong], epochs)[epoch])
+    misfit -= medians(epoch[strong], misfit[strong], epochs)[epoch]
     found = np.zeros(len(own), bool)
-    found[at + 1] = misfit > _DOPPLER_M + _DOPPLER_SIGMAS * sigma
+    found[at] = np.abs(misfit) > _DOPPLER_M + _DOPPLER_SIGMAS * sigma
     return found
 
 
@@ -212,6 +222,16 @@ def _may_stand_out(rates: Floats, dt: Floats, starts: Bools) -> Bools:
             lead[side] += apart < least[side]
             lead[side] -= apart >= least[side]
     return lead <= 0
+
+
+def _wide_lane_arcs(
+    phase_m: Floats, code_m: Floats, wavelength_m: Floats, dual: Bools, starts: Bools
+) -> Floats:
+    """Add the wide lanes' steps to `starts`, and return each arc's `Arcs.cycles`."""
+    if dual.any():
+        lanes = np.where(dual, wide_lane(phase_m, code_m, wavelength_m), 0.0)
+        starts |= _wide_lane_steps(lanes, starts)
+    return np.asarray(np.nan_to_num(np.rint((phase_m - code_m)[starts] / wavelength_m[starts])))
 
 
 def _wide_lane_steps(values: Floats, starts: Bools) -> Bools:

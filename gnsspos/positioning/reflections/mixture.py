@@ -13,9 +13,8 @@ from gnsspos.estimation.order_statistics import MEDIAN_OF_SQUARES, median, media
 from gnsspos.estimation.stacks import sums
 from gnsspos.positioning import weights
 from gnsspos.positioning.measurements import FIRST, Kind, code_variance, combination, origin_of
-from gnsspos.positioning.reflections.rough_path import Fitted, RoughPath
+from gnsspos.positioning.reflections.rough_path import Fitted, Piece, RoughPath
 from gnsspos.tables.rows import Rows
-from gnsspos.tables.slicing import chunks
 
 DETOUR_M = 30.0  # a reflection's mean extra path: twice the way to a wall across a street
 SWING = 0.3  # a reflection's Doppler error, as a share of the speed: it comes from elsewhere
@@ -54,9 +53,8 @@ class Mixture:
         self._rate, self._has_rate = np.nan_to_num(rate).astype(float), np.isfinite(rate)
         self._rate_noise = _single(weights.rate_variance(rows, index))
         self.noise_factor, self._rate_factor = 4.0, 1.0
-        self._learn_rate_noise(
-            path.rate_misfit(self._rate, self._has_rate / self._rate_noise), self._has_rate
-        )
+        self._rate_residual = path.rate_misfit(self._rate, self._has_rate / self._rate_noise)
+        self._learn_rate_noise([self._rate_squares(p, self._has_rate[p.rows]) for p in path.pieces])
         if self._rate_factor < _NONSENSE:
             self._rate_factor = 1.0
         self.rate_variance = self._rate_noise * self._rate_factor
@@ -65,67 +63,77 @@ class Mixture:
         self._in_band = np.bincount(self._band)
         self._prior_share, self._independent = _prior_share(rows, index), path.independence
         self.share, self.direct = np.maximum(self._prior_share, 0.2), np.ones_like(self._noise)
-        self.doubt, self.residual, self.swing = (0 * self.direct for _ in range(3))
-        """The variance of what the other ranges say; the residual; its Doppler's extra variance."""
+        self.doubt, self.swing, self.speed_mps = (0 * self.direct for _ in range(3))
+        """The variance of what the other ranges say; the Doppler's extra variance; the speed."""
         self.variance = self._lasting + self._noise * self.noise_factor
         self._weight = np.where(suspect, LEAST_WEIGHT, 1.0) / self.variance
         self._signal = _signals(rows, index)
+        self._signal_count = int(self._signal.max()) + 1
         self._y -= self._first_biases()
         # One range kilometres too short would make all the others look reflected.
-        apart = path.about_points(self._y)
+        self.residual = apart = path.about_points(self._y, self._weight)
         apart -= medians(rows.epoch[index], apart, len(rows.time_ns))[rows.epoch[index]]
         self._weight[np.abs(apart) > _BEYOND_WALLS_M] *= LEAST_WEIGHT
-        self.speed_mps: Floats = np.zeros(0)
         self._first_weight, self._blunder = _single(self._weight), np.zeros(len(index), bool)
-        self._chunks = chunks(len(index))
+        self._rate_weight = (self._has_rate / self.rate_variance).astype(float)
 
     def observations(self) -> tuple[Floats, Floats, Floats, Floats]:
         """The ranges and their weights, then the Doppler shifts and theirs."""
-        return self._y, self._weight, self._rate, self._has_rate / self.rate_variance
+        return self._y, self._weight, self._rate, self._rate_weight
 
     def reweigh(self, fitted: Fitted, widening: float) -> None:
         """Two steps, since each moves the clocks that the residuals are taken from."""
-        residual, rate = fitted.range_m, fitted.rate_mps
-        residual[fitted.astray] = 0.0
-        self.speed_mps, astray, self.residual = _single(fitted.speed_mps), fitted.astray, residual
-        del fitted
+        pieces = self._path.pieces
+        for piece in pieces:
+            self._take_residuals(piece, fitted)
         for _ in range(2):
-            self._reweigh_ranges(residual, widening)
-            rate = self._reweigh_rates(rate, self.speed_mps, widening)
-        np.copyto(self._weight, self._first_weight, where=astray)
+            covariance = self._path.covariance(self._weight)
+            totals = [self._judge(piece, covariance, widening) for piece in pieces]
+            misfit, weight, direct = (np.sum(each, axis=0) for each in zip(*totals, strict=True))
+            worth = self._in_band * self._independent
+            trust, seen = worth / (worth + _PRIOR_WORTH), 1 - direct / np.maximum(self._in_band, 1)
+            shares = _single(trust * seen), _single(1 - trust)
+            for piece in pieces:
+                self._adjust(piece, misfit / weight, shares, widening)
+            if widening < 1.5:
+                self._learn_noise()
+        for piece in pieces if fitted.astray.any() else ():
+            own, astray = piece.rows, piece.runs.spread(fitted.astray[piece.epochs])
+            np.copyto(self._weight[own], self._first_weight[own], where=astray)
 
     def settle(self) -> None:
         """Free what only reweighing needs."""
         del self._path, self._y, self._weight, self._first_weight, self._noise, self._lasting
         del self._rate, self._rate_noise, self._prior_share, self._band, self._signal
+        del self._rate_residual, self._rate_weight
 
-    def _reweigh_ranges(self, residual: Floats, widening: float) -> None:
-        """Takes the new biases and clocks out of `residual`."""
-        spread = self._path.spread(self._weight)
-        for own in self._chunks:
-            self._judge_ranges(own, _single(residual[own]), spread[own], widening)
-        del spread
-        total = sums(self._signal, self._weight * residual, 0)
-        bias = total / sums(self._signal, self._weight, 0)
-        for own in self._chunks:
-            self._y[own] -= (each := bias.take(self._signal[own]))
-            residual[own] -= each
-        residual[:] = self._path.centred(residual, self._weight)
-        seen = 1 - sums(self._band, self.direct, 0) / np.maximum(self._in_band, 1)
-        worth = self._in_band * self._independent
-        trust = worth / (worth + _PRIOR_WORTH)
-        learnt, doubted = _single(trust * seen), _single(1 - trust)
-        for own in self._chunks:
-            band = self._band[own]
-            share = learnt.take(band) + doubted.take(band) * self._prior_share[own]
-            share.clip(*_SHARE_LIMITS, out=self.share[own])
-        if widening < 1.5:
-            part = self._noise / self.variance * ~self._blunder
-            ratio = (
-                (self._weight * residual**2) @ part / (float((self.direct * part).sum()) + 1e-300)
-            )
-            factor = np.clip(self.noise_factor * (1.15 * ratio) ** 2, *_NOISE_LIMITS)
-            self.noise_factor = float(factor)
+    def _take_residuals(self, piece: Piece, fitted: Fitted) -> None:
+        own, epochs, runs = piece.rows, piece.epochs, piece.runs
+        ranges = piece.misfit(self._y[own], self._weight[own], fitted.position_m)
+        self.residual[own] = np.where(runs.spread(fitted.astray[epochs]), 0.0, ranges)
+        rates = self._rate[own], self._rate_weight[own]
+        self._rate_residual[own] = piece.misfit(*rates, fitted.velocity_mps)
+        self.speed_mps[own] = runs.spread(np.linalg.norm(fitted.velocity_mps[epochs], axis=1))
+
+    def _judge(self, piece: Piece, covariance: Floats | None, widening: float) -> list[Floats]:
+        """Returns each signal's weighted residuals and its weight, and each band's direct rows."""
+        own, signals = piece.rows, self._signal_count
+        residual, weight, signal = self.residual[own], self._weight[own], self._signal[own]
+        self._judge_ranges(own, _single(residual), piece.spread(weight, covariance), widening)
+        direct = sums(self._band[own], self.direct[own], len(self._in_band))
+        return [sums(signal, weight * residual, signals), sums(signal, weight, signals), direct]
+
+    def _adjust(
+        self, piece: Piece, bias: Floats, shares: tuple[Floats, Floats], widening: float
+    ) -> None:
+        """Take out the new biases and clocks. `shares` are each band's own share of reflections,
+        and what it leaves to the prior."""
+        own, band = piece.rows, self._band[piece.rows]
+        self._y[own] -= (each := bias.take(self._signal[own]))
+        self.residual[own] = piece.runs.centred(self.residual[own] - each, self._weight[own])
+        share = shares[0].take(band) + shares[1].take(band) * self._prior_share[own]
+        share.clip(*_SHARE_LIMITS, out=self.share[own])
+        self._reweigh_rates(piece, widening)
 
     def _judge_ranges(self, own: slice, residual: Floats, spread: Floats, widening: float) -> None:
         """A range is judged against what the others say, which may be little."""
@@ -146,31 +154,46 @@ class Mixture:
         self.variance[own], self.doubt[own], self.direct[own] = variance, doubt, direct
         self._blunder[own] = ~(np.abs(z) < _BLUNDER)
 
-    def _reweigh_rates(self, residual: Floats, speed: Floats, widening: float) -> Floats:
-        for own in self._chunks:
-            self.swing[own] = (SWING * speed[own] * (1 - self.direct[own])) ** 2 * (widening < 3)
-            variance = self._rate_noise[own] * self._rate_factor + self.swing[own]
-            squares = _single(residual[own] / widening) ** 2
-            self.rate_variance[own] = (_RATE_FREEDOM * variance + squares) / (_RATE_FREEDOM + 1)
-        residual = self._path.centred(residual, self._has_rate / self.rate_variance)
-        if widening < 1.5:
-            self._learn_rate_noise(residual, self._has_rate & (self.direct > 0.8))
-        return residual
+    def _reweigh_rates(self, piece: Piece, widening: float) -> None:
+        own, residual = piece.rows, self._rate_residual[piece.rows]
+        if widening < 3:
+            self.swing[own] = (SWING * self.speed_mps[own] * (1 - self.direct[own])) ** 2
+        variance = self._rate_noise[own] * self._rate_factor + self.swing[own]
+        squares = _single(residual / widening) ** 2
+        self.rate_variance[own] = (_RATE_FREEDOM * variance + squares) / (_RATE_FREEDOM + 1)
+        self._rate_weight[own] = self._has_rate[own] / self.rate_variance[own]
+        residual[:] = piece.runs.centred(residual, self._rate_weight[own])
 
-    def _learn_rate_noise(self, residual: Floats, clear: Bools) -> None:
+    def _learn_noise(self) -> None:
+        squares, count, rates = 0.0, 1e-300, []
+        for piece in self._path.pieces:
+            own = piece.rows
+            part = self._noise[own] / self.variance[own] * ~self._blunder[own]
+            squares += float((self._weight[own] * self.residual[own] ** 2) @ part)
+            count += float((self.direct[own] * part).sum())
+            rates.append(self._rate_squares(piece, self._has_rate[own] & (self.direct[own] > 0.8)))
+        factor = self.noise_factor * np.square(1.15 * squares / count)
+        self.noise_factor = float(np.clip(factor, *_NOISE_LIMITS))
+        self._learn_rate_noise(rates)
+
+    def _rate_squares(self, piece: Piece, clear: Bools) -> Floats:
+        """The normalised residuals' of the `clear` rows, in epochs that have enough of them."""
+        own, spare = piece.rows, piece.runs.sums(clear * 1.0) > _SPARE_RATES
+        squares = _single(self._rate_residual[own] ** 2) / self._rate_noise[own]
+        return np.asarray(squares[clear & piece.runs.spread(spare)])
+
+    def _learn_rate_noise(self, squares: list[Floats]) -> None:
         """From the median square, with an allowance for what the fit has taken up."""
-        clear = clear & (self._path.count(clear) > _SPARE_RATES)
-        if clear.any():
-            typical = median(_single(residual**2 / self._rate_noise)[clear])
+        if np.isfinite(typical := median(np.concatenate(squares))):
             self._rate_factor = float(np.clip(1.3 * typical / MEDIAN_OF_SQUARES, *_RATE_LIMITS))
 
     def _first_biases(self) -> Floats:
         """Each signal's median against the commonest, since a phone's can be kilometres apart."""
         commonest = self._signal == np.bincount(self._signal).argmax()
         weight = (commonest + 1e-9) * self._weight
-        residual = self._path.centred(self._path.about_points(self._y), weight)
+        residual = self._path.about_points(self._y, weight)
         biases = []
-        for signal in range(self._signal.max() + 1):
+        for signal in range(self._signal_count):
             own = self._signal == signal
             biases.append(median(residual[own & (self._noise <= median(self._noise[own]))]))
         return np.array(biases)[self._signal]

@@ -17,6 +17,7 @@ from gnsspos.geodesy.timescales import SECOND_NS
 from gnsspos.positioning.measurements import origin_of
 from gnsspos.positioning.receiver_blocks import ACCELERATION_DENSITY, SPEED_SIGMA_MPS
 from gnsspos.tables.rows import Rows
+from gnsspos.tables.slicing import joined, whole_chunks
 
 _POINT_SIGMA_M = 1000.0  # ties an epoch with too few ranges to its point of linearisation
 _MOVES_ON_S, _SKY_TURNS_S = 10.0, 1800.0  # until other reflections, on the move and at rest
@@ -31,14 +32,44 @@ _BREAK = 1e-7  # on the weight of a step that the path may leap across
 
 
 @frozen
-class Fitted:
-    """Each row's residuals, against the path and its epoch's clock and clock rate."""
+class Piece:
+    """Some whole epochs, whose temporary arrays stay in the cache. Its methods take and give a
+    value for each of its `rows`."""
 
-    range_m: Floats
-    rate_mps: Floats
-    speed_mps: Floats
+    rows: slice
+    epochs: slice
+    runs: Runs
+    design: Floats
+
+    @classmethod
+    def of(cls, table: Rows, index: Ints, rows: slice) -> Piece:
+        epoch = table.epoch[index[rows]]
+        first = int(table.epoch[index[rows.start - 1]]) + 1 if rows.start else 0
+        stop = int(epoch[-1]) + 1 if rows.stop < len(index) else len(table.time_ns)
+        runs = Runs(epoch - first, stop - first)
+        return cls(rows, slice(first, stop), runs, by_columns(table.design, index[rows]))
+
+    def misfit(self, y: Floats, weight: Floats, x: Floats) -> Floats:
+        """`y` less what the whole log's positions or velocities explain, and its epoch's mean."""
+        return self.runs.centred(y - self.runs.products(self.design, x[self.epochs]), weight)
+
+    def spread(self, weight: Floats, covariance: Floats | None) -> Floats:
+        """The variance of what the fit gives for each range, from `RoughPath.covariance`."""
+        if covariance is None:
+            return np.zeros(len(weight), np.float32)
+        runs, a = self.runs, np.array([self.runs.centred(axis, weight) for axis in self.design.T])
+        of_clock = runs.spread(1 / np.maximum(runs.sums(weight), 1e-30))
+        return (runs.quadratic_forms(a.T, covariance[self.epochs]) + of_clock).astype(np.float32)
+
+
+@frozen
+class Fitted:
+    """For each epoch."""
+
+    position_m: Floats
+    velocity_mps: Floats
     astray: Bools
-    """Whether the path is at fault, so that the residual says nothing of the row."""
+    """Whether the path is at fault, so that residuals say nothing of the rows."""
 
 
 class RoughPath:
@@ -57,8 +88,7 @@ class RoughPath:
         self._broken = np.zeros(len(rows.time_ns) - 1, bool)
         self._astray = np.zeros(len(rows.time_ns), bool)
         self._density = ACCELERATION_DENSITY
-        self._design = by_columns(rows.design, index)
-        self._runs = Runs(rows.epoch[index], len(rows.time_ns))
+        self.pieces = [Piece.of(rows, index, some) for some in whole_chunks(rows.epoch[index])]
         self._point = np.where(np.isnan(self._own), rows.point_ecef_m - origin_of(rows), self._own)
         self._dt = np.maximum(np.diff(rows.time_ns) / SECOND_NS, _SHORTEST_STEP_S)
         lasts_s = _MOVES_ON_S if motion == "moving" else _SKY_TURNS_S
@@ -68,45 +98,31 @@ class RoughPath:
             self._up = local_axes_at(rows.point_ecef_m[1:])[:, 2]
             self._dynamics = self._under(self._density)
 
-    def centred(self, values: Floats, weight: Floats) -> Floats:
-        """Less their epoch's weighted mean."""
-        return self._runs.centred(values, weight)
+    def about_points(self, y: Floats, weight: Floats) -> Floats:
+        """Ranges less what the epochs' own positions explain, and then less their mean."""
+        return self._misfit(y, weight, self._point)
 
-    def count(self, chosen: Bools) -> Floats:
-        """For each row: how many of its epoch's are chosen."""
-        return self._runs.spread(self._runs.sums(chosen * 1.0))
-
-    def about_points(self, y: Floats) -> Floats:
-        """Ranges less what the epochs' own positions explain."""
-        return y - self._runs.products(self._design, self._point)
+    def rate_misfit(self, rate: Floats, weight: Floats) -> Floats:
+        """The Doppler shifts' residuals against their own epoch's velocity."""
+        own = self._without_clock(rate, weight, 0 * self._point, SPEED_SIGMA_MPS)
+        return self._misfit(rate, weight, own.solutions)
 
     def fit(self, y: Floats, weight: Floats, rate: Floats, rate_weight: Floats) -> Fitted:
         """Weighted least squares."""
         x = self._solved(*self._normals(y, weight, rate, rate_weight))
-        return Fitted(
-            self.centred(y - self._runs.products(self._design, x[:, :3]), weight),
-            self.centred(rate - self._runs.products(self._design, x[:, 3:]), rate_weight),
-            self._runs.spread(np.linalg.norm(x[:, 3:], axis=1)),
-            np.repeat(self._astray, self._runs.counts),
-        )
+        return Fitted(x[:, :3], x[:, 3:], self._astray)
 
-    def spread(self, weight: Floats) -> Floats:
-        """The variance of what the fit gives for each range. Epochs that are close in time count
-        as one, since their reflections are the same. A moving receiver's path is taken as known."""
+    def covariance(self, weight: Floats) -> Floats | None:
+        """Of each epoch's position. Epochs that are close in time count as one, since their
+        reflections are the same. A moving receiver's path is taken as known."""
         if self._motion == "moving":
-            return np.zeros(len(weight), np.float32)
-        a = np.empty_like(self._design, float)
-        for axis in range(3):
-            a[:, axis] = self.centred(self._design[:, axis], weight)
-        N = Normals.of(a, weight, weight, self._runs).N
+            return None
+        N = self._without_clock(weight, weight, self._point, np.inf).N
         if self._motion == "static":
-            N[:] = N.mean(axis=0) * max(
-                1.0, np.minimum(self._dt, _SKY_TURNS_S).sum() / _SKY_TURNS_S
-            )
-        spread = self._runs.quadratic_forms(a, np.linalg.inv(N + np.eye(3) / _POINT_SIGMA_M**2))
-        del a
-        spread += self._runs.spread(1 / np.maximum(self._runs.sums(weight), 1e-30))
-        return spread.astype(np.float32)
+            turns = np.minimum(self._dt, _SKY_TURNS_S).sum() / _SKY_TURNS_S
+            N = N.mean(axis=0, keepdims=True) * max(1.0, turns)
+        P = np.linalg.inv(N + np.eye(3) / _POINT_SIGMA_M**2)
+        return np.broadcast_to(P, (len(self._point), 3, 3))
 
     def learn_acceleration(
         self, y: Floats, weight: Floats, rate: Floats, rate_weight: Floats
@@ -148,13 +164,15 @@ class RoughPath:
         )
 
     def _without_clock(self, y: Floats, weight: Floats, mean: Floats, sigma: float) -> Normals:
-        own = Normals.of(self._design, y, weight, self._runs, offset=True)
+        own = joined(
+            [Normals.of(p.design, y[p.rows], weight[p.rows], p.runs, True) for p in self.pieces]
+        )
         return Normals(own.N + np.eye(3) / sigma**2, own.b + mean / sigma**2)
 
     def _break_where_astray(self, position: Floats) -> None:
         """From the next fit on, the path forgets its past where it first goes astray."""
         offset = position - self._own
-        far = np.einsum("ki,kij,kj->k", offset, self._fixes.N, offset) > _ASTRAY_CHI_SQUARE
+        far = np.vecdot(offset, np.einsum("kij,kj->ki", self._fixes.N, offset)) > _ASTRAY_CHI_SQUARE
         self._astray = far & self._sound
         sound = np.flatnonzero(self._sound)
         first = sound[np.diff(far[sound].astype(int), prepend=0) > 0]
@@ -162,10 +180,8 @@ class RoughPath:
             self._broken[first[first > 0] - 1] = True
             self._dynamics = self._under(self._density)
 
-    def rate_misfit(self, rate: Floats, weight: Floats) -> Floats:
-        """The Doppler shifts' residuals against their own epoch's velocity."""
-        own = self._without_clock(rate, weight, 0 * self._point, SPEED_SIGMA_MPS)
-        return self.centred(rate - self._runs.products(self._design, own.solutions), weight)
+    def _misfit(self, y: Floats, weight: Floats, x: Floats) -> Floats:
+        return np.concatenate([p.misfit(y[p.rows], weight[p.rows], x) for p in self.pieces])
 
     def _solved(self, positions: Normals, velocities: Normals) -> Floats:
         if self._motion == "moving":
