@@ -92,6 +92,8 @@ def program() -> None:
     # at exit, frees nothing and costs a tenth of a short run.
     gc.set_threshold(100_000)
     _reuse_memory()
+    # A thread that returns from the kernel should not wait the usual 5 ms for the interpreter.
+    sys.setswitchinterval(3e-4)
     # As an exception, so that half-written files are removed and workers are stopped.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:

@@ -12,6 +12,7 @@ from gnsspos.options import Options
 from gnsspos.positioning.blocks import ClockPlan
 from gnsspos.positioning.error_models import WhiteErrors
 from gnsspos.positioning.kalman import filter as filtering
+from gnsspos.positioning.kalman import sweeps
 from gnsspos.positioning.run import run
 from gnsspos.positioning.white_ranges import combine
 from gnsspos.tables.slicing import cut_rows
@@ -108,7 +109,7 @@ def test_the_correlated_filter_and_smoother_are_collocation(motion, step_s, cloc
 @pytest.mark.parametrize("errors", ["white", "correlated"])
 def test_a_corner_of_the_box_attains_the_bounds(errors, monkeypatch):
     # The bounds are for the gains in use, so hold those still while the ranges are shifted.
-    monkeypatch.setattr(filtering, "learnt_factors", lambda filtered, _: filtered.system.factors)
+    monkeypatch.setattr(sweeps, "learnt_factors", lambda filtered, _: filtered.system.factors)
     rows = made_rows(4, 25)
     options = Options(errors=errors, reject=False, bounds=True, ionosphere="broadcast")
     base = run(rows, options, "static").track

@@ -11,6 +11,7 @@ from gnsspos.options import Options
 from gnsspos.positioning import receiver_biases
 from gnsspos.positioning.error_models import CorrelatedErrors
 from gnsspos.positioning.kalman import filter as filtering
+from gnsspos.positioning.kalman import sweeps
 from gnsspos.positioning.measurements import Kind
 from gnsspos.positioning.receiver_blocks import POSITION
 from gnsspos.positioning.run import run
@@ -23,7 +24,7 @@ def systems_of(rows, motion, monkeypatch):
     systems, build = {}, filtering.System
     with monkeypatch.context() as patch:
         patch.setattr(receiver_biases, "BIAS_SIGMA_M", 1.0)  # the rows drawn hold them only in part
-        patch.setattr(filtering, "learnt_factors", lambda filtered, _: filtered.system.factors)
+        patch.setattr(sweeps, "learnt_factors", lambda filtered, _: filtered.system.factors)
         patch.setattr(
             filtering, "System", lambda s, b: systems.setdefault(s.epochs.start, build(s, b))
         )

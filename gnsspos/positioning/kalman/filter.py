@@ -1,16 +1,12 @@
 """The recursive filter over a whole log, a stretch at a time."""
 
-from collections.abc import Callable, Iterator
 from dataclasses import replace
-from itertools import zip_longest
 
 import numpy as np
 
 from gnsspos.arrays import Bools, Floats, Ints
-from gnsspos.estimation import kernel
 from gnsspos.estimation.snooping import critical_value
 from gnsspos.estimation.stacks import Runs, by_columns
-from gnsspos.frozen import frozen
 from gnsspos.geodesy.single_point import MAX_PDOP, Snapshots, pdop
 from gnsspos.geodesy.timescales import SECOND_NS
 from gnsspos.options import Options
@@ -18,10 +14,10 @@ from gnsspos.positioning.blocks import Block, ClockPlan, Stretch
 from gnsspos.positioning.bounds import Systematics
 from gnsspos.positioning.closed_form import WhiteModel, gross_errors
 from gnsspos.positioning.error_models import CorrelatedErrors, ErrorModel, WhiteErrors
-from gnsspos.positioning.kalman.learning import learnt_factors
+from gnsspos.positioning.kalman import sweeps
 from gnsspos.positioning.kalman.recursion import Pass
 from gnsspos.positioning.kalman.reporting import Reporter
-from gnsspos.positioning.kalman.smoothing import at_final_position, smoothed
+from gnsspos.positioning.kalman.smoothing import at_final_position
 from gnsspos.positioning.kalman.state import State
 from gnsspos.positioning.kalman.system import System
 from gnsspos.positioning.measurements import Measurements
@@ -29,26 +25,14 @@ from gnsspos.positioning.receiver_blocks import ACCELERATION_DENSITY, Clock, Mot
 from gnsspos.positioning.reflections.weighting import find_reflections
 from gnsspos.positioning.variance_factors import VarianceFactors
 from gnsspos.positioning.white_ranges import WhiteRanges, is_obstructed, white_ranges
-from gnsspos.progress import progress
 from gnsspos.tables.results import Run, Track, Verdicts
 from gnsspos.tables.rows import Reason, Rows
 from gnsspos.tables.slicing import joined, without
-from gnsspos.threads import Worker
 
 _FIRST_EPOCHS = 20  # these are filtered again until the noise factors fit them
-_REHEARSALS = 4
 _STRETCH_EPOCHS = 40
 _STRETCH_NS = 1200 * SECOND_NS
 _LINGER_NS = 300 * SECOND_NS  # a satellite unseen for this long has set
-
-
-@frozen
-class _Checkpoint:
-    """All that a stretch starts from."""
-
-    epochs: slice
-    state: State
-    factors: VarianceFactors
 
 
 def run_filter(
@@ -115,13 +99,13 @@ class Filter:
             parts.append(self._reporter.report(filtered, pdop))
             clock_covariance.append(filtered.P[:, 0, 1:4].copy())
 
-        if backwards:
-            for filtered in self._backwards():
-                report(filtered)
-            parts.reverse()
-        else:
-            for _ in self._forwards(report):
-                pass
+        stretches, systematics = _stretches(self._rows.time_ns), self._systematics
+        state = State.empty(len(systematics.limits) if systematics else 0)
+        start = sweeps.Checkpoint(state, VarianceFactors())
+        if self._errors.learns:
+            start = sweeps.rehearsed(self._pass, stretches[0], start)
+        (sweeps.backwards if backwards else sweeps.forwards)(self._pass, stretches, start, report)
+        parts = parts[::-1] if backwards else parts
         track = joined([part.track for part in parts])
         self._mend_pdop(track, verdicts)
         if self._options.smooth and not backwards:
@@ -132,55 +116,7 @@ class Filter:
             track = track.widened(self._errors.reflections.widening)
         return replace(joined(parts), track=track)
 
-    def _forwards(self, use: Callable[[Pass], None]) -> Iterator[tuple[_Checkpoint, State]]:
-        """Each stretch's start and end. While the kernel runs one, a worker gives the one before to
-        `use`, and builds the next as far as it can be without the factors that this will show."""
-        stretches = _stretches(self._rows.time_ns)
-        state = State.empty(len(self._systematics.limits) if self._systematics else 0)
-        factors = self._rehearsed(_Checkpoint(stretches[0], state, VarianceFactors()))
-
-        def meanwhile(done: Pass | None, epochs: slice | None, noisy: Bools) -> Pass | None:
-            if done:
-                use(done)
-            return self._pass(epochs, noisy) if epochs else None
-
-        done = built = None
-        with Worker(kernel.in_use()) as worker:
-            for epochs, following in zip_longest(progress(stretches, "filtering"), stretches[1:]):
-                start, noisy = _Checkpoint(epochs, state, factors), factors.noisy
-                if not built or (built.system.stretch.noisy != noisy).any():
-                    built = self._pass(epochs, noisy)
-                built.system.apply(factors)
-                state = state.laid_out_for(built.system)
-                upcoming = worker.begin(meanwhile, done, following, noisy)
-                state = built.run(state)
-                done, built = built, upcoming()
-                factors = learnt_factors(done, state)
-                yield start, state
-        meanwhile(done, None, noisy)
-
-    def _backwards(self) -> Iterator[Pass]:
-        """Smoothed passes, last first. Each is filtered again, so that few gains are in memory."""
-        starts, ends = zip(*self._forwards(lambda _: None), strict=True)
-        backwards = progress(starts[::-1], "smoothing")
-        return smoothed(((self._ready(start, True), start.state) for start in backwards), ends[-1])
-
-    def _rehearsed(self, start: _Checkpoint) -> VarianceFactors:
-        """Noise factors that fit the first stretch, so that a noisy receiver starts well."""
-        for _ in range(_REHEARSALS if self._errors.learns else 0):
-            rehearsal, before = self._ready(start), start.factors
-            state = rehearsal.run(start.state.laid_out_for(rehearsal.system))
-            start = replace(start, factors=learnt_factors(rehearsal, state).as_prior())
-            if start.factors.close_to(before):
-                break
-        return start.factors
-
-    def _ready(self, start: _Checkpoint, recorded: bool = False) -> Pass:
-        built = self._pass(start.epochs, start.factors.noisy, recorded)
-        built.system.apply(start.factors)
-        return built
-
-    def _pass(self, epochs: slice, noisy: Bools, recorded: bool = False) -> Pass:
+    def _pass(self, epochs: slice, noisy: Bools, recorded: bool) -> Pass:
         rows, measured = self._rows, self._measure(epochs)
         since = np.searchsorted(rows.time_ns, rows.time_ns[epochs.start] - _LINGER_NS)
         recent = self._errors.index[self._starts[since] : self._starts[epochs.stop]]
