@@ -25,7 +25,7 @@ from gnsspos.options.values import one_or_several
 from gnsspos.output.atomic import PathLike
 from gnsspos.output.clocks.summary import summarise_clocks, summary_text
 from gnsspos.output.files import FIGURE_SUFFIXES, check_outputs, input_names, suffix_of
-from gnsspos.output.text import site_name
+from gnsspos.output.text import LOG_KINDS, path_of, site_name
 from gnsspos.positioning import integrity
 from gnsspos.positioning.movement import MotionChoice, choose_motion
 from gnsspos.positioning.run import run
@@ -131,12 +131,19 @@ def compare_clocks(
     record = Record.of(pilot, pipeline.with_reference(baseline, truth).warning(*idle))
     apart = None
     if others:
-        shared = [f.name for f in log.inputs if f.kind in _SHARED_KINDS and Path(f.name).is_file()]
-        other_log = pipeline.load_rows([*others, *shared], other_options, date=date, reader=reader)
+        files = [*others, *_shared(log)]
+        other_log = pipeline.load_rows(files, other_options, date=date, reader=reader)
         apart = difference(record, Record.of(*_pilot(other_log, other_options)))
         record = replace(record, baseline=_with_other(record.baseline, apart.other.baseline))
     comparison = replace(compare(pilot, record, families), difference=apart)
     return ClockComparison(with_prediction(comparison, families, horizon_s, at_ns))
+
+
+def _shared(log: pipeline.Log) -> list[str]:
+    """The paths of its orbits and products, but for an archive that holds a log too."""
+    paths = dict.fromkeys(path_of(f.name) for f in log.inputs if f.kind in _SHARED_KINDS)
+    logs = {path_of(f.name) for f in log.inputs if f.kind in LOG_KINDS}
+    return [path for path in paths if path not in logs and Path(path).is_file()]
 
 
 def _pilot(log: pipeline.Log, options: Options) -> tuple[Pilot, Result]:

@@ -5,7 +5,7 @@ import threading
 import numpy as np
 import pytest
 
-from gnsspos.threads import Worker
+from gnsspos.threads import Worker, on_two_cores
 
 
 @pytest.mark.parametrize("wanted", [True, False])
@@ -23,3 +23,21 @@ def test_an_error_reaches_the_caller_under_the_callers_numpy_settings():
         assert worker.begin(threading.get_ident)() != threading.get_ident()
         worker.begin(np.log, np.zeros(1))()
     assert threading.active_count() == before
+
+
+@pytest.mark.parametrize("count", [0, 1, 50])
+def test_two_cores_give_each_result_in_its_place(count):
+    assert on_two_cores(lambda item: item**2, range(count)) == [n**2 for n in range(count)]
+
+
+def test_of_two_errors_the_first_items_is_raised_though_it_comes_last():
+    second_failed = threading.Event()
+
+    def work(item):
+        if item == 0:
+            assert second_failed.wait(30)
+        second_failed.set()
+        raise ValueError(item)
+
+    with pytest.raises(ValueError, match="0"):
+        on_two_cores(work, [0, 1])

@@ -8,7 +8,7 @@ from pathlib import PurePath
 from statistics import median_low
 
 from gnsspos.batch.survey import SUPPORT, UNDATED_LOG, Entry, unpacked
-from gnsspos.fetch.needs import HOUR_NS
+from gnsspos.geodesy.timescales import HOUR_NS
 
 _INTERPOLATED = ("orbits", "clocks")
 _MARGIN_NS = 2 * HOUR_NS  # more than half of an orbit interpolation's window

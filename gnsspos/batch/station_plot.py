@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gnsspos.batch.jobs import WRITING
+from gnsspos.estimation.order_statistics import SIGMAS_95
 from gnsspos.geodesy.frames import geodetic
 from gnsspos.geodesy.timescales import from_datetime64, to_datetime64
 from gnsspos.output.reference_errors import offsets_enu
@@ -26,7 +27,6 @@ class Series:
 def draw(series: Series) -> None:
     """Plot east, north and up from the median position, with 95% intervals."""
     from gnsspos.output.plots import style  # matplotlib, which the parent process does without
-    from gnsspos.output.plots.marks import Z_95
 
     span_ns = from_datetime64(series.spans)
     middle = to_datetime64(span_ns[:, 0] + (span_ns[:, 1] - span_ns[:, 0]) // 2)
@@ -35,7 +35,7 @@ def draw(series: Series) -> None:
     offsets_m = offsets_enu(np.array(series.ecef_m), median_ecef_m)
     place = place_name(float(np.degrees(latitude)), float(np.degrees(longitude)), 7)
     origin = f"{place}, {height_m:.2f} m"
-    intervals_m, static = Z_95 * np.array(series.sd_enu_m, float), np.array(series.static)
+    intervals_m, static = SIGMAS_95 * np.array(series.sd_enu_m, float), np.array(series.static)
     kinds = (
         (static, "o", style.BLUE, "static solution, with its 95% interval"),
         (~static, "^", style.VERMILION, "last epoch of a log not solved as static"),

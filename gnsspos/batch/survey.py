@@ -72,6 +72,11 @@ def _entry(contents: list[tuple[File, Parsed]]) -> Entry:
     products = [_product(parsed) for _, parsed in contents if parsed.product is not None]
     if not covered and not products:
         warnings = [warning for _, parsed in contents for warning in parsed.warnings]
+        if any(len(own.cnav) for own in records):
+            warnings.append(
+                f"{contents[0][0].name} has only CNAV records, and logs are paired by the legacy "
+                "ones. Add a file of those, or give this one to `gnsspos solve`."
+            )
         raise GnssposError(" ".join(warnings[-4:]))
     return Entry(SUPPORT, checksum, cells=covered, products=products)
 

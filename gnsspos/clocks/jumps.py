@@ -12,10 +12,9 @@ from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.estimation.order_statistics import MAD_TO_SIGMA
 from gnsspos.frozen import frozen
 from gnsspos.geodesy.constants import MILLISECOND_M, SPEED_OF_LIGHT
-from gnsspos.geodesy.timescales import SECOND_NS
+from gnsspos.geodesy.timescales import MILLISECOND_NS, SECOND_NS
 from gnsspos.tables.results import Jump, Track
 
-MILLISECOND_NS = 1_000_000
 STEP_SIGMAS = 6.0
 LEAST_STEP_M = 0.03  # a tenth of a nanosecond: the time scales themselves take smaller ones
 WHOLE_WITHIN_M = 0.1 * MILLISECOND_M  # however long the gap, a step further off is not whole

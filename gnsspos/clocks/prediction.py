@@ -13,6 +13,7 @@ from gnsspos.arrays import Floats, Ints
 from gnsspos.clocks.fitting import Family, Fit, can_fit, rank
 from gnsspos.clocks.series import ClockSeries, Noise, correlation
 from gnsspos.estimation.collocation import collocate
+from gnsspos.estimation.order_statistics import SIGMAS_95
 from gnsspos.geodesy.timescales import SECOND_NS
 from gnsspos.positioning.blocks import ClockDynamics
 
@@ -23,7 +24,6 @@ MOST_SPANS = 48
 FEWEST_TO_WIDEN = 100
 CLEARLY_BETTER = 0.8  # of the RMS error
 _REACH = 12  # predictions are rehearsed over one such part of the log at most
-SIGMAS_95 = 1.959964
 # Epochs so far off that the clock has wandered this many times the noise's variance add nothing,
 # and would cost the factorisation its digits.
 USELESS_WANDER = 1e8

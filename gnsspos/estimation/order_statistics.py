@@ -12,6 +12,7 @@ from gnsspos.arrays import Floats, Ints
 
 # Of a standard normal variable: its sigma over its median size, and the median of its square.
 MAD_TO_SIGMA, MEDIAN_OF_SQUARES = 1.4826, 0.455
+SIGMAS_95 = 1.959964  # the size that it stays within 95% of the time
 
 
 def median(values: Floats | Ints) -> Any:

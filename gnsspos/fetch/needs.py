@@ -8,12 +8,10 @@ from gnsspos.arrays import Ints
 from gnsspos.fetch.archives import GPS_ORIGIN
 from gnsspos.frozen import frozen
 from gnsspos.geodesy.satellites import GPS, SATELLITE_IDS, SYSTEM_LETTERS, system_of
-from gnsspos.geodesy.timescales import DAY_NS, from_datetime64
+from gnsspos.geodesy.timescales import DAY_NS, HOUR_NS, from_datetime64
 from gnsspos.options import Options
 from gnsspos.tables.ephemerides import Ephemerides
 from gnsspos.tables.observations import Observations
-
-HOUR_NS = DAY_NS // 24
 
 
 @frozen

@@ -7,8 +7,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from gnsspos.arrays import Ints
 
-SECOND_NS = 1_000_000_000
-DAY_NS = 86_400 * SECOND_NS
+MILLISECOND_NS = 1_000_000
+SECOND_NS = 1000 * MILLISECOND_NS
+HOUR_NS = 3600 * SECOND_NS
+DAY_NS = 24 * HOUR_NS
 WEEK_NS = 7 * DAY_NS
 BEIDOU_LAG_NS = 14 * SECOND_NS  # BeiDou time is GPS time less 14 s
 BEIDOU_WEEK_ZERO = 1356  # the GPS week in which BeiDou's weeks start
@@ -61,7 +63,7 @@ def gps_to_utc(time_ns: ArrayLike) -> Ints:
 
 def timeline_key(owner: Ints, time_ns: Ints) -> Ints:
     """Keys that count milliseconds within each owner, so that one search serves all owners."""
-    return owner.astype(np.int64, copy=False) * _SLOT_MS + time_ns // 1_000_000
+    return owner.astype(np.int64, copy=False) * _SLOT_MS + time_ns // MILLISECOND_NS
 
 
 _LEAPS_UTC = from_datetime64(_LEAP_MONTHS)

@@ -8,7 +8,7 @@ from gnsspos.arrays import Ints
 from gnsspos.geodesy.timescales import SECOND_NS, iso
 from gnsspos.tables.results import Result
 
-_LOG_KINDS = ("observation", "ubx", "rtcm3", "android")
+LOG_KINDS = ("observation", "ubx", "sbf", "rtcm3", "android")
 _ARCHIVE_SUFFIX = r"(\.(?:zip|tar|tgz|tbz|txz|tzst)[.\w]*)"
 
 
@@ -37,13 +37,17 @@ def aligned(table: Sequence[Sequence[str]]) -> list[str]:
 
 def log_names(result: Result) -> list[str]:
     """The input files. An archive is named once, and not by its members (`day.zip:site.obs`)."""
-    names = (re.sub(f"(?i){_ARCHIVE_SUFFIX}:.*", r"\1", file.name) for file in result.inputs)
-    return list(dict.fromkeys(names))
+    return list(dict.fromkeys(path_of(file.name) for file in result.inputs))
+
+
+def path_of(name: str) -> str:
+    """An input's own path, or that of the archive which it is in."""
+    return re.sub(f"(?i){_ARCHIVE_SUFFIX}:.*", r"\1", name)
 
 
 def site_name(result: Result) -> str:
     """The marker's name, or else the log's."""
-    logs = [file.name for file in result.inputs if file.kind in _LOG_KINDS]
+    logs = [file.name for file in result.inputs if file.kind in LOG_KINDS]
     stem = PurePath(logs[0]).name.split(".")[0] if logs else ""
     return printable(result.station.marker.strip() or stem or "receiver")
 

@@ -9,13 +9,12 @@ from numpy.typing import ArrayLike
 
 from gnsspos.arrays import Ints, Records
 from gnsspos.geodesy.satellites import BEIDOU, GPS, QZSS
-from gnsspos.geodesy.timescales import DAY_NS
+from gnsspos.geodesy.timescales import DAY_NS, HOUR_NS
 from gnsspos.readers.notes import Notes
 from gnsspos.readers.rinex.header import Record
 from gnsspos.tables.ephemerides import KLOBUCHAR, Ephemerides
 
 KLOBUCHAR_SYSTEMS = {"GPS": GPS, "QZS": QZSS, "BDS": BEIDOU}
-_HOUR_NS = DAY_NS // 24
 
 
 def merge(parts: Sequence[Ephemerides]) -> Ephemerides:
@@ -79,4 +78,4 @@ def _sent_ns(mark: str, middle_ns: int) -> int:
     """From RINEX 3.04, the letters A to X mark the hour in which a set was sent."""
     if not re.match("[A-X]", mark):
         return middle_ns
-    return middle_ns // DAY_NS * DAY_NS + (ord(mark[0]) - ord("A")) * _HOUR_NS + _HOUR_NS // 2
+    return middle_ns // DAY_NS * DAY_NS + (ord(mark[0]) - ord("A")) * HOUR_NS + HOUR_NS // 2

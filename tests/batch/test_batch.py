@@ -6,6 +6,7 @@ import os
 import shutil
 import zipfile
 
+import numpy as np
 import pytest
 from batch_tools import InProcess, position, put, table
 from raw_logs import convbin, log_of, number_of, rtcm3_frame, rtcm3_payloads
@@ -17,9 +18,12 @@ from gnsspos.batch.files import Source
 from gnsspos.batch.order import Order
 from gnsspos.batch.pairing import Library
 from gnsspos.batch.run import run
-from gnsspos.batch.survey import LOG, SUPPORT, Entry, survey
+from gnsspos.batch.survey import LOG, SUPPORT, Entry, _entry, survey
 from gnsspos.errors import GnssposError
-from gnsspos.fetch.needs import HOUR_NS
+from gnsspos.geodesy.timescales import HOUR_NS
+from gnsspos.readers.inputs import File
+from gnsspos.readers.request import Parsed
+from gnsspos.tables.ephemerides import CNAV, Ephemerides
 
 
 @pytest.fixture(autouse=True)
@@ -252,3 +256,9 @@ def test_an_rtcm3_log_without_a_week_takes_the_navigation_files_beside_it(logs, 
     assert (row["inputs"], row["first"]) == ("orbits", "2018-07-14T23:50:10")
     batch(logs / "ranges", out)
     assert "--date" in table(out)["ranges"]["message"]
+
+
+def test_a_file_of_cnav_records_alone_is_refused_with_its_cause():
+    parsed = Parsed("navigation", ephemerides=Ephemerides(cnav=np.zeros(2, CNAV)))
+    with pytest.raises(GnssposError, match=r"cnav\.rnx has only CNAV records"):
+        _entry([(File("cnav.rnx", "navigation", "", 0, 0), parsed)])

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import tarfile
 from dataclasses import replace
 from datetime import datetime
 from functools import cache
@@ -137,6 +138,19 @@ def test_two_receivers_difference_matches_its_truth(simulated, tmp_path):
         list(zip(ours["receiver"], times.tolist(), ours["clock_s"], ours["sigma_s"], strict=True))
         == theirs
     )
+
+
+def test_the_second_log_shares_navigation_data_that_is_in_an_archive(simulated, tmp_path):
+    one, other = (simulated(duration="30min", systems="G", seed=n, sky_seed=9) for n in (1, 2))
+    with tarfile.open(tmp_path / "nav.tar", "w") as archive:
+        archive.add(one.files[1], "site.nav")
+    packed, plain = (
+        gnsspos.compare_clocks(
+            [one.files[0], nav], against=other.files[0], models="drift"
+        ).summary()
+        for nav in (tmp_path / "nav.tar", one.files[1])
+    )
+    assert packed["difference"]["clock_m"] == plain["difference"]["clock_m"]
 
 
 def test_logs_of_different_spans_are_refused(simulated):

@@ -10,12 +10,12 @@ from matplotlib.figure import Figure, SubFigure
 from gnsspos.arrays import Floats, Ints
 from gnsspos.clocks.comparison import Comparison, Prediction
 from gnsspos.clocks.models import PRESETS
-from gnsspos.clocks.prediction import SIGMAS_95
 from gnsspos.clocks.record import Difference
 from gnsspos.clocks.series import ClockSeries
 from gnsspos.clocks.stability import Deviation, Stability
 from gnsspos.clocks.time_scales import time_scale
 from gnsspos.clocks.wording import NANOSECOND_M
+from gnsspos.estimation.order_statistics import SIGMAS_95
 from gnsspos.geodesy.constants import SPEED_OF_LIGHT
 from gnsspos.geodesy.timescales import SECOND_NS, to_datetime64
 from gnsspos.output.atomic import PathLike

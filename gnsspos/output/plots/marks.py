@@ -14,6 +14,7 @@ from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
 from gnsspos.arrays import Bools, Floats, Ints
+from gnsspos.estimation.order_statistics import SIGMAS_95
 from gnsspos.geodesy.satellites import SYSTEM_NAMES, system_of
 from gnsspos.geodesy.timescales import SECOND_NS, to_datetime64
 from gnsspos.output.columns import covariance_enu, sigmas
@@ -22,7 +23,6 @@ from gnsspos.output.plots.style import INK, SYSTEM_COLOURS, extremes
 from gnsspos.output.reference_errors import gap_ns, gaps, usual_step_ns
 from gnsspos.tables.results import Track
 
-Z_95 = 1.959964
 BAND_ALPHA = 0.22
 OUTLIER: dict[str, Any] = {"color": INK, "marker": "x", "markersize": 4, "markeredgewidth": 0.8}
 
@@ -37,7 +37,7 @@ def days(time_ns: Ints) -> Floats:
 
 def radii_95(track: Track) -> Floats:
     """The half-widths of each epoch's east, north and up 95% intervals."""
-    return Z_95 * sigmas(covariance_enu(track))
+    return SIGMAS_95 * sigmas(covariance_enu(track))
 
 
 def broken(time_ns: Ints, *series: Floats) -> list[Floats]:

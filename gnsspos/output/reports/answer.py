@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from gnsspos.output.plots.marks import Z_95
+from gnsspos.estimation.order_statistics import SIGMAS_95
 from gnsspos.output.reports import coordinates, facts
 from gnsspos.output.reports.facts import Fact, Summary
 from gnsspos.output.reports.page import Block, Facts, Headline, Items, Paragraph, Table
@@ -25,7 +25,7 @@ def _position(summary: Summary) -> Iterator[Block]:
         yield Items(cautions, warning=True)
     if summary["motion"] != "static":
         yield Paragraph("The position may change from epoch to epoch. This is the last.")
-    radii = [sigma and Z_95 * sigma for sigma in summary["sd_enu_m"]]
+    radii = [sigma and SIGMAS_95 * sigma for sigma in summary["sd_enu_m"]]
     east, north, up = map(coordinates.decimals_for, radii)
     plus_east, plus_north, plus_up = (_interval(summary, radius) for radius in radii)
     across = max(east, north)

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from gnsspos.arrays import Floats
+from gnsspos.estimation.order_statistics import SIGMAS_95
 from gnsspos.geodesy.constants import MILLISECOND_M, SPEED_OF_LIGHT
 from gnsspos.geodesy.timescales import SECOND_NS
 from gnsspos.output.plots import marks
@@ -64,7 +65,7 @@ def remainder(result: Result) -> tuple[Floats, float]:
 def _draw_run(axes: Sequence[Axes], run: Run) -> Key:
     track = run.track
     left, slope = remainder(run.result)
-    series = marks.days(track.time_ns), track.clock_m, left, marks.Z_95 * track.sd_clock_m
+    series = marks.days(track.time_ns), track.clock_m, left, SIGMAS_95 * track.sd_clock_m
     x, offset, left, radius = marks.broken(track.time_ns, *series)
     marks.line(axes[0], x, offset, color=run.colour, linewidth=0.9, gid="offset")
     marks.band(axes[1], x, left, radius, color=run.colour, gid="band")

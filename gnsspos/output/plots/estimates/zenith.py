@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from gnsspos.errors import GnssposError
+from gnsspos.estimation.order_statistics import SIGMAS_95
 from gnsspos.output.geometry import travels
 from gnsspos.output.plots import marks
 from gnsspos.output.plots.estimates import trust
@@ -39,7 +40,7 @@ def _draw_run(panel: Axes, run: Run) -> Key:
             f"{run.label or 'this solution'} has no estimate of the zenith delay. "
             "Solve the log again, without --errors white."
         )
-    series = marks.days(track.time_ns), track.zenith_delay_m, marks.Z_95 * track.sd_zenith_delay_m
+    series = marks.days(track.time_ns), track.zenith_delay_m, SIGMAS_95 * track.sd_zenith_delay_m
     x, delay, radius = marks.broken(track.time_ns, *series)
     marks.fitted_band(panel, x, delay, radius, color=run.colour, gid="band")
     marks.line(panel, x, delay, color=run.colour, gid="estimate")

@@ -9,6 +9,7 @@ from gnsspos.frozen import frozen
 from gnsspos.geodesy.timescales import (
     BEIDOU_LAG_NS,
     DAY_NS,
+    MILLISECOND_NS,
     SECOND_NS,
     WEEK_NS,
     gps_to_utc,
@@ -20,7 +21,6 @@ from gnsspos.readers.receivers.navigation.records import MOSCOW_NS, WEEK_ZERO
 from gnsspos.readers.receivers.rtcm3 import legacy
 from gnsspos.readers.receivers.rtcm3 import messages as rtcm3_messages
 
-_MILLISECOND_NS = SECOND_NS // 1000
 _GLONASS, _BEIDOU = 108, 112  # the first three digits of their MSM numbers
 _UNKNOWN_DAY = 7
 _FIELD_END = 1 << 30
@@ -50,8 +50,8 @@ class Tags:
     @property
     def reading_ns(self) -> Ints:
         """GPS time of week, or for GLONASS the UTC time of day."""
-        of_day_ns = (self.field & (1 << 27) - 1) * _MILLISECOND_NS - MOSCOW_NS
-        of_week_ns = self.field * _MILLISECOND_NS + (self.number // 10 == _BEIDOU) * BEIDOU_LAG_NS
+        of_day_ns = (self.field & (1 << 27) - 1) * MILLISECOND_NS - MOSCOW_NS
+        of_week_ns = self.field * MILLISECOND_NS + (self.number // 10 == _BEIDOU) * BEIDOU_LAG_NS
         return np.where(self.glonass, of_day_ns, of_week_ns)
 
     def exact(self, clock: Clock) -> Ints:
