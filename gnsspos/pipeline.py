@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import os
-from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -57,7 +55,7 @@ def load_rows(
     """Read the files, and linearise every range about its own epoch's position."""
     wanted = partial(signals.wanted, phase=options.uses_phase)
     request = readers.Request(wanted=wanted, date=date, reader=reader)
-    inputs = readers.read(_sources(files), request)
+    inputs = readers.read(files, request)
     with readers.explained(inputs.warnings):
         if inputs.observations is not None and len(time_ns := inputs.observations.time_ns):
             options = options.for_log(*map(str, iso(time_ns[[0, -1]])))  # dates a bare time of day
@@ -215,8 +213,3 @@ def _but_the_clocks(warnings: tuple[str, ...]) -> tuple[str, ...]:
 def _settled(result: Result) -> Options:
     """Its options, with the models that `auto` chose."""
     return replace(result.options, motion=result.motion, clock=result.clock)
-
-
-def _sources(files: Any) -> list[Any]:
-    single = isinstance(files, str | os.PathLike) or hasattr(files, "data_vars")
-    return [files] if single or not isinstance(files, Iterable) else list(files)

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from gnsspos.errors import OptionError
+from gnsspos.geodesy.constants import NEAR_EARTH_M
 
 SYSTEMS = "GRECJ"
 
@@ -18,7 +19,6 @@ _SYSTEM_NAMES = {
     "ALL": SYSTEMS,
 }
 _UNSUPPORTED = {"S", "SBS", "SBAS", "I", "IRN", "IRNSS", "NAVIC"}
-_RADII_M = (6.3e6, 8.4e6)  # below any sea floor, to above any low orbit
 _SYNONYMS = {
     "motion": {"kinematic": "moving"},
     "clock": {"cesium": "caesium"},
@@ -70,13 +70,13 @@ def parse_position(value: Any) -> tuple[float, float, float]:
     except (TypeError, ValueError, OverflowError):
         raise OptionError(f"{value!r:.80} is not three numbers. {forms}") from None
     # A point on the axis, as at the South Pole, has small X and Y too.
-    if abs(x) <= 90 and abs(y) <= 360 and abs(z) < _RADII_M[1] - _RADII_M[0]:
+    if abs(x) <= 90 and abs(y) <= 360 and abs(z) < NEAR_EARTH_M[1] - NEAR_EARTH_M[0]:
         import numpy as np
 
         from gnsspos.geodesy.frames import ecef_from_geodetic
 
         x, y, z = ecef_from_geodetic(np.radians(x), np.radians(y), np.array(z)).tolist()
-    if not _RADII_M[0] < math.hypot(x, y, z) < _RADII_M[1]:
+    if not NEAR_EARTH_M[0] < math.hypot(x, y, z) < NEAR_EARTH_M[1]:
         raise OptionError(f"{value!r:.80} is no place on or near the Earth. {forms}")
     return x, y, z
 

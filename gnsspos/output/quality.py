@@ -1,24 +1,19 @@
 """How far each epoch can be trusted: what it rests on, and whether it is in doubt."""
 
-from enum import IntEnum
 
 import numpy as np
 
 from gnsspos.arrays import Bools, Ints
 from gnsspos.tables.results import Status, Track
+from gnsspos.tables.rows import Labelled
 
 
-class Grade(IntEnum):
+class Grade(Labelled):
     """What an epoch's position rests on."""
 
     CODE = 0
     FLOAT = 1
     FIXED = 2
-
-    @property
-    def label(self) -> str:
-        """The name that users see."""
-        return self.name.lower()
 
 
 def solved(track: Track) -> Bools:

@@ -198,7 +198,7 @@ def _checked(request: Request) -> Request:
 
 def _listed(sources: Any) -> Iterable[Any]:
     is_single = isinstance(sources, str | os.PathLike) or hasattr(sources, "data_vars")
-    return [sources] if is_single else sources
+    return [sources] if is_single or not isinstance(sources, Iterable) else sources
 
 
 def _is_log(entry: _Entry) -> bool:

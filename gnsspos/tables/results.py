@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from enum import IntEnum
 from typing import Self
 
 import numpy as np
@@ -11,10 +10,10 @@ from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.options import Options
 from gnsspos.tables.observations import Station
 from gnsspos.tables.reference import Reference as Reference
-from gnsspos.tables.rows import Rows
+from gnsspos.tables.rows import Labelled, Rows
 
 
-class Status(IntEnum):
+class Status(Labelled):
     """How an epoch ended. Saved files hold these numbers: add, never renumber."""
 
     OK = 0
@@ -24,13 +23,8 @@ class Status(IntEnum):
     POOR_GEOMETRY = 4  # unsolved
     DOUBTFUL = 5  # solved, but the data contradict the stated sigmas
 
-    @property
-    def label(self) -> str:
-        """The name that users see."""
-        return self.name.lower()
 
-
-class PhaseUse(IntEnum):
+class PhaseUse(Labelled):
     """What became of a row's phase. Saved files hold these numbers: add, never renumber."""
 
     NONE = 0
@@ -38,11 +32,6 @@ class PhaseUse(IntEnum):
     FIXED = 2
     FIRST = 3  # an arc starts, after a rise or a gap
     SLIP = 4  # an arc starts, after a cycle slip
-
-    @property
-    def label(self) -> str:
-        """The name that users see."""
-        return self.name.lower()
 
 
 @dataclass(frozen=True)

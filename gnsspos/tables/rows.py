@@ -10,7 +10,16 @@ import numpy as np
 from gnsspos.arrays import Bools, Floats, Ints
 
 
-class Reason(IntEnum):
+class Labelled(IntEnum):
+    """Codes that are stored as numbers and shown as words."""
+
+    @property
+    def label(self) -> str:
+        """The name that users see."""
+        return self.name.lower()
+
+
+class Reason(Labelled):
     """What became of an observation. Saved files hold these numbers: add, never renumber."""
 
     USED = 0
@@ -26,11 +35,6 @@ class Reason(IntEnum):
     DROPPED = 10
     WEAK_SIGNAL = 11
     NOT_SUPPORTED = 12
-
-    @property
-    def label(self) -> str:
-        """The name that users see."""
-        return self.name.lower()
 
 
 class PhaseFlag(IntFlag):

@@ -13,10 +13,10 @@ import numpy as np
 
 from gnsspos.arrays import Floats
 from gnsspos.errors import GnssposError
+from gnsspos.geodesy.constants import NEAR_EARTH_M
 from gnsspos.geodesy.frames import ecef_from_geodetic
 from gnsspos.geodesy.timescales import SECOND_NS, WEEK_NS, utc_to_gps
 
-_NEAR_EARTH_M = (6.3e6, 8.4e6)  # from the centre: below any sea floor, to above any low orbit
 _GPS_ORIGIN = datetime(1980, 1, 6)
 _CLOCK = (
     r"[T\s_]+(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d?)(?:[.,](?P<part>\d+))?)?"
@@ -66,7 +66,7 @@ def ecef_or_nan(positions: Floats, geodetic: bool) -> Floats:
             latitude, longitude, height = np.where(sound, positions.T, 0.0)
             positions = ecef_from_geodetic(np.radians(latitude), np.radians(longitude), height)
         radius = np.linalg.norm(positions := positions.reshape(-1, 3), axis=1)
-    sound &= (radius > _NEAR_EARTH_M[0]) & (radius < _NEAR_EARTH_M[1])
+    sound &= (radius > NEAR_EARTH_M[0]) & (radius < NEAR_EARTH_M[1])
     return np.where(sound[:, None], positions, np.nan)
 
 
