@@ -1,6 +1,5 @@
 """How far each epoch can be trusted: what it rests on, and whether it is in doubt."""
 
-
 import numpy as np
 
 from gnsspos.arrays import Bools, Ints
