@@ -19,7 +19,7 @@ class Worker:
     """One thread, which takes its calls in order. Leaving the `with` block waits for them,
     unless the program is being stopped.
 
-    `concurrent.futures` would do, but it imports `logging`, which is 1% of a short run.
+    `concurrent.futures` would do, but it imports `logging`, which a run has no other use for.
     """
 
     def __init__(self, wanted: bool = True) -> None:
@@ -40,13 +40,16 @@ class Worker:
 
     def begin(self, work: Callable[..., _Done], *arguments: Any) -> Callable[[], _Done]:
         """Returns a function, to be called once, that waits for the result or raises its error."""
+        if not self._thread:
+            done = work(*arguments)
+            return lambda: done
         outcome: SimpleQueue[tuple[Any, BaseException | None]] = SimpleQueue()
         context = copy_context()  # NumPy's handling of errors is in it
 
         def call() -> None:
             try:
                 outcome.put((context.run(work, *arguments), None))
-            except Exception as error:
+            except BaseException as error:  # any that ended the thread would leave `result` waiting
                 outcome.put((None, error))
 
         def result() -> Any:
@@ -55,10 +58,7 @@ class Worker:
                 raise error
             return value
 
-        if self._thread:
-            self._calls.put(call)
-        else:
-            call()
+        self._calls.put(call)
         return result
 
     def ahead(self, work: Callable[[_Item], _Done], items: Iterable[_Item]) -> Iterator[_Done]:
@@ -94,9 +94,10 @@ def on_two_cores(work: Callable[[_Item], _Done], items: Sequence[_Item]) -> list
                 errors[place] = error
 
     with Worker(len(items) > 1) as worker:
-        worker.begin(take_turns)
+        helped = worker.begin(take_turns)
         try:
             take_turns()
+            helped()
         finally:
             waiting.clear()
     if errors:

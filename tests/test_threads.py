@@ -1,5 +1,6 @@
 """Work on a second thread."""
 
+import sys
 import threading
 
 import numpy as np
@@ -41,3 +42,17 @@ def test_of_two_errors_the_first_items_is_raised_though_it_comes_last():
 
     with pytest.raises(ValueError, match="0"):
         on_two_cores(work, [0, 1])
+
+
+def test_an_exit_on_the_second_thread_reaches_the_caller():
+    reached = []
+
+    def caller():
+        with pytest.raises(SystemExit), Worker() as worker:
+            worker.begin(sys.exit)()
+        reached.append(True)
+
+    thread = threading.Thread(target=caller, daemon=True)
+    thread.start()
+    thread.join(10)
+    assert reached
