@@ -46,6 +46,17 @@ def test_a_step_is_found_wherever_the_spans_meet(epoch, monkeypatch):
     assert "move of 0.5" in changes.phase_step(rows, np.median(rows.point_ecef_m, axis=0))
 
 
+def test_a_creep_is_found_where_the_spans_of_a_quick_log_meet(monkeypatch):
+    def path(t):  # too slow for one second to show
+        return np.outer(np.clip(t - 66, 0, 8), [0.03, 0.0, 0.0])
+
+    rows = with_phases(made_rows(1, 1700, 0.1), 2, path)
+    usual = np.median(rows.point_ecef_m, axis=0)
+    assert "move of 0.2" in changes.phase_step(rows, usual)
+    monkeypatch.setattr(changes, "_AT_ONCE", 1000)
+    assert "move of 0.2" in (changes.phase_step(rows, usual) or "")
+
+
 def test_a_stretch_is_built_again_when_the_receiver_turns_out_noisy(monkeypatch):
     rows, seen, apply = made_rows(3, 200), [], System.apply
     noise_m = np.random.default_rng(4).normal(0, 2.0, rows.misclosure_m.shape)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from itertools import pairwise
-
 import numpy as np
 
 from gnsspos.arrays import Bools, Floats, Ints
@@ -28,7 +26,7 @@ _WORST_RATE_MPS = 1.0  # Doppler shifts that disagree by more than this are not 
 
 _STRIDES_S = (30.0, 1.0)  # a creep adds up over the first, and a phone keeps its lock for the last
 _LONGEST_STEP_S = 130.0
-_AT_ONCE, _OVERLAP = 10_000, 100  # epochs: a longer log is taken in spans, to save memory
+_AT_ONCE = 10_000  # epochs: a longer log is taken in spans, to save memory
 _PHASE_SIGMA_M = 0.004  # of one phase's change, overhead
 _CLOCK_WALK_M2_S = 1.6e-5  # of the noisiest satellite clocks
 _IONOSPHERE_MPS = 0.01  # a storm's rate, overhead
@@ -99,9 +97,11 @@ def doppler_speed(rows: Rows) -> str | None:
 
 def phase_step(rows: Rows, usual_ecef_m: Floats) -> str | None:
     """A move of a decimetre or more, while the receiver keeps its lock."""
-    count = len(rows.time_ns)
-    edges = np.linspace(0, count, 2 + count // _AT_ONCE).astype(int).tolist()
-    spans = (slice(max(first - _OVERLAP, 0), stop) for first, stop in pairwise(edges))
+    time_ns, count = rows.time_ns, len(rows.time_ns)
+    edges = np.linspace(0, count, 2 + count // _AT_ONCE).astype(int)
+    # Spans overlap by the longest step, so that none is lost between two.
+    firsts = time_ns.searchsorted(time_ns[edges[:-1]] - round(_LONGEST_STEP_S * SECOND_NS))
+    spans = map(slice, firsts.tolist(), edges[1:].tolist())
     return next(filter(None, (_phase_step(cut_rows(rows, s), usual_ecef_m) for s in spans)), None)
 
 
