@@ -1,14 +1,13 @@
 """How much each satellite matters to a solution."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.editing.downdates import edited, edits_exactly, in_use, series_of
 from gnsspos.estimation import Estimate, NotRedundantError, reduce_rows
-from gnsspos.frozen import frozen
 from gnsspos.geodesy.frames import local_axes_at
 from gnsspos.geodesy.satellites import satellite_name
 from gnsspos.geodesy.timescales import SECOND_NS
@@ -24,7 +23,7 @@ _LONGEST_ARC_STEP_NS = 301 * SECOND_NS  # epochs further apart would break every
 _Changes = Iterator[tuple[Estimate, Estimate]]
 
 
-@frozen
+@dataclass(frozen=True)
 class Influence:
     """What leaving one satellite out would do.
 

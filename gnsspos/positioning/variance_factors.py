@@ -33,7 +33,7 @@ _WANDER_START, _WANDER_LIMITS = 2.0, (1.0, 1e4)
 _PHASE_LIMITS = (0.25, 100.0)
 _WANDER_PRIOR = 20.0  # residuals
 
-GEODETIC = 2.0  # the most that such a receiver's factor usually is
+GEODETIC = 2.0  # the most that a geodetic receiver's noise factor usually is
 ORBIT_CEILING = 6.0  # the most that a constellation's orbits can be worse than the nominal
 FAMILY_PRIOR = 4.0  # what a family's nominal size is worth, in well-observed states
 TAIL_FREEDOM = 4.0  # Student's t: a few satellites are far worse than their constellation

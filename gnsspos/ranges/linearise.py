@@ -79,7 +79,7 @@ def _in_chunks(ranges: Ranges, sites: Sites) -> list[Columns]:
     def fill(rows: slice) -> None:
         for whole, part in zip(tables, _model(ranges, sites, rows), strict=False):
             for name, values in part.items():
-                if name not in whole:
+                if name not in whole:  # the other thread may get there first
                     whole.setdefault(name, np.empty((count, *values.shape[1:]), values.dtype))
                 whole[name][rows] = values
 

@@ -116,7 +116,7 @@ def _with_line_feeds(chunks: Iterable[bytes]) -> Iterator[bytes]:
 def _without_returns(text: bytes) -> bytes:
     chars = np.frombuffer(text, np.uint8)
     following = chars.take(np.flatnonzero(chars == ord("\r")) + 1, mode="clip")
-    if (following == ord("\n")).all():  # a search for one byte is ten times as quick
+    if (following == ord("\n")).all():  # a search for one byte is quicker
         return text.replace(b"\r", b"")
     return text.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 

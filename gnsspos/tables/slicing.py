@@ -14,9 +14,8 @@ from gnsspos.tables.rows import Phases, Reason, Rows
 
 _Table = TypeVar("_Table")
 _Columns = TypeVar("_Columns", Rows, Phases)
-_CHUNK = (
-    32768  # rows: with fewer, two threads mostly wait for each other; more fall out of the cache
-)
+# With fewer rows, two threads mostly wait for each other; more fall out of the cache.
+_CHUNK = 32768
 _BY_EPOCH = ("time_ns", "point_ecef_m", "clock_reset", "zenith_delay_m", "new_site")
 
 
@@ -112,7 +111,7 @@ def _part(rows: Rows, epochs: slice | Ints, inside: slice | Ints) -> Rows:
 
 
 def _cut(values: Any, part: slice | Ints) -> Any:
-    """`take` is several times as quick as indexing, for rows of a matrix."""
+    """`take` is quicker than indexing, for rows of a matrix."""
     return values[part] if isinstance(part, slice) or part.dtype == bool else values.take(part, 0)
 
 

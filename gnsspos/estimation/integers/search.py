@@ -68,8 +68,8 @@ def leading_winners(decorrelation: Decorrelation, z: Floats, radius: float, widt
     if kernel.in_use():
         from gnsspos.estimation.kernel import compiled
 
-        given = kernel.plain(decorrelation.L, decorrelation.variances, z)
-        return Winners(*compiled.leading_winners(given[0], given[1], given[2], radius, width))
+        L, variances, z = kernel.plain(decorrelation.L, decorrelation.variances, z)
+        return Winners(*compiled.leading_winners(L, variances, z, radius, width))
     each = list(leading_candidates(decorrelation, z, radius, width))
     winners = Winners(np.zeros((len(each), len(z))), *np.empty((2, len(each))))
     for k, found in enumerate(each):

@@ -15,8 +15,8 @@ def learnt_factors(filtered: Pass, state: State) -> VarianceFactors:
     system, stretch = filtered.system, filtered.system.stretch
     measured, statistic = stretch.measurements, filtered.own_statistic
     phase = measured.kind == Kind.PHASE.value
-    [noisy], [phases] = (measured.typical & ~phase).nonzero(), phase.nonzero()
-    factors = system.factors.with_residuals(stretch.noise_group[noisy], statistic[noisy] ** 2)
+    [typical], [phases] = (measured.typical & ~phase).nonzero(), phase.nonzero()
+    factors = system.factors.with_residuals(stretch.noise_group[typical], statistic[typical] ** 2)
     if len(phases):
         owners = stretch.satellite[phases], stretch.constellation[phases]
         factors = factors.with_phases(*owners, statistic[phases])

@@ -36,7 +36,7 @@ _FARTHEST, _TOO_SHORT = 1e4, -22.0  # normalised residuals; single precision fai
 class Mixture:
     """The model's parameters, and each row's chance of being `direct`.
 
-    Variances and chances are in single precision, which halves the time and the memory.
+    Variances and chances are in single precision, to save time and memory.
     """
 
     def __init__(self, rows: Rows, index: Ints, path: RoughPath, suspect: Bools) -> None:
@@ -177,7 +177,7 @@ class Mixture:
         self._learn_rate_noise(rates)
 
     def _rate_squares(self, piece: Piece, clear: Bools) -> Floats:
-        """The normalised residuals' of the `clear` rows, in epochs that have enough of them."""
+        """The `clear` rows' squared normalised residuals, in epochs that have enough of them."""
         own, spare = piece.rows, piece.runs.sums(clear * 1.0) > _SPARE_RATES
         squares = _single(self._rate_residual[own] ** 2) / self._rate_noise[own]
         return np.asarray(squares[clear & piece.runs.spread(spare)])
