@@ -250,7 +250,7 @@ def _parsed_member(member: Member, request: Request) -> _Entry:
         if entry.parsed and not entry.parsed.lacks_orbits:
             entry.held = None
     else:
-        entry.parsed = kind.read(blocks, member.name, request)
+        entry.parsed = kind.read(blocks, member.name, replace(request, packed=member.packed))
     return entry
 
 

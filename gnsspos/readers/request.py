@@ -65,6 +65,8 @@ class Request:
     known: Ephemerides = field(default_factory=Ephemerides)
     """The other files' records, for a log that `lacks_orbits`."""
     limits: Limits = field(default_factory=Limits.from_environment)
+    packed: bool = False
+    """Whether the text is unpacked on the way, which is work enough for another core."""
 
     def codes(self, system: str, declared: tuple[str, ...]) -> tuple[str, ...]:
         """Those of a system's declared codes that are to be parsed."""

@@ -30,6 +30,8 @@ class Member:
     head: bytes = b""
     archived: bool = False
     """Whether it came from an archive, which may hold other things beside it."""
+    packed: bool = False
+    """Whether its chunks are unpacked as they are asked for."""
 
 
 class Unpacker:
@@ -57,7 +59,7 @@ class Unpacker:
             fault = f"{self._name} is packed more than {self._limits.nesting} times over"
             raise self._limits.exceeded("nesting", fault)
         head, chunks = text.peek(self._metered(member.chunks, depth), HEAD_BYTES)
-        member = replace(member, head=head, chunks=chunks)
+        member = replace(member, head=head, chunks=chunks, packed=depth > 0)
         contents = self._contents(member, depth + 1)
         if contents is None:
             yield member

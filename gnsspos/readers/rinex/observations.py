@@ -8,7 +8,6 @@ import numpy as np
 
 from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.errors import GnssposError
-from gnsspos.estimation import kernel
 from gnsspos.geodesy.satellites import SYSTEM_LETTERS, system_of
 from gnsspos.geodesy.timescales import BEIDOU_LAG_NS, utc_to_gps
 from gnsspos.readers.columns import SPACE, Chars, Lines, is_blank, is_digit, numbers
@@ -53,7 +52,7 @@ def read_blocks(blocks: Iterable[bytes], name: str, request: Request) -> Parsed:
     reader = _Reader(header, request)
     station = header.station
     records = _whole_records(chain([rest], blocks), len(lines) + 1, header)
-    with Worker(kernel.in_use()) as worker:  # parses one block while the next is read
+    with Worker(request.packed) as worker:  # parses one block while the next is unpacked
         for _ in worker.ahead(lambda record: reader.add(*record), records):
             pass
     observations = reader.table.finish(station, header.glonass_channels, header.notes)
