@@ -158,7 +158,7 @@ class CorrelatedErrors:
             signals = geometry_free(rows, some)
             free = combination(rows, Kind.GEOMETRY_FREE, some, signals, noise[giving], origin)
             unshared = _UNSHARED * reflected[giving] * np.vecdot(signals, signals)
-            lever = rows.ionosphere_scale[some].mean(axis=1, dtype=float)
+            lever = rows.ionosphere_scale.take(some, axis=0) @ MEAN
             codes[giving] -= lever[:, None] * signals
             differences = [
                 replace(free, extra_variance=unshared, lever=lever, typical=typical[giving])

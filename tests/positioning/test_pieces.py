@@ -5,7 +5,7 @@ import pytest
 from made_rows import circling, made_rows, with_errors, with_phases
 
 from gnsspos.options import Options
-from gnsspos.positioning.kalman import sweeps
+from gnsspos.positioning.kalman import stretches, sweeps
 from gnsspos.positioning.kalman.system import System
 from gnsspos.positioning.movement import changes
 from gnsspos.positioning.run import run
@@ -70,3 +70,13 @@ def test_a_stretch_is_built_again_when_the_receiver_turns_out_noisy(monkeypatch)
     monkeypatch.setattr(System, "apply", checked)
     run(rows, Options(reject=False), "static")
     assert not seen[0] and seen[-1]
+
+
+@pytest.mark.parametrize("together", [1, 2, 4])
+@pytest.mark.parametrize("smooth", [False, True])
+def test_stretches_may_be_measured_in_any_groups(together, smooth, monkeypatch):
+    rows, options = reflected_rows(), Options(smooth=smooth)
+    assert 4 < len(stretches.stretches_of(rows.time_ns)) <= stretches._AT_ONCE
+    at_once = run(rows, options, "moving").track
+    monkeypatch.setattr(stretches, "_AT_ONCE", together)
+    np.testing.assert_allclose(run(rows, options, "moving").track.ecef_m, at_once.ecef_m, 0, 1e-8)

@@ -1,6 +1,7 @@
 """The recursive filter over a whole log, a stretch at a time."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from gnsspos.positioning.kalman.recursion import Pass
 from gnsspos.positioning.kalman.reporting import Reporter
 from gnsspos.positioning.kalman.smoothing import at_final_position
 from gnsspos.positioning.kalman.state import State
+from gnsspos.positioning.kalman.stretches import Measurer, stretches_of
 from gnsspos.positioning.kalman.system import System
 from gnsspos.positioning.measurements import Measurements
 from gnsspos.positioning.receiver_blocks import ACCELERATION_DENSITY, Clock, Motion, clock_rate
@@ -29,9 +31,6 @@ from gnsspos.tables.results import Run, Track, Verdicts
 from gnsspos.tables.rows import Reason, Rows
 from gnsspos.tables.slicing import joined, without
 
-_FIRST_EPOCHS = 20  # these are filtered again until the noise factors fit them
-_STRETCH_EPOCHS = 40
-_STRETCH_NS = 1200 * SECOND_NS
 _LINGER_NS = 300 * SECOND_NS  # a satellite unseen for this long has set
 
 
@@ -99,12 +98,13 @@ class Filter:
             parts.append(self._reporter.report(filtered, pdop))
             clock_covariance.append(filtered.P[:, 0, 1:4].copy())
 
-        stretches, systematics = _stretches(self._rows.time_ns), self._systematics
+        stretches, systematics = stretches_of(self._rows.time_ns), self._systematics
+        build = partial(self._pass, Measurer(self._measure, self._rows.epoch, stretches))
         state = State.empty(len(systematics.limits) if systematics else 0)
         start = sweeps.Checkpoint(state, VarianceFactors())
         if self._errors.learns:
-            start = sweeps.rehearsed(self._pass, stretches[0], start)
-        (sweeps.backwards if backwards else sweeps.forwards)(self._pass, stretches, start, report)
+            start = sweeps.rehearsed(build, stretches[0], start)
+        (sweeps.backwards if backwards else sweeps.forwards)(build, stretches, start, report)
         parts = parts[::-1] if backwards else parts
         track = joined([part.track for part in parts])
         self._mend_pdop(track, verdicts)
@@ -116,8 +116,8 @@ class Filter:
             track = track.widened(self._errors.reflections.widening)
         return replace(joined(parts), track=track)
 
-    def _pass(self, epochs: slice, noisy: Bools, recorded: bool) -> Pass:
-        rows, measured = self._rows, self._measure(epochs)
+    def _pass(self, measure: Measurer, epochs: slice, noisy: Bools, recorded: bool) -> Pass:
+        rows, measured = self._rows, measure(epochs)
         since = np.searchsorted(rows.time_ns, rows.time_ns[epochs.start] - _LINGER_NS)
         recent = self._errors.index[self._starts[since] : self._starts[epochs.stop]]
         satellites = np.flatnonzero(np.bincount(rows.satellite[recent]))
@@ -161,13 +161,3 @@ class Filter:
         used = verdicts.reason[index] == Reason.USED
         runs = Runs(self._epoch[places], len(lost))
         track.pdop[lost] = pdop(self._rows.design[index], used, runs)[lost]
-
-
-def _stretches(time_ns: Ints) -> list[slice]:
-    """Long enough to spread the cost of building matrices, short enough to hold few idle states."""
-    edges = [0]
-    while (start := edges[-1]) < len(time_ns):
-        in_time = max(int(np.searchsorted(time_ns, time_ns[start] + _STRETCH_NS)), start + 4)
-        most = _STRETCH_EPOCHS if start else _FIRST_EPOCHS
-        edges.append(min(in_time, start + most, len(time_ns)))
-    return list(map(slice, edges[:-1], edges[1:]))
