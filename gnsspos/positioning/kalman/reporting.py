@@ -52,13 +52,12 @@ class Reporter:
         system, stretch, verdicts = filtered.system, filtered.system.stretch, self.verdicts
         ranges = stretch.measurements.ranges
         row, epoch = stretch.measurements.row[ranges], stretch.epoch[ranges]
-        deleted = filtered.deleted[ranges]
-        fitted = system.fitted(filtered.x * ~system.private)[ranges]
-        verdicts.residual_m[row] = stretch.measurements.y[ranges] - fitted
+        deleted, residual_m = filtered.deleted[ranges], system.residuals(filtered.x)
+        verdicts.residual_m[row] = residual_m[ranges]
         verdicts.statistic[row] = filtered.statistic[ranges]
         verdicts.reason[row[deleted]] = Reason.OUTLIER
         verdicts.reason[row[np.isnan(filtered.x[:, 0])[epoch]]] = Reason.EPOCH_UNSOLVED
-        n_phase, n_fixed = self._phases(filtered)
+        n_phase, n_fixed = self._phases(filtered, residual_m)
         track = self._track(filtered, epoch[~deleted], epoch[deleted], pdop)
         if self._errors.one_frequency:
             # Nothing measures a rough ionosphere's larger features, which grow with its small ones.
@@ -67,20 +66,18 @@ class Reporter:
         strained = np.full(len(stretch.dt), system.factors.strained)
         return Run(replace(track, n_phase=n_phase, n_fixed=n_fixed), verdicts, restarts, strained)
 
-    def _phases(self, filtered: Pass) -> tuple[Ints | None, Ints | None]:
+    def _phases(self, filtered: Pass, residual_m: Floats) -> tuple[Ints | None, Ints | None]:
         """Enter their verdicts, fix what can be, and count those used and those fixed."""
         uses, residuals = self.verdicts.phase_use, self.verdicts.phase_residual_m
         if uses is None or residuals is None:
             return None, None
-        system, stretch, carrier = filtered.system, filtered.system.stretch, self._errors.carrier
+        stretch, carrier = filtered.system.stretch, self._errors.carrier
         own = np.flatnonzero(stretch.measurements.phase)
         row, epoch = stretch.measurements.row[own], stretch.epoch[own]
         solved = np.isfinite(filtered.x[epoch, 0])
         used, fixed = solved & ~filtered.deleted[own], np.zeros(len(own), bool)
         if carrier:
-            part = carrier.part(stretch.epochs)
-            fitted = system.fitted(filtered.x)[own]
-            residuals[row] = stretch.measurements.y[own] - fitted
+            part, residuals[row] = carrier.part(stretch.epochs), residual_m[own]
             if self._lanes:
                 lanes = cut(self._lanes, part)
                 able = np.flatnonzero(used & np.isfinite(lanes.offset_m))

@@ -1,6 +1,7 @@
 """The blocks of one stretch, assembled into each epoch's matrices."""
 
 from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -75,9 +76,12 @@ class System:
         """(measurements, states)."""
         return self.sparse_design.dense()
 
-    def fitted(self, x: Floats) -> Floats:
-        """What each measurement would be, given (epochs, states)."""
-        return self.sparse_design.products(x, self.stretch.epoch)
+    def residuals(self, x: Floats) -> Floats:
+        """Of each measurement, given (epochs, states). The private states stay in a range's."""
+        design, measured = self.sparse_design, self.stretch.measurements
+        stays = self.private.take(design.state) * measured.code.take(design.row)
+        design = replace(design, value=design.value * (1 - stays))
+        return measured.y - design.products(x, self.stretch.epoch)
 
     def places(self, labels: Sequence[Hashable]) -> list[int]:
         """Where those of these states are that the system has."""
