@@ -4,6 +4,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from gnsspos.positioning.kalman import filter as filtering
+from gnsspos.positioning.kalman import stretches
 from gnsspos.positioning.receiver_blocks import POSITION, clock_label
 
 
@@ -16,7 +17,7 @@ def recorded_systems(monkeypatch):
         return systems[stretch.epochs.start]
 
     monkeypatch.setattr(filtering, "System", recorded)
-    monkeypatch.setattr(filtering, "_FIRST_EPOCHS", 5)
+    monkeypatch.setattr(stretches, "_FIRST_EPOCHS", 5)
     return systems
 
 
