@@ -77,7 +77,8 @@ class Reporter:
         solved = np.isfinite(filtered.x[epoch, 0])
         used, fixed = solved & ~filtered.deleted[own], np.zeros(len(own), bool)
         if carrier:
-            part, residuals[row] = carrier.part(stretch.epochs), residual_m[own]
+            residuals[row] = residual_m[own]
+            part = carrier.part(stretch.epochs)
             if self._lanes:
                 lanes = cut(self._lanes, part)
                 able = np.flatnonzero(used & np.isfinite(lanes.offset_m))

@@ -26,7 +26,10 @@ def stretches_of(time_ns: Ints) -> list[slice]:
 
 
 class Measurer:
-    """Gives a stretch's measurements, which it makes together with its neighbours'."""
+    """Gives a stretch's measurements, which it makes together with its neighbours'.
+
+    It holds one such group, so two threads must not call it at once.
+    """
 
     def __init__(
         self, measure: Callable[[slice], Measurements], epoch: Ints, stretches: Sequence[slice]
