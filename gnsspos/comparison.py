@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from gnsspos import idle_options, pipeline
+from gnsspos.alerts import Alert
 from gnsspos.arrays import Floats, Ints
 from gnsspos.clocks.catalogue import candidates
 from gnsspos.clocks.comparison import Comparison, compare, with_prediction
@@ -184,12 +185,14 @@ def _other_options(options: Options, others: list[Any], position: Any) -> Option
 def _with_other(baseline: Result, other: Result) -> Result:
     """With the second log's files and warnings."""
     name, scales = site_name(other), (time_scale(baseline), time_scale(other))
-    warnings = [f"In {name}: {text}" for text in other.warnings if text not in baseline.warnings]
+    own = [Alert.of(text) for text in other.warnings if text not in baseline.warnings]
+    warnings = [alert.reworded(f"In {name}: {alert}") for alert in own]
     if scales[0] != scales[1]:
-        warnings.append(
+        text = (
             f"The first clock is measured against {scales[0]}, and the second against {scales[1]}, "
             "so the time scale does not cancel. Give both the same products and --systems."
         )
+        warnings.append(Alert("time_scales_differ", text))
     inputs = tuple(dict.fromkeys(baseline.inputs + other.inputs))
     return replace(baseline, inputs=inputs).warning(*warnings)
 

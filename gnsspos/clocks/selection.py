@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from gnsspos.alerts import Alert
 from gnsspos.clocks.catalogue import FLAGS, candidates, family
 from gnsspos.clocks.fitting import TOO_SHORT, Family, can_fit, rank
 from gnsspos.clocks.misfit import symptoms, warning
@@ -9,6 +10,9 @@ from gnsspos.clocks.pilot import Pilot
 from gnsspos.clocks.wording import describe, recommend
 from gnsspos.positioning.blocks import ClockDynamics
 from gnsspos.tables.results import Result
+
+KIND = "clock_model"
+"""That of the warnings and notes made here, which each new run gives anew."""
 
 
 def with_clock_model(
@@ -27,15 +31,16 @@ def with_clock_model(
 
 def _best(white: Result, pilot: Pilot) -> Result:
     if not can_fit(pilot.series):
-        return white.noting(f"Clock: white, since {TOO_SHORT} to compare models.")
+        return white.noting(Alert(KIND, f"Clock: white, since {TOO_SHORT} to compare models."))
     fits = rank(pilot.series, candidates(None, pilot.options))
     best = fits[0]
     planned = pilot.run_with_margin(best)
     if found := symptoms(pilot, best, planned):
         why = warning(pilot, best.name, planned, found)
-        return white.warning(f"{why} It scored best, but the white clock is used instead.")
+        text = f"{why} It scored best, but the white clock is used instead."
+        return white.warning(Alert(KIND, text, model=best.name))
     result = white.rerun(planned, best.name, best.dynamics.parameters)
-    return result.noting(f"Clock: {describe(best.dynamics)}. {recommend(fits)}")
+    return result.noting(Alert(KIND, f"Clock: {describe(best.dynamics)}. {recommend(fits)}"))
 
 
 def _chosen(white: Result, pilot: Pilot, model: Family, roomy: bool) -> Result:
@@ -43,13 +48,13 @@ def _chosen(white: Result, pilot: Pilot, model: Family, roomy: bool) -> Result:
     if fit is None and model.free:
         flags = " and ".join(FLAGS[name] for name in model.free)
         why = f"{TOO_SHORT} to fit the {model.name} clock, so the white one is used. Give {flags}."
-        return white.warning(why[0].upper() + why[1:])
+        return white.warning(Alert(KIND, why[0].upper() + why[1:], model=model.name))
     dynamics = fit.dynamics if fit else model.build(**model.given)
     planned = pilot.run_with_margin(fit) if fit and roomy else pilot.run_with(dynamics)
     result = white.rerun(planned, dynamics.name, dynamics.parameters)
     if found := symptoms(pilot, fit, planned):
         why = warning(pilot, dynamics.name, planned, found)
-        result = result.warning(f"{why} Try --clock auto.")
+        result = result.warning(Alert(KIND, f"{why} Try --clock auto.", model=dynamics.name))
     if model.free:
-        result = result.noting(f"Clock: {describe(dynamics)}, by maximum likelihood.")
+        result = result.noting(Alert(KIND, f"Clock: {describe(dynamics)}, by maximum likelihood."))
     return result
