@@ -65,6 +65,7 @@ def epoch_columns(result: Result) -> dict[str, Floats]:
         "altitude_m": height - geoid_height(latitude, longitude),
         "zenith_delay_m": _or_nan(track.zenith_delay_m),
         "sd_zenith_delay_m": _or_nan(track.sd_zenith_delay_m),
+        "clock_rate_mps": _or_nan(track.clock_rate_mps),
     }
     known = solved(track)
     return {

@@ -88,7 +88,7 @@ class Solution(Result):
         return to_dataset(self)
 
     def to_dataframe(self, table: Literal["epochs", "observations"] = "epochs") -> pandas.DataFrame:
-        """The CSV's table, or else a row for each satellite at each epoch."""
+        """The CSV's table and any clock states, or a row for each satellite at each epoch."""
         from gnsspos.solution import frames
 
         if table not in ("epochs", "observations"):

@@ -12,8 +12,11 @@ _LABELS = {"observation_time": "time", "satellite": "satellite"}
 
 
 def epochs(result: Result) -> pandas.DataFrame:
-    """The CSV's columns. Counts are integers, missing where the epoch is unsolved."""
-    frame = pandas.DataFrame(table(result), copy=True)
+    """The CSV's columns, then any clock model's states. An unsolved epoch's counts are missing."""
+    columns, states = table(result), result.track.clock_states
+    if states is not None:
+        columns |= {f"clock_state_{k}": values for k, values in enumerate(states.T)}
+    frame = pandas.DataFrame(columns, copy=True)
     return frame.astype({name: "Int64" for name in frame if name.startswith("n_")})
 
 

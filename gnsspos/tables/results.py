@@ -60,6 +60,14 @@ class Track:
     zenith_delay_m: Floats | None = None
     """The troposphere's whole delay, where the error model estimates it."""
     sd_zenith_delay_m: Floats | None = None
+    clock_states: Floats | None = None
+    """(epochs, n): each state of the clock model: the offset (m), then any rate (m/s)."""
+    clock_rate_mps: Floats | None = None
+    """The clock model's rate, or else that of a moving receiver's Doppler shifts."""
+    forward_ecef_m: Floats | None = None
+    """Of a smoothed solution: the position from the data so far, which shows how it converged."""
+    forward_covariance_m2: Floats | None = None
+    forward_n_fixed: Ints | None = None
 
     def widened(self, factor: Floats) -> Self:
         """With each epoch's variances of position and clock so many times larger."""
@@ -82,6 +90,8 @@ class Verdicts:
     phase_use: Ints | None = None
     """Each row's `PhaseUse`, if the run took any phase."""
     phase_residual_m: Floats | None = None
+    ionosphere_m: Floats | None = None
+    """The slant delay at L1, where the filter estimates it: the model's, and what that missed."""
 
     @classmethod
     def untried(cls, reason: Ints) -> "Verdicts":

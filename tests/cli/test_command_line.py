@@ -20,7 +20,7 @@ TRUTH = json.loads((ROOT / "data/truth.json").read_text())
 COLUMNS = (
     "time,x_m,y_m,z_m,lat_deg,lon_deg,height_m,sd_east_m,sd_north_m,sd_up_m,corr_en,corr_eu,"
     "corr_nu,clock_m,sd_clock_m,n_used,n_rejected,pdop,status,n_phase,n_fixed,altitude_m,"
-    "zenith_delay_m,sd_zenith_delay_m"
+    "zenith_delay_m,sd_zenith_delay_m,clock_rate_mps"
 )
 
 

@@ -117,6 +117,18 @@ PLACES = {
     "track.n_fixed": Place("n_fixed", "time", "1", "satellites whose ambiguities are fixed"),
     "track.zenith_delay_m": Place("zenith_delay_m", "time", "m", "zenith delay, dry and wet"),
     "track.sd_zenith_delay_m": Place("sd_zenith_delay_m", "time", "m", "sigma of the zenith delay"),
+    "track.clock_states": Place(
+        "clock_states", "time clock_state", "", "the clock model's states: offset (m), rate (m/s)"
+    ),
+    "track.clock_rate_mps": Place("clock_rate_mps", "time", "m s-1", "receiver clock rate"),
+    "track.forward_ecef_m": Place("forward_ecef_m", "time xyz", "m", "position before smoothing"),
+    "track.forward_covariance_m2": Place(
+        "forward_covariance_m2", "time xyz xyz2", "m2", "position covariance before smoothing"
+    ),
+    "track.forward_n_fixed": Place("forward_n_fixed", "time", "1", "n_fixed before smoothing"),
+    "verdicts.ionosphere_m": Place(
+        "estimated_ionosphere_m", _ROW, "m", "slant delay at L1, as the filter estimated it"
+    ),
     "reference.ecef_m": Place("reference_ecef_m", "reference_time xyz", "m", "reference position"),
     "reference.time_ns": _time("reference_time", "reference_time", "the reference's time"),
 }

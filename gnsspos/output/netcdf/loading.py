@@ -133,6 +133,7 @@ def _faults(result: Result) -> Iterator[str]:
         "phase_flags": (rows.phases and rows.phases.flags, 2 * max(PhaseFlag)),
         "n_phase": (track.n_phase, SATELLITE_IDS),
         "n_fixed": (track.n_fixed, SATELLITE_IDS),
+        "forward_n_fixed": (track.forward_n_fixed, SATELLITE_IDS),
         "beidou_2": (np.array(rows.beidou_2), SATELLITE_IDS),
     }
     for name, (values, limit) in limits.items():
@@ -141,6 +142,10 @@ def _faults(result: Result) -> Iterator[str]:
     if np.any(np.diff(rows.epoch.astype(np.int64) * SATELLITE_IDS + rows.satellite) <= 0):
         yield "its observations are out of order"
     yield from _phase_faults(result)
+    if (track.forward_ecef_m is None) != (track.forward_covariance_m2 is None):
+        yield "it has only one of forward_ecef_m and its covariance"
+    if track.clock_states is not None and track.clock_states.ndim != 2:
+        yield "it lacks the dimension clock_state"
     if result.motion not in MOTIONS:
         yield f"its motion is {result.motion!r:.40}"
     if not all(0 <= jump.time_ns < _LATEST_NS for jump in result.jumps):
