@@ -30,6 +30,11 @@ def _setting(flag: str, text: str, field: str | None = None, **details: Any) -> 
 @_setting("--systems", "GPS, GLONASS, Galileo, BeiDou, QZSS.", metavar="LETTERS")
 @_setting("--frequencies", "Signals from each satellite.", metavar="1|2")
 @_setting("--motion", "drive-off stands still for the first half.")
+@_setting("--stay", "Each stay of stop-and-go.", metavar="SPAN")
+@_setting("--walk", "Each walk between them.", metavar="SPAN")
+@_setting("--events", "How many event marks fall between epochs.", metavar="COUNT")
+@_setting("--antenna-height", "Above the marker.", "antenna_height_m", metavar="METRES")
+@_setting("--products", "Also write precise orbits, clocks, biases and antennas.", is_flag=True)
 @_setting("--buildings", "The street's walls: 25 is a canyon.", "buildings_m", metavar="METRES")
 @_setting("--canyon-exit", "When the buildings end.", metavar="SPAN")
 @_setting("--ionosphere", "rough adds patches that pass in minutes.")
@@ -40,6 +45,25 @@ def _setting(flag: str, text: str, field: str | None = None, **details: Any) -> 
 @_setting("--slips", "How many cycle slips are flagged.", metavar="COUNT")
 @_setting("--hidden-slips", "How many are not.", metavar="COUNT")
 @_setting("--tag-shift", "Added to the time tags: UTC is -18.", "tag_shift_s", metavar="SECONDS")
+@_setting("--fault-at", "When a drift, step, gap, new height, bias or ramp begins.", metavar="SPAN")
+@_setting("--antenna-drift", "In metres an hour.", "antenna_drift_m_per_h", metavar="E,N,U")
+@_setting("--antenna-step", "In metres.", "antenna_step_m", metavar="E,N,U")
+@_setting("--gap", "How long nothing is logged.", metavar="SPAN")
+@_setting(
+    "--new-height",
+    "The antenna's, by an event record.",
+    "new_height_m",
+    type=float,
+    metavar="METRES",
+)
+@_setting("--height-moves", "What the new height moves.")
+@_setting("--faulty-satellite", "By default, the highest.", metavar="NAME")
+@_setting("--satellite-bias", "On its codes and phases.", "satellite_bias_m", metavar="METRES")
+@_setting("--satellite-ramp", "Likewise, but growing.", "satellite_ramp_mps", metavar="M/S")
+@_setting("--phase-fault", "How every phase is miswritten.")
+@_setting("--doppler-reversed", "Give Doppler shifts the wrong sign.", is_flag=True)
+@_setting("--fading", "Signals fade by up to this.", "fading_db", metavar="DB")
+@_setting("--weak-jumps", "Phases below 35 dB-Hz jump with no flag.", is_flag=True)
 @_setting("--clock", "The receiver clock.")
 @_setting(
     "--clock-sigma", "Of white and gauss-markov.", "clock_sigma_m", type=float, metavar="METRES"
@@ -56,8 +80,9 @@ def _setting(flag: str, text: str, field: str | None = None, **details: Any) -> 
 def command(output: str, quiet: bool, **settings: Any) -> None:
     """Write simulated RINEX 3 files, site.obs and site.nav, with their truth.
 
-    truth.json has the position, biases, jumps, blunders and slips, truth-clock.csv the receiver
-    clock, truth-reflections.csv the reflections, and reference.csv the path of a moving receiver.
+    truth.json has the position, biases, faults, stays and event marks, truth-clock.csv the
+    receiver clock, truth-reflections.csv the reflections, and reference.csv the path of a marker
+    that moves. --products adds site.sp3, site.clk, site.bia and site.atx.
     """
     from gnsspos.simulation import simulate
 
@@ -66,7 +91,7 @@ def command(output: str, quiet: bool, **settings: Any) -> None:
         simulation = simulate(output, scenario)
     if not quiet:
         ecef = ",".join(f"{value:.4f}" for value in simulation.truth["ecef_m"])
-        click.echo(f"{'Simulated':<14}{scenario.epochs:,} epochs of {scenario.systems}")
-        click.echo(f"{'True ECEF' if scenario.motion == 'static' else 'Start ECEF':<14}{ecef} m")
+        click.echo(f"{'Simulated':<14}{simulation.truth['epochs']:,} epochs of {scenario.systems}")
+        click.echo(f"{'Start ECEF' if scenario.marker_moves else 'True ECEF':<14}{ecef} m")
         for name in simulation.truth["files"]:
             click.echo(f"{'Wrote':<14}{click.format_filename(simulation.directory / name)}")

@@ -7,20 +7,24 @@ from gnsspos.geodesy.satellites import SATELLITE_IDS
 from gnsspos.simulation.faults import Faults
 from gnsspos.simulation.propagation import Arrivals
 from gnsspos.simulation.scenario import Scenario
-from gnsspos.simulation.street import DIRECT
+from gnsspos.simulation.street import DIRECT, LOST
 
 SLIP = np.dtype([("epoch", "i8"), ("satellite", "i2"), ("cycles", "i8", 2), ("flagged", "?")])
 
 # On GPS, (1, 1) hides from the wide lane, and the next three from the geometry-free phase.
 _HARD_SLIPS = np.array([(1, 1), (9, 7), (5, 4), (77, 60), (1, 0), (0, 1)])
 _MOST_CYCLES = 1000
+# The chance of a jump at each epoch, by strength: like a phone's in a car.
+_WEAK_DBHZ, _WEAK_CHANCE = (27.5, 32.5, 35.0), (0.34, 0.12, 0.0)
+_WEAK_CYCLES = (6, 60)
 
 
 class Carrier:
     """Counts cycles through successive spans of epochs."""
 
     def __init__(self, scenario: Scenario, ambiguity: Ints, rng: np.random.Generator) -> None:
-        self._rng, flagged, hidden = rng.spawn(3)
+        self._rng, flagged, hidden, self._weak = rng.spawn(4)
+        self._jumps_when_weak = scenario.weak_jumps
         self._frequencies, self._ambiguity = scenario.frequencies, ambiguity
         self._faults = {
             True: Faults(scenario.slips, range(1, scenario.epochs), flagged),
@@ -30,7 +34,7 @@ class Carrier:
         self._wind_up = np.zeros(SATELLITE_IDS)
 
     def count(
-        self, arrivals: Arrivals, route: Ints, epochs: range
+        self, arrivals: Arrivals, route: Ints, strength_dbhz: Floats, epochs: range
     ) -> tuple[Floats, Bools, Records]:
         """Each row's cycles on its two signals, whether it reports a lost lock, and the slips."""
         step, lost_lock = np.zeros((len(route), 2), np.int64), np.zeros(len(route), bool)
@@ -40,6 +44,13 @@ class Carrier:
             slips.append(self._slips(arrivals, rows, epochs, flagged))
             step[rows] += slips[-1]["cycles"]
             lost_lock[rows] |= flagged
+        if self._jumps_when_weak:
+            chance = np.interp(strength_dbhz, _WEAK_DBHZ, _WEAK_CHANCE) * (route != LOST)
+            rows = np.flatnonzero(self._weak.random(len(route)) < chance)
+            size = self._weak.integers(*_WEAK_CYCLES, (len(rows), 2))
+            size *= self._weak.choice([-1, 1], size.shape)
+            slips.append(_listed(arrivals, rows, epochs, size, flagged=False))
+            step[rows] += size
         cycles = np.empty((len(route), 2))
         for satellite in np.unique(arrivals.satellite).tolist():
             own = np.flatnonzero(arrivals.satellite == satellite)
@@ -61,8 +72,12 @@ class Carrier:
         cycles = np.where(rng.random((count, 1)) < 0.5, hard, rng.integers(1, 100, (count, 2)))
         if self._frequencies == 1:
             cycles = np.maximum(cycles, 1) * (1, 0)
-        slips = np.zeros(count, SLIP)
-        slips["epoch"] = arrivals.epoch[rows] + epochs.start
-        slips["satellite"], slips["flagged"] = arrivals.satellite[rows], flagged
-        slips["cycles"] = cycles * rng.choice([-1, 1], (count, 1))
-        return slips
+        return _listed(arrivals, rows, epochs, cycles * rng.choice([-1, 1], (count, 1)), flagged)
+
+
+def _listed(arrivals: Arrivals, rows: Ints, epochs: range, cycles: Ints, flagged: bool) -> Records:
+    slips = np.zeros(len(rows), SLIP)
+    slips["epoch"] = arrivals.epoch[rows] + epochs.start
+    slips["satellite"], slips["flagged"] = arrivals.satellite[rows], flagged
+    slips["cycles"] = cycles
+    return slips

@@ -32,7 +32,7 @@ from gnsspos.tables.ephemerides import KEPLER, KLOBUCHAR, STATE_VECTOR, Ephemeri
 _ALPHA = (1.8626e-08, 2.2352e-08, -1.1921e-07, -5.9605e-08)
 _BETA = (1.2902e05, 6.5536e04, -1.9661e05, -6.5536e04)
 # Satellites on opposite sides of a plane share a channel.
-_CHANNELS = np.array([(1, -4, 5, 6) * 2, (-2, -7, 0, -1) * 2, (4, -3, 3, 2) * 2]).ravel()
+CHANNELS = np.array([(1, -4, 5, 6) * 2, (-2, -7, 0, -1) * 2, (4, -3, 3, 2) * 2]).ravel()
 
 _EPOCH_NS = int(from_datetime64("2024-01-01"))
 _HALF_J2_M2 = J2 * J2_RADIUS**2 / 2
@@ -207,7 +207,7 @@ def _state_vectors(records: Records) -> Records:
     vectors = np.zeros(len(records), STATE_VECTOR)
     position, velocity, _ = KeplerOrbits(records).at(np.arange(len(records)), 0.0 * records["e"])
     vectors["satellite"], vectors["toe_ns"] = records["satellite"], records["toe_ns"]
-    vectors["channel"] = _CHANNELS[records["satellite"] % 100 - 1]
+    vectors["channel"] = CHANNELS[records["satellite"] % 100 - 1]
     vectors["clock_s"], vectors["clock_rate"] = records["af0"], records["af1"]
     vectors["position_m"], vectors["velocity_mps"] = position.T, velocity.T
     return vectors

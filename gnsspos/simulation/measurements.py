@@ -7,38 +7,30 @@ import numpy as np
 from gnsspos.arrays import Bools, Floats, Ints, Records
 from gnsspos.geodesy.code_variations import gps_variation_m
 from gnsspos.geodesy.constants import MILLISECOND_M, SPEED_OF_LIGHT
-from gnsspos.geodesy.satellites import (
-    BEIDOU,
-    GALILEO,
-    GPS,
-    SATELLITE_IDS,
-    SYSTEM_LETTERS,
-    system_of,
-)
-from gnsspos.geodesy.signals import frequency_hz, ionosphere_scale
+from gnsspos.geodesy.satellites import GPS, SATELLITE_IDS, SYSTEM_LETTERS, system_of
+from gnsspos.geodesy.signals import ionosphere_scale
 from gnsspos.simulation.carrier import Carrier
-from gnsspos.simulation.faults import Faults
+from gnsspos.simulation.faults import Faults, as_logged, satellite_error
 from gnsspos.simulation.processes import Markov
 from gnsspos.simulation.propagation import Arrivals
 from gnsspos.simulation.receiver import Receiver
 from gnsspos.simulation.scenario import Scenario
+from gnsspos.simulation.signals import (
+    BANDS,
+    SIGNALS,
+    code_delays_m,
+    frequencies_hz,
+    satellite_phase_cycles,
+)
 from gnsspos.simulation.sky_errors import SkyErrors
 from gnsspos.simulation.street import LOST, reflections
 from gnsspos.tables.slicing import cut
 
-SIGNALS = {
-    "G": ("1C", "2W"),
-    "R": ("1C", "2C"),
-    "E": ("1C", "7Q"),
-    "C": ("2I", "6I"),
-    "J": ("1C", "2L"),
-}
 KINDS = "CLDS"
 BLUNDER = np.dtype([("epoch", "i8"), ("satellite", "i2"), ("size_m", "f8")])
 
-_BANDS = np.array([[int(signal[0]) for signal in pair] for pair in SIGNALS.values()])
 _PHASE_M, _DOPPLER_MPS, _STRENGTH_DB = 0.002, 0.02, 0.5
-_MULTIPATH_S = 120.0
+_MULTIPATH_S, _FADING_S = 120.0, 60.0
 _BLUNDER_M = (30.0, 100_000.0)
 
 
@@ -57,13 +49,14 @@ class Instrument:
     """Measures successive spans of epochs, and carries the errors from one to the next."""
 
     def __init__(
-        self, scenario: Scenario, satellites: Ints, channels: Ints, rng: np.random.Generator
+        self, scenario: Scenario, satellites: Ints, faulty: int | None, rng: np.random.Generator
     ) -> None:
         # Separate streams, so that blunders or another error model leave the other draws alone.
-        fixed, self._noise, faults, cycles, quick = rng.spawn(5)
+        fixed, self._noise, faults, cycles, quick, fading, biases = rng.spawn(7)
         self._scenario, self._satellites = scenario, satellites
-        system = system_of(satellites)[:, None]
-        self._frequency = frequency_hz(system, _BANDS[system[:, 0]], channels[:, None])
+        self._frequency, self.faulty = frequencies_hz(satellites), faulty
+        of_receiver = biases.uniform(-0.5, 0.5, BANDS.shape)[system_of(satellites)]
+        self._phase_bias = (satellite_phase_cycles(satellites) + of_receiver) * scenario.products
         self._carrier = Carrier(scenario, fixed.integers(-1000, 1000, (SATELLITE_IDS, 2)), cycles)
         self.system_bias_m = np.round(fixed.normal(0, scenario.system_bias_m, len(SIGNALS)), 3)
         self.system_bias_m[SYSTEM_LETTERS.index(scenario.systems[0])] = 0.0
@@ -72,6 +65,7 @@ class Instrument:
         self._multipath = Markov(
             (len(satellites), 2), _MULTIPATH_S / float(scenario.interval), quick
         )
+        self._fading = Markov((len(satellites),), _FADING_S / float(scenario.interval), fading)
         self.blunders: list[Records] = []
         self.slips: list[Records] = []
 
@@ -80,24 +74,36 @@ class Instrument:
     ) -> Measured:
         """The observations of the next `epochs`, given each row's broadcast group delays."""
         scenario, system = self._scenario, system_of(arrivals.satellite)
-        frequency = self._frequency[np.searchsorted(self._satellites, arrivals.satellite)]
+        column = np.searchsorted(self._satellites, arrivals.satellite)
+        frequency = self._frequency[column]
         street = reflections(scenario, receiver, arrivals)
         heard = street.route != LOST
-        shared = arrivals.range_m + self.system_bias_m[system] + street.excess_m
+        elapsed_ns = (epochs.start + arrivals.epoch) * scenario.interval_ns
+        faulty = arrivals.satellite == self.faulty
+        fault_m, fault_mps = (faulty * part for part in satellite_error(scenario, elapsed_ns))
+        shared = arrivals.range_m + self.system_bias_m[system] + street.excess_m + fault_m
         shared = (shared + self._sky.range_m(receiver.time_ns, arrivals))[:, None]
         delay = self._sky.ionosphere_m(receiver.time_ns, arrivals)[:, None]
         delay = delay * ionosphere_scale(frequency)
-        noise, strength = self._noise_and_strength(arrivals, street.loss_db, len(epochs))
+        loss_db = street.loss_db
+        if scenario.fading_db:
+            depth = (1 + np.tanh(self._fading.draw(len(epochs)))) / 2
+            loss_db = loss_db + scenario.fading_db * depth[arrivals.epoch, column]
+        noise, strength = self._noise_and_strength(arrivals, loss_db, len(epochs))
 
-        code = shared + delay + _code_delays_m(system, group_delay_s, frequency) + noise[0]
-        variation = gps_variation_m(_BANDS[system], np.arcsin(arrivals.sin_elevation)[:, None])
+        code = shared + delay + code_delays_m(system, group_delay_s, frequency) + noise[0]
+        variation = gps_variation_m(BANDS[system], np.arcsin(arrivals.sin_elevation)[:, None])
         code += variation * (system == GPS)[:, None] + self._blunders(arrivals, heard, epochs)
-        cycles, lost_lock, slips = self._carrier.count(arrivals, street.route, epochs)
+        cycles, lost_lock, slips = self._carrier.count(
+            arrivals, street.route, strength[:, 0], epochs
+        )
         self.slips.append(slips)
+        cycles += self._phase_bias[column]
         ahead_m = MILLISECOND_M * receiver.phase_ahead_ms[arrivals.epoch, None]
         phase = cycles + (shared + ahead_m - delay + noise[1]) * frequency / SPEED_OF_LIGHT
-        rate = (arrivals.rate_mps + street.rate_mps)[:, None] + noise[2]
-        values = np.stack([code, phase, -rate * frequency / SPEED_OF_LIGHT, strength], axis=-1)
+        rate = (arrivals.rate_mps + street.rate_mps + fault_mps)[:, None] + noise[2]
+        phase, doppler = as_logged(scenario, phase, -rate * frequency / SPEED_OF_LIGHT, frequency)
+        values = np.stack([code, phase, doppler, strength], axis=-1)
         values = values[:, : scenario.frequencies]
         whole = Measured(arrivals.epoch, arrivals.satellite, values, lost_lock, street.excess_m)
         return cut(whole, np.flatnonzero(heard))
@@ -127,11 +133,3 @@ class Instrument:
         blunders["size_m"] = np.round(size, 3) * rng.choice([-1, 1], len(rows))
         self.blunders.append(blunders)
         return np.bincount(rows, blunders["size_m"], len(heard))[:, None].astype(float)
-
-
-def _code_delays_m(system: Ints, group_delay_s: Floats, frequency: Floats) -> Floats:
-    """Each code's delay in the satellite, against the signal that the broadcast clock refers to."""
-    first = np.where(system == GALILEO, group_delay_s[:, 1], group_delay_s[:, 0])
-    # BeiDou's clock refers to B3I. The others' refer to the ionosphere-free pair.
-    second = np.where(system == BEIDOU, 0.0, first * (frequency[:, 0] / frequency[:, 1]) ** 2)
-    return np.asarray(SPEED_OF_LIGHT * np.column_stack([first, second]))

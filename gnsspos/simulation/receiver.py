@@ -4,32 +4,28 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gnsspos.arrays import Floats, Ints
+from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.clocks.catalogue import check_clock, family, given_parameters
 from gnsspos.clocks.models import PRESETS, draw_clock
 from gnsspos.errors import OptionError
 from gnsspos.geodesy.constants import MILLISECOND_M, SPEED_OF_LIGHT
-from gnsspos.geodesy.frames import ecef_from_geodetic, local_axes
 from gnsspos.geodesy.timescales import SECOND_NS, from_datetime64
 from gnsspos.positioning.blocks import ClockDynamics
-from gnsspos.simulation.paths import CAR, TRAVELLERS
+from gnsspos.simulation.journey import Journey, follow
 from gnsspos.simulation.scenario import Scenario
 
 _LARGEST_CLOCK_S = 0.25  # beyond this, a negative phase could overflow its RINEX field
+_TICK_NS = 100  # of a RINEX time tag
 _CLOCK_DEFAULTS = {"sigma_m": 10.0, "tau": 600.0, **PRESETS["tcxo"].parameters}
 
 
 @dataclass(frozen=True)
-class Receiver:
+class Receiver(Journey):
     """The truth at each epoch. `time_ns` is the receiver's own reading of GPS time."""
 
     time_ns: Ints
-    ecef_m: Floats
-    velocity_mps: Floats
-    local_m: Floats
-    """East, north and up of the start."""
-    local_mps: Floats
-    heading: Floats
+    logged: Bools
+    """False in a gap."""
     clock_m: Floats
     clock_rate_mps: Floats
     jump_ms: Ints
@@ -38,20 +34,39 @@ class Receiver:
     """The phases' clock less the codes'."""
 
 
+@dataclass(frozen=True)
+class Marks:
+    """External events, such as a camera's exposures. Their times are true GPS time."""
+
+    time_ns: Ints
+    marker_ecef_m: Floats
+
+
 def draw_receiver(scenario: Scenario, rng: np.random.Generator) -> Receiver:
     """One realisation of the scenario's path and clock."""
     elapsed_ns = np.arange(scenario.epochs) * scenario.interval_ns
-    t = elapsed_ns / SECOND_NS
     path_rng, clock_rng = rng.spawn(2)
-    latitude, longitude = np.radians(scenario.position[:2])
-    origin = ecef_from_geodetic(latitude, longitude, np.array(scenario.position[2]))
-    departure = {"static": np.inf, "drive-off": float(scenario.duration) / 2}
-    since = np.maximum(t - departure.get(scenario.motion, 0.0), 0)
-    offset, velocity, heading = TRAVELLERS.get(scenario.motion, CAR).path(since, path_rng)
-    axes = local_axes(latitude, longitude)
-    time_ns = from_datetime64(scenario.start) + elapsed_ns
-    path = origin + offset @ axes, velocity @ axes, offset, velocity, heading
-    return Receiver(time_ns, *path, *_clock(scenario, t, clock_rng))
+    clock, rate, jump, ahead = _clock(scenario, elapsed_ns / SECOND_NS, clock_rng)
+    return Receiver(
+        **vars(follow(scenario, elapsed_ns, path_rng)),
+        time_ns=from_datetime64(scenario.start) + elapsed_ns,
+        logged=(elapsed_ns < scenario.step_ns) | (elapsed_ns >= scenario.step_ns + scenario.gap_ns),
+        clock_m=clock,
+        clock_rate_mps=rate,
+        jump_ms=jump,
+        phase_ahead_ms=ahead,
+    )
+
+
+def draw_marks(scenario: Scenario, rng: np.random.Generator) -> Marks:
+    """One in each equal share of the log, on the path that `draw_receiver` gets from this seed."""
+    path_rng, _, own = rng.spawn(3)
+    shares = (np.arange(scenario.events) + own.random(scenario.events)) / max(scenario.events, 1)
+    epoch, part = np.divmod(shares * (scenario.epochs - 1), 1)
+    ticks = 1 + (part * (scenario.interval_ns // _TICK_NS - 1)).astype(np.int64)  # never an epoch
+    elapsed_ns = epoch.astype(np.int64) * scenario.interval_ns + ticks * _TICK_NS
+    places = follow(scenario, elapsed_ns, path_rng).marker_ecef_m
+    return Marks(from_datetime64(scenario.start) + elapsed_ns, places)
 
 
 def clock_model(scenario: Scenario) -> ClockDynamics:

@@ -1,5 +1,6 @@
 """RINEX 3.04 text for simulated observations and navigation records."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from itertools import pairwise
 
@@ -17,16 +18,23 @@ from gnsspos.geodesy.timescales import (
     to_datetime64,
 )
 from gnsspos.readers.rinex.navigation_records import KEPLER_FIELDS
-from gnsspos.simulation.measurements import KINDS, SIGNALS, Measured
-from gnsspos.simulation.receiver import Receiver
+from gnsspos.simulation.journey import NO_STAY, stay_name
+from gnsspos.simulation.measurements import KINDS, Measured
+from gnsspos.simulation.receiver import Marks, Receiver
 from gnsspos.simulation.scenario import Scenario
+from gnsspos.simulation.signals import SIGNALS
 from gnsspos.tables.ephemerides import Ephemerides
 
+SIMULATED = "SIMULATED DATA: no receiver or satellite made this file."
+ANTENNA = "SIMULATED       NONE"
+
 _NAMES = np.array([list(satellite_name(k).encode()) for k in range(SATELLITE_IDS)], np.uint8)
+_EPOCH_LINE = b"> %4d %02d %02d %02d %02d%11.7f  %d%3d\n"
 _FIELD = 16  # F14.3, then the loss-of-lock and strength digits
 _ELEMENTS = KEPLER_FIELDS[: KEPLER_FIELDS.index("sources")]  # the rest vary by system
 _INAV_SOURCES = 0b10_0000_0101  # heard on E1-B and E5b, with the clock of that pair
 _GLONASS_LEAD_S = 900
+_MOVING, _NEW_SITE, _HEADER_FOLLOWS, _EXTERNAL = 2, 3, 4, 5  # the flags of event records
 
 
 def observation_header(scenario: Scenario, receiver: Receiver, channels: dict[int, int]) -> bytes:
@@ -37,15 +45,15 @@ def observation_header(scenario: Scenario, receiver: Receiver, channels: dict[in
         ("NON_PHYSICAL", "MARKER TYPE"),
         ("", "OBSERVER / AGENCY"),
         (f"{'':20}SIMULATED", "REC # / TYPE / VERS"),
-        ("", "ANT # / TYPE"),
+        (f"{'':20}{ANTENNA}" if scenario.products else "", "ANT # / TYPE"),
         ("".join(f"{x:14.4f}" for x in receiver.ecef_m[0].round(-2)), "APPROX POSITION XYZ"),
-        (f"{0:14.4f}" * 3, "ANTENNA: DELTA H/E/N"),
+        _height(receiver.antenna_height_m[0]),
     ]
     for letter, own in signals.items():
         types = [kind + signal for signal in own for kind in KINDS]
         lines.append((f"{letter}{len(types):5d} {' '.join(types)}", "SYS / # / OBS TYPES"))
     lines += [("DBHZ", "SIGNAL STRENGTH UNIT"), (f"{scenario.interval:10.3f}", "INTERVAL")]
-    ends = _calendar(receiver.time_ns[[0, -1]] + scenario.tag_shift_ns)
+    ends = _calendar(receiver.time_ns[receiver.logged][[0, -1]] + scenario.tag_shift_ns)
     for which, moment in zip(("FIRST", "LAST"), ends, strict=True):
         *date, second = moment
         text = "".join(f"{part:6d}" for part in date) + f"{second:13.7f}     GPS"
@@ -62,6 +70,39 @@ def observation_header(scenario: Scenario, receiver: Receiver, channels: dict[in
     return _header("OBSERVATION DATA", scenario, lines)
 
 
+def event_records(scenario: Scenario, receiver: Receiver, marks: Marks) -> dict[int, bytes]:
+    """The records that go before some of the epochs, by the epoch's number."""
+    records: dict[int, bytes] = defaultdict(bytes)
+    following = np.searchsorted(receiver.time_ns, marks.time_ns).tolist()
+    tags = _calendar(marks.time_ns + scenario.tag_shift_ns)
+    for epoch, tag in zip(following, tags, strict=True):
+        records[epoch] += _EPOCH_LINE % (*tag, _EXTERNAL, 0)
+    height = receiver.antenna_height_m
+    for epoch in np.flatnonzero(np.diff(receiver.stay, prepend=NO_STAY)).tolist():
+        if (stay := int(receiver.stay[epoch])) == NO_STAY:
+            records[epoch] += _event(_MOVING)
+        else:
+            name = stay_name(stay), "MARKER NAME"
+            records[epoch] += _event(_NEW_SITE, name, _height(height[epoch]))
+    if scenario.new_height_m is not None:
+        for epoch in (np.flatnonzero(np.diff(height)) + 1).tolist():
+            records[epoch] += _event(_HEADER_FOLLOWS, _height(height[epoch]))
+    return dict(records)
+
+
+def _event(flag: int, *lines: tuple[str, str]) -> bytes:
+    return f">{flag:31d}{len(lines):3d}\n{labelled(*lines)}".encode()
+
+
+def _height(height_m: float) -> tuple[str, str]:
+    return f"{height_m:14.4f}{0:14.4f}{0:14.4f}", "ANTENNA: DELTA H/E/N"
+
+
+def labelled(*lines: tuple[str, str]) -> str:
+    """Header lines, from the text and the label of each."""
+    return "".join(f"{text:60}{label}\n" for text, label in lines)
+
+
 def observation_epochs(time_ns: Ints, measured: Measured) -> Iterator[bytes]:
     """The text of each epoch."""
     rows, frequencies, kinds = measured.values.shape
@@ -74,9 +115,8 @@ def observation_epochs(time_ns: Ints, measured: Measured) -> Iterator[bytes]:
     lines = np.hstack([_NAMES[measured.satellite], body])
     lines[:, -1] = ord("\n")
     bounds = pairwise(np.searchsorted(measured.epoch, np.arange(len(time_ns) + 1)).tolist())
-    for (*date, second), (first, stop) in zip(_calendar(time_ns), bounds, strict=True):
-        yield b"> %4d %02d %02d %02d %02d%11.7f  0%3d\n" % (*date, second, stop - first)
-        yield lines[first:stop].tobytes()
+    for tag, (first, stop) in zip(_calendar(time_ns), bounds, strict=True):
+        yield _EPOCH_LINE % (*tag, 0, stop - first) + lines[first:stop].tobytes()
 
 
 def fixed_point(values: Floats) -> NDArray[np.uint8]:
@@ -150,11 +190,11 @@ def _header(kind: str, scenario: Scenario, lines: list[tuple[str, str]]) -> byte
     lines = [
         (f"{'3.04':>9}{'':11}{kind:20}M: MIXED", "RINEX VERSION / TYPE"),
         (f"{'gnsspos simulate':40}{date} GPS", "PGM / RUN BY / DATE"),
-        ("SIMULATED DATA: no receiver or satellite made this file.", "COMMENT"),
+        (SIMULATED, "COMMENT"),
         *lines,
         ("", "END OF HEADER"),
     ]
-    return "".join(f"{text:60}{label}\n" for text, label in lines).encode()
+    return labelled(*lines).encode()
 
 
 def _calendar(time_ns: Ints) -> Iterator[tuple[int, int, int, int, int, float]]:

@@ -16,9 +16,12 @@ from gnsspos.progress import progress
 from gnsspos.readers.ephemeris_table import glonass_channels
 from gnsspos.simulation import rinex, truth
 from gnsspos.simulation.constellations import broadcast
+from gnsspos.simulation.faults import faulty_satellite
 from gnsspos.simulation.measurements import Instrument
+from gnsspos.simulation.products.analysis import Analysis
+from gnsspos.simulation.products.files import WRITERS
 from gnsspos.simulation.propagation import Sky
-from gnsspos.simulation.receiver import Receiver, draw_receiver
+from gnsspos.simulation.receiver import Receiver, draw_marks, draw_receiver
 from gnsspos.simulation.scenario import Scenario
 from gnsspos.simulation.sky_errors import with_record_errors
 from gnsspos.tables.ephemerides import Ephemerides
@@ -43,6 +46,11 @@ class Simulation:
         return [self.directory / _OBSERVATIONS, self.directory / _NAVIGATION]
 
     @property
+    def products(self) -> list[Path]:
+        """The precise orbits, clocks, biases and antennas, if the scenario asked for them."""
+        return [self.directory / name for name in WRITERS if name in self.truth["files"]]
+
+    @property
     def reference(self) -> tuple[float, float, float] | Path:
         """The true point, or the file of the true path, as `gnsspos.solve` takes it."""
         x, y, z = self.truth["ecef_m"]
@@ -56,8 +64,9 @@ def simulate(directory: PathLike, scenario: Scenario | None = None) -> Simulatio
     """
     directory, scenario = Path(directory), scenario or Scenario()
     receiver = draw_receiver(scenario, np.random.default_rng([0, scenario.seed]))
-    names = [_TRAJECTORY] if scenario.motion != "static" else []
+    names = [_TRAJECTORY] if scenario.marker_moves else []
     names += [_REFLECTIONS] if scenario.buildings_m else []
+    names += list(WRITERS) if scenario.products else []
     names += [_TRUTH, _CLOCK, _NAVIGATION, _OBSERVATIONS]  # a full disk is laid to the last
     try:
         earlier = _earlier_files(directory, names)
@@ -70,7 +79,7 @@ def simulate(directory: PathLike, scenario: Scenario | None = None) -> Simulatio
         drafts = {name: stack.enter_context(replacing(directory / name)) for name in names}
         facts = _write(drafts, scenario, receiver) | {"files": sorted(names)}
         drafts[_TRUTH].write_text(json.dumps(facts, indent=2) + "\n", encoding="ascii")
-    for name in _TRAJECTORY, _REFLECTIONS:
+    for name in _TRAJECTORY, _REFLECTIONS, *WRITERS:
         if name in earlier and name not in names:
             (directory / name).unlink(missing_ok=True)
     return Simulation(directory, facts)
@@ -94,15 +103,17 @@ def _earlier_files(directory: Path, wanted: list[str]) -> list[str]:
 
 def _write(paths: dict[str, Path], scenario: Scenario, receiver: Receiver) -> dict[str, Any]:
     """Write all but truth.json, and return its content."""
-    ephemerides = broadcast(scenario.systems, *receiver.time_ns[[0, -1]].tolist())
+    first_ns, last_ns = receiver.time_ns[[0, -1]].tolist()
+    ephemerides = broadcast(scenario.systems, first_ns, last_ns)
     sky = Sky(ephemerides, turning=scenario.errors == "correlated" and scenario.motion != "static")
-    channels = glonass_channels(ephemerides)
-    by_satellite = np.array([channels.get(satellite, 0) for satellite in sky.satellites])
+    faulty = faulty_satellite(scenario, sky, receiver)
     rng = np.random.default_rng([1, scenario.seed])
-    instrument = Instrument(scenario, sky.satellites, by_satellite, rng)
+    instrument = Instrument(scenario, sky.satellites, faulty, rng)
+    marks = draw_marks(scenario, np.random.default_rng([0, scenario.seed]))
     with paths[_OBSERVATIONS].open("wb") as file:
-        file.write(rinex.observation_header(scenario, receiver, channels))
-    used = _append_epochs(paths, scenario, receiver, sky, instrument)
+        file.write(rinex.observation_header(scenario, receiver, glonass_channels(ephemerides)))
+    events = rinex.event_records(scenario, receiver, marks)
+    used = _append_epochs(paths, scenario, receiver, sky, instrument, events)
     if not used.any():
         raise GnssposError(
             f"no satellite of {scenario.systems} rises at that position. Add another system."
@@ -112,14 +123,26 @@ def _write(paths: dict[str, Path], scenario: Scenario, receiver: Receiver) -> di
         heard = with_record_errors(heard)
     with paths[_NAVIGATION].open("wb") as file:
         file.writelines(rinex.navigation_file(scenario, heard))
-    truth.write_clock(paths[_CLOCK], receiver)
-    if scenario.motion != "static":
-        truth.write_trajectory(paths[_TRAJECTORY], receiver)
-    return truth.describe(scenario, receiver, instrument)
+    if scenario.products:
+        seen = np.unique(sky.orbits.records["satellite"][used])
+        analysis = Analysis(scenario, seen, first_ns, last_ns)
+        for name, writer in WRITERS.items():
+            with paths[name].open("w", encoding="ascii", newline="\n") as text:
+                text.writelines(writer(analysis))
+    logged = cut(receiver, np.flatnonzero(receiver.logged))
+    truth.write_clock(paths[_CLOCK], logged)
+    if _TRAJECTORY in paths:
+        truth.write_trajectory(paths[_TRAJECTORY], logged)
+    return truth.describe(scenario, receiver, marks, instrument)
 
 
 def _append_epochs(
-    paths: dict[str, Path], scenario: Scenario, receiver: Receiver, sky: Sky, instrument: Instrument
+    paths: dict[str, Path],
+    scenario: Scenario,
+    receiver: Receiver,
+    sky: Sky,
+    instrument: Instrument,
+    events: dict[int, bytes],
 ) -> Bools:
     """Write the observations and their reflections, and return which records they used."""
     used = np.zeros(len(sky.orbits.records), bool)
@@ -131,7 +154,10 @@ def _append_epochs(
             delays = sky.orbits.records["group_delay_s"][arrivals.record]
             measured = instrument.measure(span, arrivals, delays, epochs)
             tags_ns = span.time_ns + scenario.tag_shift_ns
-            file.writelines(rinex.observation_epochs(tags_ns, measured))
+            for epoch, text in zip(
+                epochs, rinex.observation_epochs(tags_ns, measured), strict=True
+            ):
+                file.write(events.get(epoch, b"") + (text if receiver.logged[epoch] else b""))
             used[arrivals.record] = True
             if _REFLECTIONS in paths:
                 truth.append_reflections(paths[_REFLECTIONS], span.time_ns, measured, not first)

@@ -50,12 +50,18 @@ class SkyErrors:
         """The errors of orbit, satellite clock and troposphere, which all signals share."""
         if self._scenario.errors != "correlated":
             return np.zeros(len(arrivals.epoch))
-        satellite = arrivals.satellite
-        orbit = _ORBIT_M[system_of(satellite)] * _by_row(self._orbit, time_ns, arrivals)
-        clock = _clock_sigma_m(satellite) * _by_row(self._clock, time_ns, arrivals)
+        satellites, column = np.unique(arrivals.satellite, return_inverse=True)
+        own = self.of_satellites_m(time_ns, satellites)[arrivals.epoch, column]
         zenith = _ZENITH_M * self._zenith.at(time_ns, _FIRST)
         zenith += _ZENITH_WALK_M * self._turbulence.at(time_ns, _FIRST)
-        return np.asarray(orbit + clock + zenith[arrivals.epoch, 0] * arrivals.wet_mapping)
+        return np.asarray(own + zenith[arrivals.epoch, 0] * arrivals.wet_mapping)
+
+    def of_satellites_m(self, time_ns: Ints, satellites: Ints) -> Floats:
+        """(times, satellites): what the errors of orbit and clock add to a range."""
+        if self._scenario.errors != "correlated":
+            return np.zeros((len(time_ns), len(satellites)))
+        orbit = _ORBIT_M[system_of(satellites)] * self._orbit.at(time_ns, satellites)
+        return np.asarray(orbit + _clock_sigma_m(satellites) * self._clock.at(time_ns, satellites))
 
     def ionosphere_m(self, time_ns: Ints, arrivals: Arrivals) -> Floats:
         """The true delay at L1."""

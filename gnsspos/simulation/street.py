@@ -4,7 +4,7 @@ The town is a grid of square plots. In each, a street runs the way that the rece
 wall on either side. A satellite behind a wall is heard off a facade of its own, or not at all.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -38,7 +38,12 @@ class Reflections:
 
 
 def reflections(scenario: Scenario, receiver: Receiver, arrivals: Arrivals) -> Reflections:
-    """How each signal gets to the receiver."""
+    """How each signal gets to the receiver. In a gap, none does."""
+    street = _among_walls(scenario, receiver, arrivals)
+    return replace(street, route=np.where(receiver.logged[arrivals.epoch], street.route, LOST))
+
+
+def _among_walls(scenario: Scenario, receiver: Receiver, arrivals: Arrivals) -> Reflections:
     epoch = arrivals.epoch
     if not (built_up := _built_up(scenario, receiver)).any():
         return Reflections(np.full(len(epoch), DIRECT), *np.zeros((3, len(epoch))))

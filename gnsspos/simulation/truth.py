@@ -9,22 +9,28 @@ import numpy as np
 from gnsspos.arrays import Floats, Ints
 from gnsspos.geodesy.frames import geodetic
 from gnsspos.geodesy.satellites import SYSTEM_LETTERS, satellite_name
-from gnsspos.geodesy.timescales import iso
+from gnsspos.geodesy.timescales import from_datetime64, iso
+from gnsspos.simulation.journey import NO_STAY, stay_name
 from gnsspos.simulation.measurements import Instrument, Measured
-from gnsspos.simulation.receiver import Receiver, clock_model
+from gnsspos.simulation.receiver import Marks, Receiver, clock_model
 from gnsspos.simulation.scenario import Scenario
 
 
-def describe(scenario: Scenario, receiver: Receiver, instrument: Instrument) -> dict[str, Any]:
+def describe(
+    scenario: Scenario, receiver: Receiver, marks: Marks, instrument: Instrument
+) -> dict[str, Any]:
     """All of the truth that is not a series, for JSON."""
     jumps = np.flatnonzero(receiver.jump_ms)
     blunders, slips = np.concatenate(instrument.blunders), np.concatenate(instrument.slips)
     model = clock_model(scenario)
     return {
         "simulated": True,
-        "scenario": asdict(scenario) | {"position": list(scenario.position)},
-        "epochs": scenario.epochs,
-        "ecef_m": receiver.ecef_m[0].round(4).tolist(),
+        "scenario": {
+            name: list(value) if isinstance(value, tuple) else value
+            for name, value in asdict(scenario).items()
+        },
+        "epochs": int(receiver.logged.sum()),
+        "ecef_m": receiver.marker_ecef_m[0].round(4).tolist(),
         "clock": {"name": model.name, **model.parameters},
         "system_bias_m": {
             letter: float(instrument.system_bias_m[SYSTEM_LETTERS.index(letter)])
@@ -51,7 +57,40 @@ def describe(scenario: Scenario, receiver: Receiver, instrument: Instrument) -> 
                 iso(receiver.time_ns[slips["epoch"]]).tolist(), slips.tolist(), strict=True
             )
         ],
+        "faulty_satellite": None
+        if instrument.faulty is None
+        else satellite_name(instrument.faulty),
+        "fault_times": _fault_times(scenario),
+        "occupations": _occupations(receiver),
+        "events": [
+            {"time": time, "ecef_m": place}
+            for time, place in zip(
+                iso(marks.time_ns).tolist(), marks.marker_ecef_m.round(4).tolist(), strict=True
+            )
+        ],
     }
+
+
+def _fault_times(scenario: Scenario) -> dict[str, str]:
+    """When each fault that has a time begins, under the name of its setting."""
+    start_ns = from_datetime64(scenario.start)
+    return {name: str(iso(start_ns + ns)) for name, ns in scenario.timed_faults.items()}
+
+
+def _occupations(receiver: Receiver) -> list[dict[str, Any]]:
+    epochs = np.flatnonzero(receiver.logged & (receiver.stay != NO_STAY))
+    stays = np.split(epochs, np.flatnonzero(np.diff(receiver.stay[epochs])) + 1)
+    return [
+        {
+            "marker": stay_name(int(receiver.stay[own[0]])),
+            "first": str(iso(receiver.time_ns[own[0]])),
+            "last": str(iso(receiver.time_ns[own[-1]])),
+            "antenna_height_m": float(receiver.antenna_height_m[own[0]]),
+            "ecef_m": receiver.marker_ecef_m[own[0]].round(4).tolist(),
+        }
+        for own in stays
+        if len(own)
+    ]
 
 
 def append_reflections(path: Path, time_ns: Ints, measured: Measured, first: bool) -> None:
@@ -75,8 +114,8 @@ def write_clock(path: Path, receiver: Receiver) -> None:
 
 
 def write_trajectory(path: Path, receiver: Receiver) -> None:
-    """The antenna's path, as `--reference` takes it."""
-    latitude, longitude, height = geodetic(receiver.ecef_m)
+    """The marker's path, as `--reference` takes it."""
+    latitude, longitude, height = geodetic(receiver.marker_ecef_m)
     angles = {"lat_deg": (np.degrees(latitude), 9), "lon_deg": (np.degrees(longitude), 9)}
     _write_series(path, receiver.time_ns, angles | {"height_m": (height, 4)})
 

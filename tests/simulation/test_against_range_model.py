@@ -1,12 +1,15 @@
 """The simulator works forward from the arrival and the range model back from the range."""
 
+from dataclasses import replace
+
 import numpy as np
+import pytest
 
 from gnsspos import readers
 from gnsspos.options import Options
 from gnsspos.ranges.linearise import linearise
 from gnsspos.ranges.transmission import prepare
-from gnsspos.simulation import Scenario, simulate
+from gnsspos.simulation import Scenario, measurements, simulate, sky_errors
 from gnsspos.tables.rows import Reason
 
 
@@ -36,3 +39,29 @@ def test_at_the_truth_the_phases_are_left_with_whole_cycles(tmp_path):
     cycles = cycles[rows.reason == Reason.USED]
     assert np.isfinite(cycles).mean() > 0.95
     assert np.nanmax(np.abs(cycles - np.rint(cycles))) < 0.02
+
+
+def test_with_the_products_no_satellites_error_is_left_and_cycles_are_whole(tmp_path):
+    scenario = Scenario(products=True, duration="150min", interval="5min", system_bias_m=0)
+    with pytest.MonkeyPatch.context() as patch:  # no noise and no wet delay
+        patch.setattr(measurements, "_PHASE_M", 0.0)
+        patch.setattr(sky_errors, "_ZENITH_M", 0.0)
+        patch.setattr(sky_errors, "_ZENITH_WALK_M", 0.0)
+        simulation = simulate(tmp_path, replace(scenario, noise_m=0))
+    inputs = readers.read(simulation.files + simulation.products, readers.Request())
+    ranges = prepare(inputs, Options())
+    rows = linearise(ranges, np.tile(simulation.reference, (scenario.epochs, 1)), Options())
+    assert not inputs.warnings and not ranges.warnings
+    clock = np.loadtxt(tmp_path / "truth-clock.csv", delimiter=",", skiprows=1, usecols=1)
+    used, system, scale = rows.reason == Reason.USED, rows.satellite // 100, rows.ionosphere_scale
+    assert rows.precise[used].all()
+    codes = rows.misclosure_m - clock[rows.epoch, None]
+    ionosphere = np.diff(codes) / np.diff(scale)
+    left = np.abs(codes - ionosphere * scale)[:, 0]
+    assert left[used].max() < 0.005
+
+    phases = rows.phases.misclosure_m - clock[rows.epoch, None] + ionosphere * scale
+    turns = np.exp(2j * np.pi * phases / rows.phases.wavelength_m)
+    for one in 0, 2, 3, 4:  # the receiver has a bias for each system and signal
+        own = turns[used & (system == one) & np.isfinite(turns).all(axis=1)]
+        assert np.abs(np.angle(own / own.mean(axis=0))).max() < 2 * np.pi * 0.07

@@ -10,7 +10,7 @@ import pytest
 from shared_data import unavailable
 
 from gnsspos.geodesy.atmosphere.troposphere import Troposphere
-from gnsspos.simulation import Scenario, measurements, propagation, simulate
+from gnsspos.simulation import Scenario, measurements, propagation, simulate, sky_errors
 
 NAVSYS = {"G": 1, "R": 4, "E": 8, "J": 16, "C": 32}
 EXACT = Scenario(errors="none", system_bias_m=0, duration="3h", interval="5min")
@@ -25,8 +25,12 @@ def rnx2rtkp(simulation, systems, ionosphere="brdc", troposphere="off"):
         f"pos1-posmode=single\npos1-elmask=10\npos1-navsys={sum(map(NAVSYS.get, systems))}\n"
         f"pos1-ionoopt={ionosphere}\npos1-tropopt={troposphere}\n"
         "out-solformat=xyz\nout-outvel=on\n"
+        + "".join(
+            f"pos1-sateph=precise\nfile-satantfile={atx}\n" for atx in simulation.products[3:]
+        )
     )
-    run = subprocess.run(["rnx2rtkp", "-k", settings, *simulation.files], capture_output=True)
+    files = simulation.files + simulation.products[:2]
+    run = subprocess.run(["rnx2rtkp", "-k", settings, *files], capture_output=True)
     table = np.loadtxt(run.stdout.splitlines(), comments="%", usecols=(2, 3, 4, 15, 16, 17, 6))
     assert len(table) == simulation.truth["epochs"]
     return table[:, :3], table[:, 3:6], table[:, 6]
@@ -65,6 +69,19 @@ def test_rtklib_agrees_with_the_whole_model_as_far_as_its_troposphere_does(tmp_p
     found, _, used = rnx2rtkp(simulation, "GREC", troposphere="sbas")
     assert np.linalg.norm(found - simulation.reference, axis=1).max() < 0.5
     assert used.min() >= 20
+
+
+def test_rtklib_needs_the_products_to_remove_the_satellites_errors(tmp_path, monkeypatch):
+    monkeypatch.setattr(sky_errors, "_ZENITH_M", 0.0)
+    monkeypatch.setattr(sky_errors, "_ZENITH_WALK_M", 0.0)
+    scenario = replace(EXACT, errors="correlated", noise_m=0, systems="G", products=True)
+    simulation = airless(tmp_path, scenario)
+    without = replace(simulation, truth=simulation.truth | {"files": []})
+    precise, broadcast = (
+        np.linalg.norm(rnx2rtkp(each, "G", "dual-freq")[0] - simulation.reference, axis=1)
+        for each in (simulation, without)
+    )
+    assert precise.max() < 0.05 and np.median(broadcast) > 0.5
 
 
 def test_rtklib_follows_the_drive_and_its_speed(tmp_path):

@@ -1,0 +1,1 @@
+"""Precise orbits, clocks, biases and antennas for a simulated log."""
