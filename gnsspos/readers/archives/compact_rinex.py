@@ -15,6 +15,7 @@ from itertools import chain
 from pathlib import Path
 from typing import IO
 
+from gnsspos.alerts import Alert
 from gnsspos.errors import GnssposError
 from gnsspos.readers.notes import Notes
 from gnsspos.readers.request import CHUNK_BYTES
@@ -41,10 +42,8 @@ def expand(blocks: Iterable[bytes], notes: Notes) -> Iterator[bytes]:
             process.kill()
         feeding.result()
     if process.returncode:
-        notes.add(
-            "the compact RINEX is cut off or damaged, and is read only up to there "
-            f"(crx2rnx: {_summary(complaint.result())})"
-        )
+        cause = "the compact RINEX is cut off or damaged, and is read only up to there"
+        notes.add(Alert("cut_off", f"{cause} (crx2rnx: {_summary(complaint.result())})"))
 
 
 def _feed(blocks: Iterable[bytes], pipe: IO[bytes], notes: Notes) -> None:

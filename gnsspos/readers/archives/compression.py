@@ -16,12 +16,18 @@ from collections.abc import Callable, Iterable, Iterator
 from importlib import import_module
 from typing import Any
 
+from gnsspos.alerts import Alert
 from gnsspos.errors import GnssposError
 from gnsspos.readers.notes import Notes
 from gnsspos.readers.request import CHUNK_BYTES
 
-ARCHIVE_CUT = "its archive is cut off, as after a broken download; what is whole is kept"
-_CUT = "the compressed data are cut off, as after a broken download; all that is whole is kept"
+ARCHIVE_CUT = Alert(
+    "cut_off", "its archive is cut off, as after a broken download; what is whole is kept"
+)
+_CUT = Alert(
+    "cut_off",
+    "the compressed data are cut off, as after a broken download; all that is whole is kept",
+)
 _CODEC_ERRORS = (zlib.error, lzma.LZMAError, OSError, EOFError, ValueError)
 _ZIP_ERRORS = (*_CODEC_ERRORS, zipfile.BadZipFile, NotImplementedError, OverflowError, struct.error)
 _ZSTD = "compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd"
@@ -50,7 +56,11 @@ class _Zstandard:
 
     def __init__(self) -> None:
         zstd = import_module(_ZSTD)
-        self._codec, self._error = zstd.ZstdDecompressor(), zstd.ZstdError
+        # Any window that `--long` makes. Its pages are touched only as output comes, and the
+        # limits bound that.
+        window = zstd.DecompressionParameter.window_log_max
+        self._codec = zstd.ZstdDecompressor(options={window: window.bounds()[1]})
+        self._error = zstd.ZstdError
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._codec, name)
@@ -65,7 +75,7 @@ class _Zstandard:
 _CODECS: dict[bytes, Callable[[], Any]] = {
     b"\x1f\x8b": lambda: _Inflater(16 + zlib.MAX_WBITS),
     b"BZ": bz2.BZ2Decompressor,
-    b"\xfd7": lambda: lzma.LZMADecompressor(memlimit=1 << 28),
+    b"\xfd7": lambda: lzma.LZMADecompressor(memlimit=1 << 31),
     b"\x28\xb5": _Zstandard,
     b"\x50\x2a": _Zstandard,  # a skippable frame, which pzstd puts before each of the others
 }

@@ -3,6 +3,7 @@
 import tarfile
 from collections.abc import Iterable, Iterator
 
+from gnsspos.alerts import Alert
 from gnsspos.readers.archives.compression import ARCHIVE_CUT, Entry, member_name
 from gnsspos.readers.notes import Notes
 
@@ -34,7 +35,8 @@ def tar_members(chunks: Iterable[bytes], notes: Notes) -> Iterator[Entry]:
         try:
             entry = tarfile.TarInfo.frombuf(header, "utf-8", "replace")
         except tarfile.HeaderError:
-            notes.add("the archive is cut off or damaged, and is read only up to there")
+            cause = "the archive is cut off or damaged, and is read only up to there"
+            notes.add(Alert("cut_off", cause))
             break
         own = Notes(member_name(notes.name, entry.name))
         content = stream.take(entry.size, own)

@@ -85,6 +85,14 @@ def test_zstd_in_one_frame_or_several(tmp_path):
         load(tmp_path, zstd.compress(LOG)[:12] + bytes(range(256)) * 2)
 
 
+@pytest.mark.parametrize("bits", [28, 30])
+def test_zstd_with_a_long_window(tmp_path, bits):
+    """A stream of unknown length, as from a pipe, keeps the whole window in its header."""
+    packer = zstd.ZstdCompressor(options={zstd.CompressionParameter.window_log: bits})
+    found = load(tmp_path, packer.compress(LOG) + packer.flush())
+    assert (values(found), found.warnings) == (CLEAN, ())
+
+
 def test_a_zstd_bomb_is_refused(tmp_path, monkeypatch):
     monkeypatch.setattr("gnsspos.readers.archives.unpack.FREE_EXPANSION_MB", 1)
     with pytest.raises(GnssposError, match="GNSSPOS_MAX_EXPANSION"):
