@@ -7,6 +7,7 @@ from datetime import date
 import numpy as np
 
 from gnsspos import readers
+from gnsspos.alerts import Alert
 from gnsspos.errors import GnssposError
 from gnsspos.fetch.archives import SETTLED, today
 from gnsspos.fetch.needs import Needs, served
@@ -14,6 +15,8 @@ from gnsspos.options import Options
 from gnsspos.readers import Inputs, Request
 from gnsspos.readers.ephemeris_table import merge
 from gnsspos.tables.products import AntennaFile, OrbitFile, of_kind
+
+_MISSED = ("fetch_incomplete", "fetch_failed")
 
 
 def complete(inputs: Inputs, options: Options, request: Request) -> tuple[Inputs, tuple[str, ...]]:
@@ -46,7 +49,7 @@ def complete(inputs: Inputs, options: Options, request: Request) -> tuple[Inputs
 def may_improve(fetch: str, last: str, warnings: Sequence[str]) -> bool:
     """Whether a later run may find better files for a log, given its last epoch and warnings."""
     young = today() < date.fromisoformat(last[:10]) + SETTLED[fetch]
-    return young or any(warning.startswith("--fetch ") for warning in warnings)
+    return young or any(Alert.of(warning).kind in _MISSED for warning in warnings)
 
 
 def _has_orbits(inputs: Inputs, needs: Needs) -> bool:

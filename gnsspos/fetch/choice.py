@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
 
+from gnsspos.alerts import Alert
 from gnsspos.fetch import archives
 from gnsspos.fetch.archives import Series, today
 from gnsspos.fetch.cache import Cache
@@ -83,11 +84,13 @@ class Choice:
         self.paths += paths
         self.notes.append(f"Fetched {what}: {', '.join(path.name for path in paths)}.")
         if faults := self._faults():
-            self.warnings.append(f"--fetch may have missed better files ({faults}).")
+            self.warnings.append(
+                Alert("fetch_incomplete", f"--fetch may have missed better files ({faults}).")
+            )
 
     def _missed(self, what: str, remark: str = "") -> None:
         cause = self._faults() or "no archive has such a file"
-        self.warnings.append(f"--fetch found no {what} ({cause}).{remark}")
+        self.warnings.append(Alert("fetch_failed", f"--fetch found no {what} ({cause}).{remark}"))
 
     def _faults(self) -> str:
         """Those since the last sentence."""

@@ -3,15 +3,13 @@
 from pathlib import Path
 from typing import Any
 
+from gnsspos.alerts import Alert
 from gnsspos.errors import GnssposError
 from gnsspos.fetch.archives import Remote
 from gnsspos.fetch.download import DownloadError
 from gnsspos.readers import Request
 from gnsspos.readers.inputs import read_each
 from gnsspos.readers.summary import summarise
-
-# How the readers tell of a file that ends early. One that fails its checksum is an error.
-_BROKEN = "cut off"
 
 
 def inspect(path: Path, remote: Remote) -> None:
@@ -24,7 +22,8 @@ def inspect(path: Path, remote: Remote) -> None:
             is_page = file.read(1000).lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<")
         what = "a web page, such as a login form" if is_page else "damaged, or of no known format"
         raise DownloadError(f"it is {what}") from None
-    if any(_BROKEN in warning for warning in facts["warnings"]):
+    # A file that fails its checksum is an error, and one that ends early only a warning.
+    if any(Alert.of(warning).kind == "cut_off" for warning in facts["warnings"]):
         raise DownloadError("it is cut off or damaged")
     if facts["kind"] != remote.kind:
         raise DownloadError(f"it holds {facts['kind']}, and not {remote.kind}")

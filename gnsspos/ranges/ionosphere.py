@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gnsspos.alerts import Alert
 from gnsspos.arrays import Bools, Floats, Records
 from gnsspos.errors import GnssposError
 from gnsspos.frozen import frozen
@@ -71,8 +72,11 @@ def choose_ionosphere(inputs: Inputs, log: Log, options: Options) -> IonosphereM
     covered = np.any([covers(file, log.time_ns) for file in maps], axis=0)
     instead = "the broadcast" if len(coefficients) else "no"
     regions = tuple(
-        f"{file.name} maps only {_region(file)}: a signal that passes outside has {instead} "
-        "ionosphere model."
+        Alert(
+            "ionosphere_map_regional",
+            f"{file.name} maps only {_region(file)}: a signal that passes outside has {instead} "
+            "ionosphere model.",
+        )
         for file in maps
         if np.ptp(file.latitudes) < _GLOBAL * np.pi or np.ptp(file.longitudes) < _GLOBAL * 2 * np.pi
     )
@@ -82,7 +86,11 @@ def choose_ionosphere(inputs: Inputs, log: Log, options: Options) -> IonosphereM
     spans = log.against(joined([file.name for file in maps]), times)
     if options.ionosphere == "map" and not covered.any():
         raise GnssposError(f"{spans}. Give that day's IONEX file, or leave out --ionosphere map.")
-    warning = f"{spans}: {np.count_nonzero(~covered)} epochs have {instead} ionosphere model."
+    warning = Alert(
+        "ionosphere_map_short",
+        f"{spans}: {np.count_nonzero(~covered)} epochs have {instead} ionosphere model.",
+        epochs=int(np.count_nonzero(~covered)),
+    )
     return IonosphereModel(coefficients, tuple(maps) * bool(covered.any()), (warning, *regions))
 
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from gnsspos.alerts import Alert
 from gnsspos.arrays import Floats, Ints
 from gnsspos.frozen import frozen
 from gnsspos.geodesy.tides import ocean_loading_enu, pole_tide_enu, solid_tide_ecef
@@ -45,9 +46,12 @@ def choose_site_motion(products: Sequence[object], station: Station, log: Log) -
     loading = _site([site for file in files for site in file.sites], station)
     if files and not loading:
         warnings.append(
-            f"{joined([file.name for file in files])} has no site that fits the log's marker name, "
-            f"{station.marker or 'which is blank'}, and its header's position, so ocean loading is "
-            "left out."
+            Alert(
+                "no_loading_site",
+                f"{joined([file.name for file in files])} has no site that fits the log's marker "
+                f"name, {station.marker or 'which is blank'}, and its header's position, so ocean "
+                "loading is left out.",
+            )
         )
     pole = None
     if rotations:
@@ -57,7 +61,7 @@ def choose_site_motion(products: Sequence[object], station: Station, log: Log) -
             pole = np.array([np.interp(log.time_ns, time_ns, axis) for axis in known.T])
         else:
             spans = log.against(joined([file.name for file in rotations]), time_ns)
-            warnings.append(f"{spans}, so the pole tide is left out.")
+            warnings.append(Alert("pole_file_untimely", f"{spans}, so the pole tide is left out."))
     return SiteMotion(loading, pole, tuple(warnings))
 
 

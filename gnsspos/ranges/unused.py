@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from gnsspos.alerts import Alert
 from gnsspos.arrays import Ints
 from gnsspos.geodesy.satellites import BEIDOU, NAVIC, SBAS, SYSTEM_NAMES, system_of
 from gnsspos.ranges.signals import B2A_B2B, CODES, NO_CODE
@@ -20,18 +21,30 @@ def unused_systems(observations: Observations, satellite: Ints, reason: Ints) ->
         if counts[Reason.USED]:
             continue
         if counts[Reason.WEAK_SIGNAL]:
-            yield f"{name} is not used: all its signals are weaker than --strength-mask."
+            yield Alert(
+                "system_too_weak",
+                f"{name} is not used: all its signals are weaker than --strength-mask.",
+                system=name,
+            )
         elif counts[Reason.UNHEALTHY]:
             yield (
-                f"{name} is not used: its navigation data calls every satellite unhealthy, or "
-                "gives no accuracy."
+                Alert(
+                    "system_unhealthy",
+                    f"{name} is not used: its navigation data calls every satellite unhealthy, or "
+                    "gives no accuracy.",
+                    system=name,
+                )
             )
         elif counts[Reason.NO_RANGE] and not counts[Reason.NO_ORBIT]:
             codes = _filled(observations, system)
             cause = f"gnsspos does not use its only codes, {', '.join(codes)}."
             if system == BEIDOU and _of_b2(codes):
                 cause = f"no file gives the group delays of {_of_b2(codes)}. {_B2_ADVICE}"
-            yield f"{name} is not used: {cause if codes else 'it has no code that gnsspos uses.'}"
+            yield Alert(
+                "system_without_codes",
+                f"{name} is not used: {cause if codes else 'it has no code that gnsspos uses.'}",
+                system=name,
+            )
 
 
 def unsupported_systems(satellite: Ints, reason: Ints) -> Iterator[str]:

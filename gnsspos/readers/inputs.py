@@ -6,6 +6,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from gnsspos.alerts import Alert
 from gnsspos.errors import GnssposError, OptionError
 from gnsspos.frozen import frozen
 from gnsspos.geodesy.timescales import WEEK_NS
@@ -72,7 +73,7 @@ class _Entry:
                 raise
             self.read_held(replace(request, near_ns=_SOME_TIME_NS))
             assert self.parsed
-            self.warnings += (str(error),)
+            self.warnings += (Alert("week_unknown", str(error), file=self.name),)
             self.parsed = replace(self.parsed, is_dated=False, lacks_orbits=False)
 
 
@@ -99,7 +100,14 @@ class _Reading:
             self._add_folder(os.fspath(source), files)
 
     def skip(self, error: UnusableError) -> None:
-        self.skipped.append((error.name, f"{error.name} {error.what}, and is skipped."))
+        self.skipped.append(
+            (
+                error.name,
+                Alert(
+                    "file_not_used", f"{error.name} {error.what}, and is skipped.", file=error.name
+                ),
+            )
+        )
 
     def _add_folder(self, name: str, files: list[str]) -> None:
         count = len(self.entries)
@@ -257,7 +265,13 @@ def _parsed_member(member: Member, request: Request) -> _Entry:
 def _finished(entry: _Entry, parsed: Parsed) -> tuple[File, Parsed]:
     warnings = (*entry.warnings, *parsed.warnings)
     if _is_empty(parsed):
-        warnings += (f"{entry.name} holds no {parsed.kind} records that gnsspos can use.",)
+        warnings += (
+            Alert(
+                "file_not_used",
+                f"{entry.name} holds no {parsed.kind} records that gnsspos can use.",
+                file=entry.name,
+            ),
+        )
     file = File(entry.name, parsed.kind, entry.checksum, *_span(parsed))
     return file, replace(parsed, warnings=warnings)
 

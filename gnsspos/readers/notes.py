@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
+from gnsspos.alerts import Alert
 from gnsspos.errors import GnssposError, OptionError
 
 _MOST_ALIKE = 3
@@ -20,7 +21,10 @@ class Notes:
     _causes: dict[str, tuple[int, int]] = field(default_factory=dict)
 
     def add(self, cause: str, line: int = 0, count: int = 1) -> None:
-        """Count a cause, at a line counted from 1, or at 0 for the file as a whole."""
+        """Count a cause, at a line counted from 1, or at 0 for the file as a whole.
+
+        Its warning is of the kind `file_damaged`, unless the cause is an `Alert` of another.
+        """
         first, total = self._causes.get(cause, (line, 0))
         self._causes[cause] = (min(first, line), total + count)
 
@@ -29,11 +33,13 @@ class Notes:
         causes = sorted(self._causes.items(), key=lambda item: item[1][0])
         return tuple(self._sentence(cause, *where) for cause, where in causes)
 
-    def _sentence(self, cause: str, line: int, count: int) -> str:
+    def _sentence(self, cause: str, line: int, count: int) -> Alert:
+        kind = Alert.of(cause, "file_damaged").kind
         if not line:
-            return f"{self.name}: {cause}."
+            return Alert(kind, f"{self.name}: {cause}.", file=self.name)
         tally = f" (the first of {count})" if count > 1 else ""
-        return f"{self.name}, line {line}: {cause}{tally}."
+        text = f"{self.name}, line {line}: {cause}{tally}."
+        return Alert(kind, text, file=self.name, line=int(line), count=int(count))
 
 
 def condensed(warnings: Iterable[tuple[str, str]]) -> tuple[str, ...]:
@@ -46,7 +52,8 @@ def condensed(warnings: Iterable[tuple[str, str]]) -> tuple[str, ...]:
         shown = group if len(group) <= _MOST_ALIKE + 1 else group[:_MOST_ALIKE]
         said += [warning for _, warning in shown]
         if more := len(group) - len(shown):
-            said[-1] += f" The same goes for {more} more files, the last being {group[-1][0]}."
+            others = f"The same goes for {more} more files, the last being {group[-1][0]}."
+            said[-1] = Alert.of(said[-1]).reworded(f"{said[-1]} {others}")
     return tuple(dict.fromkeys(said))
 
 
@@ -56,9 +63,10 @@ def explained(warnings: Sequence[str]) -> Iterator[None]:
     try:
         yield
     except GnssposError as error:
-        new = [warning for warning in warnings if warning not in str(error)]
+        new = [warning for warning in warnings if warning not in error.warnings]
         if isinstance(error, OptionError) or not new:
             raise
+        error.warnings += tuple(new)
         lines = [f"Warning: {warning}" for warning in new[:_MOST_EXPLANATIONS]]
         if len(new) > len(lines):
             lines.append(f"`gnsspos info` shows the other {len(new) - len(lines)} warnings.")

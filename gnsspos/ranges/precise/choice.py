@@ -5,6 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from gnsspos.alerts import Alert
 from gnsspos.arrays import Ints, Records
 from gnsspos.estimation.order_statistics import distinct, median
 from gnsspos.frozen import frozen
@@ -41,12 +42,20 @@ def choose_products(products: Sequence[object], log: Log) -> Choice:
     clocks = _one_centre(clocks, log, partners, warnings)
     one_solution = all(file.agency in partners for file in clocks)
     if clocks and not orbits:
-        warnings.append(f"{_names(clocks)} is not used: add the SP3 file that goes with it.")
+        warnings.append(
+            Alert(
+                "clocks_without_orbits",
+                f"{_names(clocks)} is not used: add the SP3 file that goes with it.",
+            )
+        )
         clocks = []
     elif not one_solution:
         warnings.append(
-            f"{_names(clocks)} and {_names(orbits)} are from different solutions, so the error "
-            "model is wider. Give one analysis centre's orbits and clocks."
+            Alert(
+                "different_solutions",
+                f"{_names(clocks)} and {_names(orbits)} are from different solutions, so the error "
+                "model is wider. Give one analysis centre's orbits and clocks.",
+            )
         )
     return Choice(orbits, clocks, one_solution, warnings)
 
@@ -72,7 +81,13 @@ def _timely(files: list[_File], log: Log, warnings: list[str]) -> list[_File]:
     near = [file for file in files if _overlap_ns(ends_ns([file]), log.time_ns) >= -reach]
     for file in files:
         if not any(file is other for other in near):
-            warnings.append(f"{log.against(file.name, ends_ns([file]))}, so that file is not used.")
+            warnings.append(
+                Alert(
+                    "product_untimely",
+                    f"{log.against(file.name, ends_ns([file]))}, so that file is not used.",
+                    file=file.name,
+                )
+            )
     return near
 
 
@@ -91,8 +106,12 @@ def _one_centre(files: list[_File], log: Log, paired: set[str], warnings: list[s
             rivals = [f for f in better if _overlap_ns(ends_ns([f]), ends_ns([file])) > 0]
             if rivals:
                 warnings.append(
-                    f"{file.name} is not used: {_names(rivals)}, from another analysis centre, "
-                    "covers the same time."
+                    Alert(
+                        "product_of_another_centre",
+                        f"{file.name} is not used: {_names(rivals)}, from another analysis centre, "
+                        "covers the same time.",
+                        file=file.name,
+                    )
                 )
             elif not better or _overlap_ns(ends_ns([file]), log.time_ns) > 0:
                 chosen.append(file)

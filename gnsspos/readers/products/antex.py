@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from gnsspos.alerts import Alert
 from gnsspos.arrays import Floats
 from gnsspos.errors import GnssposError
 from gnsspos.geodesy.satellites import BEIDOU
@@ -40,7 +41,7 @@ def read(data: bytes, name: str, request: Request) -> Parsed:
             codes.update(re.findall(rb"(IGS\d\d)_(\d{4})", dict(head).get(b"SINEX CODE", b"")))
         else:
             line, counted = line + data.count(b"\n", counted, end), end
-            cut = "it is cut off within an antenna, which is skipped"
+            cut = Alert("cut_off", "it is cut off within an antenna, which is skipped")
             notes.add(cut if end == len(data) else "a damaged antenna is skipped", line)
     if not antennas:
         raise nothing_usable(notes, "whole antenna calibration")

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from gnsspos.alerts import Alert
 from gnsspos.geodesy.constants import SPEED_OF_LIGHT
 from gnsspos.geodesy.satellites import SYSTEM_LETTERS
 from gnsspos.geodesy.signals import frequency_hz
@@ -44,7 +45,7 @@ def read(data: bytes, name: str, request: Request) -> Parsed:
             else:
                 notes.add("a damaged bias is skipped", line_number)
     if "-BIAS/SOLUTION" not in text:
-        notes.add("it is cut off here", len(lines) + bool(unfinished))
+        notes.add(Alert("cut_off", "it is cut off here"), len(lines) + bool(unfinished))
     if not biases:
         raise nothing_usable(notes, "biases of satellites")
     clock_codes = {

@@ -6,6 +6,7 @@ from itertools import chain
 
 import numpy as np
 
+from gnsspos.alerts import Alert
 from gnsspos.arrays import Floats, Ints, Records
 from gnsspos.readers.columns import SPACE, Lines, is_blank, number, numbers, satellite_ids
 from gnsspos.readers.notes import Notes
@@ -66,7 +67,11 @@ def read_blocks(blocks: Iterable[bytes], name: str, request: Request) -> Parsed:
         line += len(lines)
     if of_receivers and len(own := np.concatenate(receivers)):
         own["time_ns"] = to_gps_time(own["time_ns"], said.get(_TIME_SYSTEM, ""), name)
-        idle = f"{name} has receivers' clocks alone, which no solution uses."
+        idle = Alert(
+            "file_not_used",
+            f"{name} has receivers' clocks alone, which no solution uses.",
+            file=name,
+        )
         clocks, warnings = ReceiverClockFile(name, own), (*own_notes.warnings(), idle)
         return Parsed("receiver clocks", product=clocks, warnings=warnings, details=details)
     if not len(nodes := np.concatenate(satellites)):

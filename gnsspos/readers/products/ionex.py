@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from gnsspos.alerts import Alert
 from gnsspos.arrays import Floats
 from gnsspos.errors import GnssposError
 from gnsspos.geodesy.constants import SPEED_OF_LIGHT
@@ -21,6 +22,7 @@ _RADIUS, _HEIGHTS, _EXPONENT, _BIAS = "BASE RADIUS", "HGT1 / HGT2", "EXPONENT", 
 _LATITUDES, _LONGITUDES, _COUNT = "LAT1 / LAT2", "LON1 / LON2", "# OF MAPS IN FILE"
 _NO_VALUE = 9999
 _MOST_NODES = 3601
+_BROKEN_MAP = Alert("cut_off", "a map that is damaged or cut off is skipped")
 
 
 def read(data: bytes, name: str, request: Request) -> Parsed:
@@ -39,7 +41,7 @@ def read(data: bytes, name: str, request: Request) -> Parsed:
         time_ns = calendar_ns(body[0][:60]) if body else NO_TIME
         values, exponent = _map(body[1:], latitudes, len(longitudes), exponent)
         if values is None or time_ns == NO_TIME:
-            notes.add("a map that is damaged or cut off is skipped", len(header_lines) + start + 1)
+            notes.add(_BROKEN_MAP, len(header_lines) + start + 1)
         else:
             maps[time_ns] = values
     if not maps:

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from gnsspos.alerts import Alert
 from gnsspos.arrays import Ints, Records
 from gnsspos.readers.columns import Lines, fixed, is_blank, numbers, satellite_ids
 from gnsspos.readers.notes import Notes
@@ -31,7 +32,7 @@ def read(data: bytes, name: str, request: Request) -> Parsed:
     if not np.isfinite(nodes["ecef_m"]).any():
         raise nothing_usable(notes, "satellite positions")
     if not lines.data.rstrip().endswith(b"EOF"):
-        notes.add("it ends here with no EOF line, and may be cut off", len(lines))
+        notes.add(Alert("cut_off", "it ends here with no EOF line, and may be cut off"), len(lines))
     header = lines.data[: lines.data.find(b"\n*")]
     first = decode(header.lstrip().split(b"\n")[0]).ljust(60)
     system = re.search(rb"(?m)^%c.{7}(...)", header)

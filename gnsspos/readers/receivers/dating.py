@@ -5,6 +5,7 @@ from statistics import median_low, mode
 
 import numpy as np
 
+from gnsspos.alerts import Alert
 from gnsspos.arrays import Ints
 from gnsspos.errors import GnssposError
 from gnsspos.frozen import frozen
@@ -87,7 +88,13 @@ def date_warnings(clock: Clock, name: str, request: Request) -> list[str]:
     first_ns, last_ns = clock.time_ns.min(), clock.time_ns.max()
     if request.date is None or first_ns - DAY_NS <= _noon_ns(request.date) <= last_ns + DAY_NS:
         return []
-    return [f"{name} starts on {str(iso(first_ns))[:10]} by its own time tags, not {request.date}."]
+    return [
+        Alert(
+            "date_differs",
+            f"{name} starts on {str(iso(first_ns))[:10]} by its own time tags, not {request.date}.",
+            file=name,
+        )
+    ]
 
 
 def _noon_ns(date: str) -> int:

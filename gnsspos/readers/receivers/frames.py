@@ -8,6 +8,7 @@ from functools import cached_property
 import anycrc
 import numpy as np
 
+from gnsspos.alerts import Alert
 from gnsspos.arrays import Ints, Records
 
 CRC24Q = anycrc.CRC(width=24, poly=0x864CFB, init=0, refin=False, refout=False, xorout=0)
@@ -40,16 +41,25 @@ class Frames:
     def warnings(self, name: str) -> list[str]:
         """What was skipped, said once."""
         inner = [span for span in self.damaged if span[1] < len(self.data)]
-        said = []
+        said: list[str] = []
         if inner:
             said.append(
-                f"{name}: skipped {size_of(inner)} bytes of damaged or "
-                f"unknown frames in {len(inner)} place(s), the first at byte {inner[0][0]}."
+                Alert(
+                    "file_damaged",
+                    f"{name}: skipped {size_of(inner)} bytes of damaged or "
+                    f"unknown frames in {len(inner)} place(s), the first at byte {inner[0][0]}.",
+                    file=name,
+                    bytes=size_of(inner),
+                )
             )
         if len(inner) < len(self.damaged):
             said.append(
-                f"{name} is cut off or damaged from byte {self.damaged[-1][0]} on. "
-                "All that comes before was read."
+                Alert(
+                    "cut_off",
+                    f"{name} is cut off or damaged from byte {self.damaged[-1][0]} on. "
+                    "All that comes before was read.",
+                    file=name,
+                )
             )
         return said
 
@@ -63,7 +73,14 @@ def skipped_warnings(name: str, offsets: list[int], what: str) -> list[str]:
     """A warning if any whole frames, at these offsets, could not be used."""
     if not offsets:
         return []
-    return [f"{name}: skipped {len(offsets)} {what}, the first at byte {min(offsets)}."]
+    return [
+        Alert(
+            "file_damaged",
+            f"{name}: skipped {len(offsets)} {what}, the first at byte {min(offsets)}.",
+            file=name,
+            count=len(offsets),
+        )
+    ]
 
 
 def records_at(data: bytes, offset: Ints, kind: np.dtype[np.void]) -> Records:

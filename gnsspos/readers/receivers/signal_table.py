@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from gnsspos.alerts import Alert
 from gnsspos.arrays import Floats, Ints
 from gnsspos.frozen import frozen
 from gnsspos.geodesy.constants import SPEED_OF_LIGHT
@@ -84,7 +85,18 @@ def carrier_hz(system: ArrayLike, band: ArrayLike, channel: ArrayLike = 0) -> Fl
 
 def unidentified_warnings(name: str, count: int) -> list[str]:
     """A warning if any measurements were of an unknown satellite or signal."""
-    return [f"{name}: skipped {count} measurement(s) of unidentified signals."] if count else []
+    return (
+        [
+            Alert(
+                "unidentified_signals",
+                f"{name}: skipped {count} measurement(s) of unidentified signals.",
+                file=name,
+                count=count,
+            )
+        ]
+        if count
+        else []
+    )
 
 
 def channel_warnings(name: str, satellite: Ints, channels: Mapping[int, int]) -> list[str]:
@@ -92,7 +104,15 @@ def channel_warnings(name: str, satellite: Ints, channels: Mapping[int, int]) ->
     untuned = set(np.unique(satellite[system_of(satellite) == GLONASS]).tolist()) - set(channels)
     names = " ".join(map(satellite_name, sorted(untuned)))
     fault = f"{name} does not give the channels of {names}, so their phases are left out."
-    return [f"{fault} Add GLONASS's navigation data for them."] if untuned else []
+    return (
+        [
+            Alert(
+                "no_glonass_channels", f"{fault} Add GLONASS's navigation data for them.", file=name
+            )
+        ]
+        if untuned
+        else []
+    )
 
 
 def _filled_columns(signals: Signals, among: Ints) -> dict[str, Ints]:

@@ -7,6 +7,7 @@ from decimal import Decimal, InvalidOperation
 
 import numpy as np
 
+from gnsspos.alerts import Alert
 from gnsspos.arrays import Records
 from gnsspos.errors import GnssposError
 from gnsspos.frozen import frozen
@@ -135,7 +136,11 @@ def read_lines(data: bytes, name: str) -> tuple[Records, list[str]]:
             f"{name}, {first_fault}. No Raw line can be read. Give the file as GnssLogger wrote "
             "it, header included, and not as a spreadsheet saves it."
         )
-    warning = f"{name}: skipped {faults} damaged Raw line(s), the first at {first_fault}."
+    warning = Alert(
+        "file_damaged",
+        f"{name}: skipped {faults} damaged Raw line(s), the first at {first_fault}.",
+        file=name,
+    )
     return raw, [warning] if faults else []
 
 

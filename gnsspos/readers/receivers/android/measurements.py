@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from gnsspos.alerts import Alert
 from gnsspos.arrays import Bools, Floats, Ints, Records
 from gnsspos.errors import GnssposError
 from gnsspos.geodesy.constants import SPEED_OF_LIGHT
@@ -103,7 +104,13 @@ def read(data: bytes, name: str, request: Request) -> Parsed:
             "Log for some minutes under open sky."
         )
     if why:
-        warnings.append(f"{name}: of {len(lines)} measurements, {why}. They were left out.")
+        warnings.append(
+            Alert(
+                "measurements_invalid",
+                f"{name}: of {len(lines)} measurements, {why}. They were left out.",
+                file=name,
+            )
+        )
     channels = _glonass_channels(raw[keep], satellite[keep], code[keep])
     channels = glonass_channels(request.known) | channels
     untuned = channel_warnings(name, satellite[keep & _has_phase(raw)], channels)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from gnsspos.alerts import Alert
 from gnsspos.geodesy.constants import EARTH_RADIUS
 from gnsspos.geodesy.satellites import satellite_name
 from gnsspos.geodesy.timescales import (
@@ -102,7 +103,11 @@ class RecordBook:
     def warnings(self, name: str) -> list[str]:
         """A warning about the records that were left out, if any were."""
         names = ", ".join(satellite_name(satellite) for satellite in sorted(self._refused))
-        fault = f"{name}: skipped ephemerides of {names} that are empty or of another week."
+        fault = Alert(
+            "ephemerides_refused",
+            f"{name}: skipped ephemerides of {names} that are empty or of another week.",
+            file=name,
+        )
         return [fault] if names else []
 
     def ephemerides(self) -> Ephemerides | None:

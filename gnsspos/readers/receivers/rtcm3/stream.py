@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from gnsspos.alerts import Alert
 from gnsspos.arrays import Bools, Ints, Records
 from gnsspos.errors import GnssposError
 from gnsspos.readers.ephemeris_table import glonass_channels, merge
@@ -122,8 +123,14 @@ def _observations(cells: Records, messages: dict[int, Any], name: str, request: 
     if incomplete := int(np.isnan(cells["range_m"]).sum()):
         cells = cells[np.isfinite(cells["range_m"])]
         warnings.append(
-            f"{name}: skipped {incomplete} range(s) of messages 1001, 1003, 1009 or 1011, whose "
-            "whole milliseconds take a message 1005 or 1006 and the satellite's ephemeris."
+            Alert(
+                "ranges_incomplete",
+                f"{name}: skipped {incomplete} range(s) of messages 1001, 1003, 1009 or 1011, "
+                "whose whole milliseconds take a message 1005 or 1006 and the satellite's "
+                "ephemeris.",
+                file=name,
+                count=incomplete,
+            )
         )
     if not len(cells):
         return Parsed("rtcm3", warnings=tuple(warnings), lacks_orbits=incomplete > 0)
@@ -142,13 +149,21 @@ def _skipped(name: str, stream: _Stream) -> list[str]:
     warnings = skipped_warnings(name, malformed, "message(s) too short for their type")
     if len(foreign := stream.start[stream.measured & ~stream.ours] - _FRAME_HEADER_BYTES):
         warnings.append(
-            f"{name} mixes stations. Read station {stream.station_id}, which has the most "
-            f"messages, and skipped {len(foreign)} of others, the first at byte {foreign[0]}."
+            Alert(
+                "stations_mixed",
+                f"{name} mixes stations. Read station {stream.station_id}, which has the most "
+                f"messages, and skipped {len(foreign)} of others, the first at byte {foreign[0]}.",
+                file=name,
+            )
         )
     if (compact := np.isin(stream.number, _COMPACT_MSM)).any():
         kinds = ", ".join(map(str, np.unique(stream.number[compact])))
         warnings.append(
-            f"{name}: skipped {compact.sum()} measurement message(s) of types {kinds}. "
-            "MSM1 to MSM3 are not read."
+            Alert(
+                "messages_not_read",
+                f"{name}: skipped {compact.sum()} measurement message(s) of types {kinds}. "
+                "MSM1 to MSM3 are not read.",
+                file=name,
+            )
         )
     return warnings

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gnsspos.alerts import Alert
 from gnsspos.errors import GnssposError
 from gnsspos.readers.receivers.frames import (
     SBF_MEAS3_RANGES,
@@ -66,11 +67,19 @@ def _skipped(name: str, blocks: Blocks, measured: Measured) -> list[str]:
     warnings += unidentified_warnings(name, measured.unknown)
     if measured.scrambled:
         warnings.append(
-            f"{name}: skipped {measured.scrambled} epoch(s) that the receiver scrambled, as it "
-            "does without the permission to give raw measurements."
+            Alert(
+                "measurements_scrambled",
+                f"{name}: skipped {measured.scrambled} epoch(s) that the receiver scrambled, as it "
+                "does without the permission to give raw measurements.",
+                file=name,
+            )
         )
     if SBF_MEAS3_RANGES in blocks.number and SBF_MEAS_EPOCH not in blocks.number:
         warnings.append(
-            f"{name} has its measurements in Meas3 blocks, which are not read. {_CONVERT}."
+            Alert(
+                "messages_not_read",
+                f"{name} has its measurements in Meas3 blocks, which are not read. {_CONVERT}.",
+                file=name,
+            )
         )
     return warnings
