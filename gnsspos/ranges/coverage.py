@@ -5,13 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
+from gnsspos.alerts import Alert
 from gnsspos.arrays import Bools, Ints
 from gnsspos.errors import GnssposError
 from gnsspos.estimation.order_statistics import distinct, median
 from gnsspos.frozen import frozen
+from gnsspos.geodesy.satellites import satellite_name
 from gnsspos.geodesy.timescales import SECOND_NS, to_datetime64
 from gnsspos.options import Options
-from gnsspos.ranges.antennas.satellites import is_stand_in
+from gnsspos.ranges.antennas.satellites import is_stand_in, number_of
 from gnsspos.ranges.ionosphere import IonosphereModel
 from gnsspos.ranges.messages import Log, joined, name_satellites
 from gnsspos.ranges.precise.choice import Choice, ends_ns
@@ -23,7 +25,7 @@ from gnsspos.readers import Inputs
 from gnsspos.readers.ephemeris_table import reference_times
 from gnsspos.tables.observations import Observations
 from gnsspos.tables.products import FOREVER_NS, BiasFile, of_kind
-from gnsspos.tables.rows import Reason
+from gnsspos.tables.rows import OrbitSource, Reason
 
 _BROADCAST_FRAME = "WGS 84"
 _REACH_NS = 7200 * SECOND_NS  # of a broadcast record
@@ -99,8 +101,12 @@ class Coverage:
         modelled = ionosphere.maps or len(ionosphere.coefficients)
         if not modelled and needed and options.ionosphere != "free":
             yield (
-                "There are no ionosphere coefficients, so single-frequency ranges keep the whole "
-                "delay. Add a navigation file that has GPS's coefficients, or an IONEX file."
+                Alert(
+                    "no_ionosphere_model",
+                    "There are no ionosphere coefficients, so single-frequency ranges keep the "
+                    "whole delay. Add a navigation file that has GPS's coefficients, or an IONEX "
+                    "file.",
+                )
             )
 
     def notes(self) -> Iterator[str]:
@@ -130,7 +136,7 @@ class Coverage:
 
     @cached_property
     def _precise(self) -> Bools:
-        return self._used & self.sent.precise
+        return np.asarray(self._used & (self.sent.source == OrbitSource.PRECISE))
 
     def _why_no_orbits(self) -> Iterator[str]:
         times, time_ns = reference_times(self.inputs.ephemerides), self.log.time_ns
@@ -153,11 +159,19 @@ class Coverage:
         # A satellite that never has an orbit says nothing about the span of the records.
         bare = np.count_nonzero(self._epochs_with(self._orbitless & ever[self.satellite]) & ~some)
         if bare and not self.choice.orbits:
-            yield f"{self._against_navigation()}: {bare} of {len(some)} epochs have no orbits."
+            yield Alert(
+                "navigation_short",
+                f"{self._against_navigation()}: {bare} of {len(some)} epochs have no orbits.",
+                epochs=int(bare),
+            )
         never = self._orbitless & ~ever[self.satellite]
         if never.any():
             names = name_satellites(self.satellite, never, self._served)
-            yield f"No orbits for {names}; those observations are not used."
+            yield Alert(
+                "no_orbits",
+                f"No orbits for {names}; those observations are not used.",
+                satellites=self._listed(never),
+            )
 
     def _fallbacks(self) -> Iterator[str]:
         covered, broadcast = self._epochs_with(self._precise), self._used & ~self._precise
@@ -172,41 +186,60 @@ class Coverage:
             first, last = ends_ns(self.choice.orbits)
             within = (fallen | bare) & (self.log.time_ns > first) & (self.log.time_ns < last)
             cause, remedy = _GAPS if within.any() else _ENDS
-            yield f"{self._against_products()}. {cause}, so {' and '.join(outcomes)}. {remedy}."
+            text = f"{self._against_products()}. {cause}, so {' and '.join(outcomes)}. {remedy}."
+            yield Alert("products_short", text, epochs=int(np.count_nonzero(fallen | bare)))
         if self.choice.clocks:
             first, last = ends = ends_ns(self.choice.clocks)
             outside = covered & ((self.log.time_ns < first) | (self.log.time_ns > last))
             if outside.any():
                 names = joined([file.name for file in self.choice.clocks])
                 spans = self.log.against(names, ends)
-                yield f"{spans}: {np.count_nonzero(outside)} epochs use the SP3 file's clocks."
+                count = int(np.count_nonzero(outside))
+                text = f"{spans}: {count} epochs use the SP3 file's clocks."
+                yield Alert("clocks_short", text, epochs=count)
         if (rest := broadcast & covered[self.epoch]).any():
             yield (
-                f"The precise products lack {self._names(rest)} for some or all of the log; "
-                "broadcast orbits stand in."
+                Alert(
+                    "products_lack_satellites",
+                    f"The precise products lack {self._names(rest)} for some or all of the log; "
+                    "broadcast orbits stand in.",
+                    satellites=self._listed(rest),
+                )
             )
 
     def _missing_calibrations(self, precise: PreciseSource) -> Iterator[str]:
         if (rows := self._precise & is_stand_in(self.sent.antenna)).any():
             yield (
-                f"No ANTEX entry for {self._names(rows)}: a typical antenna offset stands in, and "
-                "the error model is wider. Add the IGS's antenna file, such as igs20.atx."
+                Alert(
+                    "satellite_antenna_uncalibrated",
+                    f"No ANTEX entry for {self._names(rows)}: a typical antenna offset stands in, "
+                    "and the error model is wider. Add the IGS's antenna file, such as igs20.atx.",
+                    satellites=self._listed(rows),
+                )
             )
-        used = np.flatnonzero(np.bincount(self.sent.antenna[self._precise] // 2))
+        used = np.flatnonzero(np.bincount(number_of(self.sent.antenna[self._precise])))
         yield from precise.antennas.doubts(used)
         if (rows := self._mostly(self.sent.lacks_group_delay)).any():
             yield (
-                f"No group delays for {self._names(rows)}, which can put their ranges off by "
-                "metres, so the error model is wider. Add a navigation file or a Bias-SINEX file "
-                "that has them."
+                Alert(
+                    "no_group_delays",
+                    f"No group delays for {self._names(rows)}, which can put their ranges off by "
+                    "metres, so the error model is wider. Add a navigation file or a Bias-SINEX "
+                    "file that has them.",
+                    satellites=self._listed(rows),
+                )
             )
         unknown = ~self.sent.bias_known & (self.signals.code != NO_CODE)
         if (rows := self._mostly(unknown[:, 0] | unknown[:, 1])).any():
             counts = np.bincount(self.signals.code[rows][unknown[rows]])
             codes = " and ".join(CODES[k] for k in np.flatnonzero(counts > counts.max() / 10))
             yield (
-                f"No code biases for {codes} of {self._names(rows)}, so the error model is wider. "
-                "Add the Bias-SINEX file that goes with the clocks."
+                Alert(
+                    "no_code_biases",
+                    f"No code biases for {codes} of {self._names(rows)}, so the error model is "
+                    "wider. Add the Bias-SINEX file that goes with the clocks.",
+                    satellites=self._listed(rows),
+                )
             )
 
     def _coarse_clocks(self) -> Iterator[str]:
@@ -217,9 +250,14 @@ class Coverage:
         step_s = median(np.diff(distinct(files[-1].nodes["time_ns"]))) / SECOND_NS
         if step_s > _FINE_CLOCKS_S:
             yield (
-                f"The clocks of {joined([file.name for file in files])} are {step_s / 60:g} min "
-                f"apart, which costs each phase about {100 * cost_m:.1f} cm, so the error model is "
-                "wider. Add the clock file with a step of 30 s."
+                Alert(
+                    "coarse_clocks",
+                    f"The clocks of {joined([file.name for file in files])} are {step_s / 60:g} "
+                    f"min apart, which costs each phase about {100 * cost_m:.1f} cm, so the error "
+                    "model is wider. Add the clock file with a step of 30 s.",
+                    step_s=float(step_s),
+                    sigma_m=float(cost_m),
+                )
             )
 
     def _untimely_biases(self) -> Iterator[str]:
@@ -231,7 +269,10 @@ class Coverage:
         if files and not covered.all():
             times = np.array(ends).ravel()
             spans = self.log.against(joined([f.name for f in files]), times[times < FOREVER_NS])
-            yield f"{spans}: {np.count_nonzero(~covered)} epochs have no code biases."
+            count = int(np.count_nonzero(~covered))
+            yield Alert(
+                "biases_short", f"{spans}: {count} epochs have no code biases.", epochs=count
+            )
 
     def _mostly(self, rows: Bools) -> Bools:
         """Those of some precise rows that are the rule for their satellite, not the exception."""
@@ -244,6 +285,9 @@ class Coverage:
 
     def _names(self, rows: Bools) -> str:
         return name_satellites(self.satellite, rows, self._used)
+
+    def _listed(self, rows: Bools) -> list[str]:
+        return [satellite_name(one) for one in distinct(self.satellite[rows]).tolist()]
 
     def _against_navigation(self) -> str:
         return self.log.against(self._navigation_names(), reference_times(self.inputs.ephemerides))

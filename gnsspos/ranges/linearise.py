@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gnsspos.arrays import Bools, Floats, Ints
+from gnsspos.arrays import Floats, Ints
 from gnsspos.geodesy.atmosphere.klobuchar import Sight
 from gnsspos.geodesy.atmosphere.troposphere import Slant
 from gnsspos.geodesy.attitude import is_geostationary, orbit_normal
@@ -17,7 +17,7 @@ from gnsspos.ranges.geometry import Lines, Sites
 from gnsspos.ranges.phase_model import Columns, finish_phases, model_phases
 from gnsspos.ranges.signals import BANDS, name_pairs
 from gnsspos.ranges.transmission import NO_CHANNEL, Ranges
-from gnsspos.tables.rows import Reason, Rows
+from gnsspos.tables.rows import OrbitSource, Reason, Rows
 from gnsspos.tables.slicing import chunks, cut
 from gnsspos.threads import on_two_cores
 
@@ -58,7 +58,7 @@ def linearise(ranges: Ranges, point_ecef_m: Floats, options: Options) -> Rows:
         },
         signal_names=signal_names,
         ionosphere_model=ranges.ionosphere.name(mapped[used]),
-        orbits=_orbits(sent.precise[used]),
+        orbits=_orbits(sent.source[used]),
         frame=ranges.frame,
         phases=finish_phases(ranges, carriers, used, *of_phases) if carriers else None,
         zenith_delay_m=sites.troposphere.zenith_dry_m + sites.troposphere.zenith_wet_m,
@@ -67,6 +67,8 @@ def linearise(ranges: Ranges, point_ecef_m: Floats, options: Options) -> Rows:
         clock_centre=ranges.clock_centre,
         clock_reference=ranges.clock_reference,
         beidou_2=ranges.beidou_2,
+        orbit_source=sent.source if ranges.correction_services else None,
+        correction_services=ranges.correction_services,
         **columns,
     )
 
@@ -163,10 +165,9 @@ def _antennas(ranges: Ranges, rows: slice, lines: Lines) -> Columns:
         antenna = lines.sent.antenna[:, None]
         along = _along(ranges.satellite_antennas.offsets_m, antenna, band, lines.in_body)
         effects["satellite_antenna"] = np.where(antenna >= 0, along, 0)
-    if ranges.receiver_antenna:
-        system = system_of(ranges.satellite[rows, None])
-        offsets = ranges.receiver_antenna.offsets_m
-        effects["receiver_antenna"] = -_along(offsets, system, band, lines.enu)
+    if receiver := ranges.receiver_antenna:
+        place = receiver.place(ranges.antenna[lines.epoch], ranges.satellite[rows])
+        effects["receiver_antenna"] = -_along(receiver.offsets_m, place[:, None], band, lines.enu)
     return effects
 
 
@@ -223,5 +224,8 @@ def _steps(ranges: Ranges, point: Floats) -> Floats:
     return steps
 
 
-def _orbits(precise: Bools) -> str:
-    return "broadcast" if not precise.any() else "precise" if precise.all() else "mixed"
+def _orbits(source: Ints) -> str:
+    found = [OrbitSource(one) for one in np.flatnonzero(np.bincount(source)).tolist()]
+    if found[1:] or OrbitSource.LAPSED in found:
+        return "mixed"
+    return found[0].label if found else "broadcast"

@@ -7,12 +7,12 @@ from numpy.typing import NDArray
 
 from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.geodesy.attitude import is_turning, wind_up_cycles
-from gnsspos.geodesy.satellites import system_of
+from gnsspos.ranges.antennas.satellites import number_of
 from gnsspos.ranges.geometry import Lines
 from gnsspos.ranges.phases import Carriers
 from gnsspos.ranges.signals import BANDS
 from gnsspos.ranges.transmission import Ranges
-from gnsspos.tables.rows import PhaseFlag, Phases
+from gnsspos.tables.rows import OrbitSource, PhaseFlag, Phases
 
 Columns = dict[str, NDArray[Any]]
 
@@ -27,14 +27,14 @@ def model_phases(
     if satellites := ranges.satellite_antennas:
         x, y, z = lines.in_body
         nadir, azimuth = np.arctan2(np.hypot(x, y), -z), np.arctan2(x, y) + np.float32(np.pi)
-        number = np.maximum(antenna, 0) // 2  # the first is a stand-in, which has none
+        number = number_of(antenna)
         effects["satellite_variation"] = satellites.variations.at(number, band, nadir, azimuth)
         turns = satellites.turns.take(number, axis=1)
         turning = (antenna >= 0) & is_turning(turns, lines.sat, lines.normal, lines.sun)
     if receiver := ranges.receiver_antenna:
-        system = system_of(ranges.satellite[rows]).astype(np.intp)
+        place = receiver.place(ranges.antenna[lines.epoch], ranges.satellite[rows])
         zenith = np.float32(np.pi / 2) - lines.elevation
-        effects["receiver_variation"] = receiver.variations.at(system, band, zenith, lines.azimuth)
+        effects["receiver_variation"] = receiver.variations.at(place, band, zenith, lines.azimuth)
     biased = np.isfinite(lines.sent.phase_bias_m)
     if ranges.has_phase_biases:
         effects["phase_bias"] = np.where(biased, lines.sent.phase_bias_m, 0)
@@ -72,7 +72,7 @@ def finish_phases(
         orbit_sigma_m=sent.phase_sigma_m,
         interpolation_sigma_m=sent.interpolation_sigma_m,
         effects_m={"wind_up": (cycles * wavelength[:, 0]).astype(np.float32), **effects},
-        antenna_calibrated=ranges.receiver_antenna is not None,
+        antenna_calibrated=bool(ranges.receiver_antenna and ranges.receiver_antenna.calibrated),
     )
 
 
@@ -91,17 +91,19 @@ def _lost_lock(
     """Whether each usable phase may have another ambiguity than its satellite's previous one.
 
     The model breaks an arc as the receiver does: by a turn that may go either way round, and by
-    a change of products.
+    a change of products or of antenna.
     """
-    precise, turns = ranges.transmitters.precise, np.zeros(len(order), np.int32)
+    scale = np.minimum(ranges.transmitters.source, np.int8(OrbitSource.CORRECTED))
+    turns = np.zeros(len(order), np.int32)
     turns[order] = np.cumsum(columns["turning"][order])
-    seams = ranges.clock_files[ranges.epoch] * precise
+    seams = ranges.clock_files[ranges.epoch] * (scale == OrbitSource.PRECISE)
+    antenna = ranges.antenna[ranges.epoch]
     lost = np.zeros(usable.shape, bool)
     for side in range(2):
         rows = order[usable[:, side].take(order)]
         count = carriers.losses[:, side].take(rows) + seams.take(rows)
         changed = np.diff(count, prepend=0) != 0
-        for state in (carriers.signal[:, side], columns["biased"][:, side], precise, turns):
+        for state in (carriers.signal[:, side], columns["biased"][:, side], scale, turns, antenna):
             changed[1:] |= np.diff(state.take(rows)) != 0
         first = np.diff(ranges.satellite[rows], prepend=-1) != 0
         lost[rows, side] = np.where(first, count > 0, changed)

@@ -20,7 +20,7 @@ from gnsspos.ranges.code_biases import CLOCK_CODES, BiasTable, code_places
 from gnsspos.ranges.group_delays import group_delays
 from gnsspos.ranges.signals import BANDS, CODES
 from gnsspos.tables.ephemerides import Ephemerides
-from gnsspos.tables.rows import Reason
+from gnsspos.tables.rows import OrbitSource, Reason
 
 
 @frozen
@@ -55,15 +55,18 @@ class Transmitters:
     """(n, 2): how much later each code leaves than the clock says."""
     bias_known: Bools
     split_known: Bools
-    precise: Bools
+    source: Ints
+    """An `OrbitSource`."""
     sigma_m: Floats
     phase_sigma_m: Floats
     interpolation_sigma_m: Floats
     age_s: Floats
     record: Ints
     """The broadcast record, or `NO_RECORD`."""
+    correction: Ints
+    """The correction that serves or has lapsed, in its source's table; else -1."""
     antenna: Ints
-    """A place in `SatelliteAntennas.offsets_m`; -1 where `ecef_m` is the phase centre itself."""
+    """A place in `SatelliteAntennas.offsets_m`; -1 for a broadcast orbit."""
     lacks_group_delay: Bools
     phase_bias_m: Floats
     """(n, 2): NaN where the products have none."""
@@ -87,17 +90,23 @@ class Transmitters:
             group_delay_m=unknown(2),
             bias_known=np.zeros((count, 2), bool),
             split_known=np.ones(count, bool),
-            precise=np.zeros(count, bool),
+            source=np.zeros(count, np.int8),
             sigma_m=unknown(),
             phase_sigma_m=unknown(),
             interpolation_sigma_m=np.zeros(count, np.float32),
             age_s=unknown(),
             record=np.full(count, NO_RECORD, np.int32),
+            correction=np.full(count, -1, np.int32),
             antenna=np.full(count, -1, np.int16),
             lacks_group_delay=np.zeros(count, bool),
             phase_bias_m=unknown(2),
             integer=np.zeros((count, 2), bool),
         )
+
+    @property
+    def precise(self) -> Bools:
+        """Whether each clock keeps the time of precise products or of corrections."""
+        return np.asarray(self.source != OrbitSource.BROADCAST)
 
     def put_states(self, rows: Ints | slice, states: States) -> None:
         """Fill in the orbits and clocks of some rows."""

@@ -17,26 +17,24 @@ from gnsspos.geodesy.satellites import (
     satellite_id,
 )
 from gnsspos.options import Options
-from gnsspos.ranges.antennas.receiver import ReceiverAntenna, find_receiver_antenna
+from gnsspos.ranges.antennas.receiver import ReceiverAntenna, antennas_of, find_receiver_antenna
 from gnsspos.ranges.antennas.satellites import SatelliteAntennas
 from gnsspos.ranges.beidou import allowed_codes, second_generation
-from gnsspos.ranges.code_biases import CodeBiases
 from gnsspos.ranges.coverage import Coverage
 from gnsspos.ranges.ephemeris_changes import RecordChanges, find_changes
 from gnsspos.ranges.epochs import Selection
 from gnsspos.ranges.ionosphere import IonosphereModel, choose_ionosphere
 from gnsspos.ranges.messages import joined
 from gnsspos.ranges.phases import Carriers, choose_phases
-from gnsspos.ranges.precise.choice import choose_products
 from gnsspos.ranges.precise.integers import integer_notes, keep_commonest
-from gnsspos.ranges.precise.source import PreciseSource
+from gnsspos.ranges.ranking import Sources
 from gnsspos.ranges.signals import NO_CODE, Signals, choose
 from gnsspos.ranges.site_motion import SiteMotion, choose_site_motion
-from gnsspos.ranges.sources import BroadcastSource, Query, Transmitters
+from gnsspos.ranges.sources import Query, Transmitters
 from gnsspos.readers import Inputs
 from gnsspos.tables.ephemerides import Ephemerides
 from gnsspos.tables.observations import Observations
-from gnsspos.tables.products import AntennaFile, BiasFile, of_kind
+from gnsspos.tables.products import AntennaFile, of_kind
 from gnsspos.tables.rows import Reason
 from gnsspos.tables.slicing import chunks, cut
 from gnsspos.threads import on_two_cores
@@ -52,6 +50,8 @@ class Ranges:
     # For each epoch.
     time_ns: Ints
     antenna_enu_m: Floats
+    antenna: Ints
+    """Which of the antennas of `receiver_antenna` is in use."""
     clock_reset: Bools
     new_site: Bools
     clock_files: Ints
@@ -78,6 +78,7 @@ class Ranges:
     frame: str
     clock_centre: str
     clock_reference: str
+    correction_services: tuple[str, ...]
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
 
@@ -101,17 +102,16 @@ def prepare(inputs: Inputs, options: Options) -> Ranges:
     coverage.require_orbits(options)
     precise, station, carriers = table.precise, observations.station, table.own_carriers()
     ionosphere = choose_ionosphere(inputs, log, options)
+    mounted = antennas_of(observations, log.time_ns, options.antenna)
     antenna, remarks = find_receiver_antenna(
-        of_kind(inputs.products, AntennaFile),
-        options.antenna or station.antenna,
-        station.antenna_serial,
-        expected=bool(precise and carriers),
+        of_kind(inputs.products, AntennaFile), mounted.kinds, expected=bool(precise and carriers)
     )
     motion = choose_site_motion(inputs.products, station, log)
     clock_files = coverage.choice.clocks or coverage.choice.orbits
     return Ranges(
         time_ns=log.time_ns,
         antenna_enu_m=_antenna_offsets(observations.antenna_enu_m[selection.epochs], options),
+        antenna=mounted.number,
         clock_reset=selection.follows(observations.clock_resets_ns),
         new_site=selection.follows(observations.new_sites_ns),
         clock_files=selection.counts(tuple(file.nodes["time_ns"].min() for file in clock_files)),
@@ -132,8 +132,9 @@ def prepare(inputs: Inputs, options: Options) -> Ranges:
         frame=coverage.frame(),
         clock_centre=coverage.clock_centre(),
         clock_reference=coverage.clock_reference(),
+        correction_services=(),
         warnings=(*coverage.warnings(precise, ionosphere, options), *remarks, *motion.warnings),
-        notes=(*coverage.notes(), *table.integer_notes(coverage)),
+        notes=(*coverage.notes(), *mounted.notes(log.time_ns), *table.integer_notes(coverage)),
     )
 
 
@@ -145,45 +146,38 @@ class _Table:
     ) -> None:
         self._inputs, self._selection, self._options = inputs, selection, options
         self._time_ns, self._own = observations.time_ns, slice(selection.lead_in, None)
-        products, log = inputs.products, selection.log
-        biases = CodeBiases(of_kind(products, BiasFile), observations.station.marker)
-        self._broadcast = BroadcastSource(inputs.ephemerides, biases.of_satellites)
-        self._choice = choice = choose_products(products, log)
+        log = selection.log
+        phase = options.uses_phase and any(code[0] == "L" for code in observations.columns)
+        self.sources = sources = Sources(inputs, observations.station.marker, log, options, phase)
         self.beidou_2 = second_generation(inputs.ephemerides.kepler, log.time_ns)
-        delays = self._broadcast.has_delays() | biases.of_satellites.has_any() & bool(choice.orbits)
-        clock_codes = biases.declared if choice.orbits else {}
-        signals = choose(observations, allowed_codes(self.beidou_2, delays), clock_codes)
-        self._signals, self._carriers, self.precise = cut(signals, selection.rows), None, None
+        allowed = allowed_codes(self.beidou_2, sources.has_delays())
+        signals = choose(observations, allowed, sources.clock_codes())
+        self._signals, self._carriers = cut(signals, selection.rows), None
+        self.precise = sources.precise
         if options.uses_phase:
             found = choose_phases(observations, signals.code, selection.first_row)
             self._carriers = cut(found, selection.rows) if found else None
-        if choice.orbits:
-            phase = self._carriers is not None
-            self.precise = PreciseSource(choice, products, biases, self._broadcast, log, phase)
 
     def own_carriers(self) -> Carriers | None:
         return cut(self._carriers, self._own) if self._carriers else None
 
     def transmit(self) -> tuple[Coverage, RecordChanges]:
-        """What the sources give for the rows after the lead-in. The better overwrites the worse."""
+        """What the sources give for the rows after the lead-in."""
         selection, own = self._selection, self._own
         sent = Transmitters.absent(len(selection.epoch))
 
         def fill(rows: slice) -> None:
-            query = self._query(rows)
-            self._broadcast.fill(query, cut(sent, rows))
-            if self.precise:
-                self.precise.fill(query, cut(sent, rows))
+            self.sources.fill(self._query(rows), cut(sent, rows))
 
         on_two_cores(fill, chunks(len(selection.epoch)))
         sent.reason[self._signals.code[:, 0] == NO_CODE] = Reason.NO_RANGE
-        changes = find_changes(selection.satellite, sent, self._query, self._broadcast)
+        changes = find_changes(selection.satellite, sent, self._query, self.sources.broadcast)
         satellite, signals, sent = selection.satellite[own], cut(self._signals, own), cut(sent, own)
         if self.precise and self._carriers:
             keep_commonest(sent.integer, satellite, self._carriers.signal[own], signals.code)
         epoch = np.searchsorted(selection.epochs, selection.epoch[own]).astype(np.int32)
         reason = _masked(_reasons(satellite, sent.reason, self._options), signals, self._options)
-        files = self._inputs, selection.log, self._choice
+        files = self._inputs, selection.log, self.sources.choice
         coverage = Coverage(*files, epoch, satellite, reason, signals, sent)
         return coverage, changes.since(selection.lead_in)
 

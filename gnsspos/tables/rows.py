@@ -37,6 +37,15 @@ class Reason(Labelled):
     NOT_SUPPORTED = 12
 
 
+class OrbitSource(Labelled):
+    """Where a row's orbit and clock come from. Saved files hold these numbers."""
+
+    BROADCAST = 0
+    PRECISE = 1
+    CORRECTED = 2  # a broadcast record, with a correction that names it
+    LAPSED = 3  # a broadcast record after its correction has expired, on the corrections' time
+
+
 class PhaseFlag(IntFlag):
     """What is known of one phase. Saved files hold these bits: add, never renumber."""
 
@@ -122,15 +131,16 @@ class Rows:
     reported_sigma_m: Floats
     """The receiver's own sigma for the first code; NaN where the log has none."""
     precise: Bools
-    """Whether the orbit and clock come from precise products."""
+    """Whether the orbit and clock come from precise products, or keep the time of corrections."""
     orbit_sigma_m: Floats
     """Broadcast: the record's URA or SISA, or NaN. Precise: the range error to expect."""
     orbit_age_s: Floats
-    """The time since the broadcast record's reference time; zero for precise products."""
+    """The time since the reference time of the broadcast record, or of the clock's correction;
+    zero for precise products."""
     orbit_step_m: Floats
-    """Where the satellite's record differs from its previous row's: the modelled range by the
-    new record less that by the old, at this instant. Zero elsewhere. With `phases` it leaves out
-    the group delay, so that it holds for them."""
+    """Where the satellite's record differs from its previous row's, or its correction lapses or
+    returns: the modelled range by the new less that by the old, at this instant. Zero elsewhere.
+    With `phases` it leaves out the group delay, so that it holds for them."""
     bias_known: Bools
     """(rows, 2): whether the code is one that the clock and group delay refer to, or was carried
     to one by a bias file. GPS C1C against broadcast clocks is not."""
@@ -146,7 +156,7 @@ class Rows:
     ionosphere_model: str
     """`broadcast`, `map` or `none`."""
     orbits: str
-    """`broadcast`, `precise` or `mixed`."""
+    """`broadcast`, `precise`, `corrected` or `mixed`."""
     frame: str
 
     # What files of format 1 lack.
@@ -165,6 +175,19 @@ class Rows:
     """The stations that it refers its clocks to, if its file says."""
     beidou_2: tuple[int, ...] = tuple(range(301, 319))
     """The satellites of BeiDou's second generation."""
+
+    # What files of format 2 lack.
+    orbit_source: Ints | None = None
+    """For each row: an `OrbitSource`. None where there are no corrections: see `precise`."""
+    correction_services: tuple[str, ...] = ()
+    """By system: the service whose corrections are in use, or nothing."""
+
+    @cached_property
+    def time_scale(self) -> Ints:
+        """For each row, whose time its clock keeps: `BROADCAST`, `PRECISE` or `CORRECTED`."""
+        if self.orbit_source is None:
+            return self.precise.view(np.int8)
+        return np.asarray(np.minimum(self.orbit_source, np.int8(OrbitSource.CORRECTED)))
 
     @cached_property
     def strongest(self) -> float:

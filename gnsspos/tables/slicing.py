@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import fields, replace
-from itertools import pairwise, starmap
+from itertools import pairwise, starmap, zip_longest
 from typing import Any, TypeVar
 
 import numpy as np
@@ -41,6 +41,13 @@ def join_rows(earlier: Rows, later: Rows) -> Rows:
         later, epoch=later.epoch + np.int32(len(earlier.time_ns)), signals=renamed[later.signals]
     )
     later = _wound_on(earlier, later)
+    if earlier.correction_services or later.correction_services:
+        pairs = zip_longest(earlier.correction_services, later.correction_services, fillvalue="")
+        services = tuple(new or old for old, new in pairs)
+        earlier, later = (
+            rows if rows.orbit_source is not None else replace(rows, orbit_source=rows.time_scale)
+            for rows in (replace(earlier, correction_services=services), later)
+        )
     both = _end_to_end(earlier, later)
     if earlier.phases or later.phases:
         phases = _end_to_end(_phases(earlier, later), _phases(later, earlier))

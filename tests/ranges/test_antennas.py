@@ -30,7 +30,7 @@ def entry(file, model):
 )
 def test_a_receiver_s_antenna_matches_rtklib_s_antmodel(igs14, elevation_deg, expected_m):
     """At an azimuth of 1 rad. RTKLIB 2.4.3 takes the mean variation over all azimuths."""
-    antenna, _ = find_receiver_antenna([igs14], CHOKE_RING, "", True)
+    antenna, _ = find_receiver_antenna([igs14], [(CHOKE_RING, "")], True)
     elevation, azimuths = np.radians(elevation_deg), np.radians(np.arange(0, 360, 5))
     sight = *(np.cos(elevation) * np.array([np.sin(1), np.cos(1)])), np.sin(elevation)
     bands, zenith = np.tile([1, 2], (72, 1)), np.full(72, np.pi / 2 - elevation)
@@ -62,7 +62,7 @@ def test_an_antenna_s_own_calibration_wins_and_a_damaged_one_gives_way(igs14):
     def up_m(serial, read):
         own = replace(entry(igs14, CHOKE_RING), serial="CR 520", read=read)
         files = [replace(igs14, name="own.atx", issued_ns=None, antennas=(own,)), igs14]
-        antenna, warnings = find_receiver_antenna(files, CHOKE_RING, serial, True)
+        antenna, warnings = find_receiver_antenna(files, [(CHOKE_RING, serial)], True)
         return round(float(antenna.offsets_m[0, 1, 2]), 5), warnings
 
     other = entry(igs14, "TRM55971.00     NONE").read

@@ -217,7 +217,7 @@ def test_a_satellite_in_a_yaw_turn_has_no_phase_until_a_new_arc():
     assert 20 < minutes < 60
     assert rows.phases.flags[used, 0][absent[-1] + 1] & PhaseFlag.LOST_LOCK
     # The orbit file ends at 23:45, and the clocks at the end of the day.
-    assert rows.precise[rows.epoch == rows.epoch[-1]].sum() > 15
+    assert rows.precise[rows.epoch == rows.epoch[-1]].sum() > 9
 
 
 def test_ocean_loading_is_found_by_name_or_by_place_and_its_lack_is_reported():
@@ -242,7 +242,7 @@ def test_coarse_clocks_and_a_missing_calibration_are_warned_of_where_phase_is_us
     rows, warnings = model("fujisawa", replace(inputs, products=kept), systems="G")
     assert "are 5 min apart" in warnings
     assert "Add an ANTEX file that has it" in warnings
-    sigma = rows.phases.interpolation_sigma_m
+    sigma = np.where(rows.precise, rows.phases.interpolation_sigma_m, np.nan)
     assert rms(sigma[rows.epoch % 10 == 0]) < 0.002 < 0.02 < rms(sigma[rows.epoch % 10 == 5])
     _, quiet = model("fujisawa", replace(inputs, products=kept), systems="G", phase="off")
     assert "min apart" not in quiet + model("fujisawa", inputs, systems="G")[1]

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gnsspos.tables.results import PhaseUse, Status
-from gnsspos.tables.rows import Reason
+from gnsspos.tables.rows import Labelled, OrbitSource, Reason
 
 FORMAT_VERSION = 2
 VERSION_ATTRIBUTE = "gnsspos_format_version"
@@ -30,7 +30,7 @@ class Place:
     dimensions: str
     units: str
     long_name: str
-    flags: type[Status] | type[Reason] | type[PhaseUse] | None = None
+    flags: type[Labelled] | None = None
     more: Mapping[str, str] = field(default_factory=dict)
 
     def attributes(self, dtype: np.dtype[Any]) -> dict[str, Any]:
@@ -93,6 +93,7 @@ PLACES = {
     "rows.strength_dbhz": Place("strength_dbhz", _CODES, "0.1 lg(re 1 Hz)", "C/N0 in dB-Hz"),
     "rows.reported_sigma_m": Place("reported_sigma_m", _ROW, "m", "the receiver's own sigma"),
     "rows.precise": Place("precise", _ROW, "", "orbit and clock are from precise products"),
+    "rows.orbit_source": Place("orbit_source", _ROW, "", "source of orbit and clock", OrbitSource),
     "rows.orbit_sigma_m": Place("orbit_sigma_m", _ROW, "m", "stated orbit and clock accuracy"),
     "rows.orbit_age_s": Place("orbit_age_s", _ROW, "s", "time since the ephemeris reference"),
     "rows.orbit_step_m": Place("orbit_step_m", _ROW, "m", "model step at an ephemeris change"),

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from gnsspos.alerts import Alert
 from gnsspos.arrays import Floats, Ints
 from gnsspos.geodesy.satellites import SYSTEM_LETTERS
 from gnsspos.geodesy.signals import frequency_hz
@@ -57,6 +58,11 @@ def by_band(calibration: Calibration, system: int) -> list[PhaseCentre]:
     return [centres[k] for k in distance.argmin(axis=1)]
 
 
+def centre_at(along_axis_m: float) -> PhaseCentre:
+    """A phase centre on the antenna's axis, with no variations."""
+    return PhaseCentre((0.0, 0.0, along_axis_m), np.zeros((2, 2)), (0.0, 1.0))
+
+
 def offsets_m(antennas: Sequence[Sequence[PhaseCentre]]) -> Floats:
     """(antennas, bands, 3)."""
     return np.array([[centre.offset_m for centre in bands] for bands in antennas])
@@ -65,7 +71,11 @@ def offsets_m(antennas: Sequence[Sequence[PhaseCentre]]) -> Floats:
 def damaged(antenna: Antenna, file: AntennaFile) -> str:
     """The warning for a calibration that is needed and cannot be read."""
     name = " ".join(f"{antenna.model} {antenna.serial}".split())
-    return f"{file.name}: the calibration of {name} is damaged, and is skipped."
+    return Alert(
+        "calibration_damaged",
+        f"{file.name}: the calibration of {name} is damaged, and is skipped.",
+        file=file.name,
+    )
 
 
 def _cell(place: Floats, cells: Floats) -> tuple[Ints, Floats]:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from gnsspos.alerts import Alert
 from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.geodesy.attitude import turns_of
 from gnsspos.geodesy.satellites import SATELLITE_IDS, SYSTEM_LETTERS, system_of
@@ -14,14 +15,16 @@ from gnsspos.ranges.antennas.phase_centres import (
     FREQUENCY_HZ,
     Variations,
     by_band,
+    centre_at,
     damaged,
     offsets_m,
 )
 from gnsspos.ranges.messages import Log
 from gnsspos.ranges.signals import BANDS
-from gnsspos.tables.products import FOREVER_NS, Antenna, AntennaFile, BiasFile, PhaseCentre, of_kind
+from gnsspos.tables.products import FOREVER_NS, Antenna, AntennaFile, BiasFile, of_kind
 
 _SYSTEMS = len(SYSTEM_LETTERS)
+_PLACES, _CENTRED = 3, 2
 
 # For a satellite with no calibration, by system: the usual offset toward the Earth in the IGS's
 # models, and the range error that the spread about it leaves.
@@ -38,7 +41,7 @@ class SatelliteAntennas:
     def __init__(self, products: Sequence[object], model: str, clock_codes: Ints, log: Log) -> None:
         self._model, self._log = model, log
         self._damage: list[str] = []
-        current, centres = [], [BAND_COUNT * [_stand_in(z)] for z in _USUAL_M]
+        current, centres = [], [BAND_COUNT * [centre_at(z)] for z in _USUAL_M]
         for antenna, file in self._current(products):
             if calibration := antenna.read():
                 current.append((antenna, file))
@@ -49,7 +52,7 @@ class SatelliteAntennas:
         self._files = [file for _, file in current]
         system = np.array([*range(_SYSTEMS), *(antenna.satellite // 100 for antenna in antennas)])
         self.offsets_m = _with_combination(offsets_m(centres), system, BANDS[clock_codes[system]])
-        """Place 2k is calibration k's offset for the clock's combination; 2k + 1, each band's."""
+        """By `place` and band."""
         self.variations = Variations(centres)
         self.blocks = np.array([""] * _SYSTEMS + [antenna.model for antenna in antennas])
         turns = [turns_of(b, SYSTEM_LETTERS[s]) for b, s in zip(self.blocks, system, strict=True)]
@@ -89,13 +92,22 @@ class SatelliteAntennas:
         for file in (self._files[k - _SYSTEMS] for k in used.tolist() if k >= _SYSTEMS):
             if self._foreign(file):
                 warnings.append(
-                    f"{file.name} is the {file.antenna_model} antenna model, but the orbits were "
-                    f"made with {self._model}, so the error model is wider."
+                    Alert(
+                        "antenna_model_differs",
+                        f"{file.name} is the {file.antenna_model} antenna model, but the orbits "
+                        f"were made with {self._model}, so the error model is wider.",
+                        file=file.name,
+                    )
                 )
             if file.issued_ns and (age := self._log.time_ns[0] - file.issued_ns) > _CURRENT_NS:
                 warnings.append(
-                    f"{file.name} is {age // DAY_NS} days older than the log and may describe "
-                    "satellites that have been replaced, so the error model is wider."
+                    Alert(
+                        "antenna_file_stale",
+                        f"{file.name} is {age // DAY_NS} days older than the log and may describe "
+                        "satellites that have been replaced, so the error model is wider.",
+                        file=file.name,
+                        days=int(age // DAY_NS),
+                    )
                 )
         return list(dict.fromkeys(warnings))
 
@@ -124,19 +136,27 @@ class SatelliteAntennas:
         return bool(self._model and file.antenna_model not in ("", self._model))
 
 
+def place(number: Ints, per_band: Bools | bool = False, centred: Bools | bool = False) -> Ints:
+    """Where `offsets_m` has each calibration's offset: for the clock's combination, for each band,
+    or none at all, for an orbit that is `centred` on the antenna already."""
+    return np.asarray(_PLACES * number + np.where(centred, _CENTRED, per_band))
+
+
+def number_of(antenna: Ints) -> Ints:
+    """The calibration at each `place`. A broadcast orbit gets a stand-in, with no variations."""
+    return np.asarray(np.maximum(antenna, 0) // _PLACES, np.intp)
+
+
 def is_stand_in(antenna: Ints) -> Bools:
-    """Whether each of the numbers of `offsets_m` is for a satellite with no calibration."""
-    return np.asarray((antenna >= 0) & (antenna < 2 * _SYSTEMS))
-
-
-def _stand_in(toward_earth_m: float) -> PhaseCentre:
-    return PhaseCentre((0.0, 0.0, toward_earth_m), np.zeros((2, 2)), (0.0, 1.0))
+    """Whether each `place` holds a typical offset, for want of a calibration."""
+    stand_in = (antenna >= 0) & (antenna < _PLACES * _SYSTEMS)
+    return np.asarray(stand_in & (antenna % _PLACES != _CENTRED))
 
 
 def _with_combination(per_band: Floats, system: Ints, bands: Ints) -> Floats:
-    """Each antenna's ionosphere-free offset on every band, and then its own."""
+    """Each antenna's ionosphere-free offset on every band, then its own, then none."""
     first, second = (per_band[np.arange(len(system)), bands[:, k]] for k in range(2))
     ratio = (FREQUENCY_HZ[system, bands[:, 0]] / FREQUENCY_HZ[system, bands[:, 1]]) ** 2
     combined = first + np.nan_to_num((first - second) / (ratio[:, None] - 1))
-    both = np.stack(np.broadcast_arrays(combined[:, None], per_band), axis=1)
-    return both.reshape(-1, BAND_COUNT, 3).astype(np.float32)
+    places = np.stack(np.broadcast_arrays(combined[:, None], per_band, 0.0), axis=1)
+    return places.reshape(-1, BAND_COUNT, 3).astype(np.float32)

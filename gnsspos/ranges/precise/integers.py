@@ -10,7 +10,7 @@ from gnsspos.ranges.antennas.satellites import is_stand_in
 from gnsspos.ranges.coverage import Coverage
 from gnsspos.ranges.phases import Carriers
 from gnsspos.ranges.signals import CODES, NO_CODE
-from gnsspos.tables.rows import Reason
+from gnsspos.tables.rows import OrbitSource, Reason
 
 
 def keep_commonest(integer: Bools, satellite: Ints, phase: Ints, code: Ints) -> None:
@@ -33,7 +33,8 @@ def integer_notes(coverage: Coverage, carriers: Carriers, absence: str) -> Itera
         return
     sent, system = coverage.sent, system_of(coverage.satellite)
     has_phase = carriers.signal != NO_CODE
-    candidate = (coverage.reason == Reason.USED) & sent.precise & has_phase[:, 0]
+    candidate = (coverage.reason == Reason.USED) & has_phase[:, 0]
+    candidate &= sent.source == OrbitSource.PRECISE
     for one in set(np.flatnonzero(np.bincount(system[candidate])).tolist()) - {GLONASS}:
         own = candidate & (system == one)
         dual = own & has_phase[:, 1]

@@ -7,13 +7,12 @@ import numpy as np
 from gnsspos.arrays import Bools, Floats, Ints, Records
 from gnsspos.geodesy.attitude import is_geostationary, orbit_normal
 from gnsspos.geodesy.constants import EARTH_ROTATION, SPEED_OF_LIGHT
-from gnsspos.geodesy.orbits.broadcast import NO_RECORD
 from gnsspos.geodesy.orbits.extension import next_nodes
 from gnsspos.geodesy.orbits.kepler import GM
 from gnsspos.geodesy.orbits.precise import Positions, PreciseClocks, PreciseOrbits
 from gnsspos.geodesy.orbits.states import States
 from gnsspos.geodesy.satellites import BEIDOU, GPS, system_of
-from gnsspos.ranges.antennas.satellites import SatelliteAntennas, is_stand_in
+from gnsspos.ranges.antennas.satellites import SatelliteAntennas, is_stand_in, place
 from gnsspos.ranges.code_biases import CLOCK_CODES, CodeBiases, code_places
 from gnsspos.ranges.messages import Log
 from gnsspos.ranges.precise.choice import Choice, ends_ns, merged_nodes
@@ -23,7 +22,7 @@ from gnsspos.ranges.precise.sigmas import EXTENDED_M, PREDICTED_M, TWO_SOLUTIONS
 from gnsspos.ranges.signals import BANDS, NO_CODE
 from gnsspos.ranges.sources import BroadcastSource, Query, Transmitters
 from gnsspos.tables.products import BiasFile, IonosphereFile, of_kind
-from gnsspos.tables.rows import Reason
+from gnsspos.tables.rows import OrbitSource, Reason
 from gnsspos.tables.slicing import cut
 
 _WORST_INTERPOLATION_M = 0.5  # beyond this a node is bad, or the grid is too coarse for the orbit
@@ -47,6 +46,7 @@ class PreciseSource:
         self._last_node_ns, orbits = nodes["time_ns"].max(), nodes
         if with_phase and choice.clocks and log.time_ns[-1] > self._last_node_ns:
             orbits = np.concatenate([nodes, next_nodes(nodes)])
+        self.has_predictions = bool(nodes["predicted"].any())
         self._orbits = PreciseOrbits(orbits)
         self._fine = PreciseClocks(merged_nodes(choice.clocks)) if choice.clocks else None
         self._fine_ends = ends_ns(choice.clocks) if choice.clocks else np.zeros(2, int)
@@ -65,12 +65,19 @@ class PreciseSource:
         self._l5_drifts = (blocks == "BLOCK IIF") | (np.arange(len(blocks)) == GPS)
 
     def fill(self, query: Query, out: Transmitters) -> None:
-        """Overwrite the rows that the products cover. A prediction only fills a vacancy."""
+        """Fill in the rows that the products' observed part covers."""
+        self._fill(query, out, predicted=False)
+
+    def predict(self, query: Query, out: Transmitters) -> None:
+        """Fill in the rows that their predicted part covers."""
+        self._fill(query, out, predicted=True)
+
+    def _fill(self, query: Query, out: Transmitters, predicted: bool) -> None:
         clock_s, rate, clock_sigma_s, local_sigma_s = self._clocks(query)
         offset_s = -query.travel_s - np.nan_to_num(clock_s)
         found = self._orbits.at(query.satellite, query.time_ns, offset_s)
         keep = np.isfinite(clock_s[found.rows]) & (found.error_m < _WORST_INTERPOLATION_M)
-        keep &= ~found.predicted | (out.reason[found.rows] == Reason.NO_ORBIT)
+        keep &= found.predicted == predicted
         found = found.take(np.flatnonzero(keep))
         rows, query = found.rows, cut(query, found.rows)
         out.put_states(rows, _states(found, clock_s[rows], rate[rows]))
@@ -82,7 +89,9 @@ class PreciseSource:
         filed = delays.split_from_file
         if query.phase is not None:
             drifting = self._l5_drifts[antenna, None] & (BANDS[query.code] == 5)
-            out.phase_sigma_m[rows] = doubts.of_phases_m(is_stand_in(2 * antenna), drifting[:, 1])
+            out.phase_sigma_m[rows] = doubts.of_phases_m(
+                is_stand_in(place(antenna)), drifting[:, 1]
+            )
             out.interpolation_sigma_m[rows] = SPEED_OF_LIGHT * local_sigma_s[rows]
             if not self.phase_biases.absence:
                 bias, fitting = self.phase_biases.at(query, query.phase, delays)
@@ -92,9 +101,9 @@ class PreciseSource:
                 filed = np.isfinite(delays.filed_shift_m)  # a zero too is what they were made with
         out.group_delay_m[rows], out.bias_known[rows] = delays.delay_m, delays.known
         out.split_known[rows], out.lacks_group_delay[rows] = delays.split_known, untied
-        out.antenna[rows] = 2 * antenna + (filed & self._biases.per_band_antennas)
-        out.reason[rows], out.precise[rows] = Reason.USED, True
-        out.age_s[rows], out.record[rows] = 0.0, NO_RECORD
+        out.antenna[rows] = place(antenna, filed & self._biases.per_band_antennas)
+        out.reason[rows], out.source[rows] = Reason.USED, OrbitSource.PRECISE
+        out.age_s[rows] = 0.0
 
     def _doubts(self, query: Query, found: Positions, antenna_sigma: Floats) -> Doubts:
         shared = (
