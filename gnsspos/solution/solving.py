@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import fields
+from dataclasses import fields, replace
 from datetime import date as Date
 from datetime import time, timedelta
 from typing import Any, Never
@@ -75,9 +75,10 @@ def solve(
     log = pipeline.load_rows(files, options, date=date, reader=reader)
     truth = None
     if reference is not None:
-        from gnsspos.readers.references.truth import read_reference
+        from gnsspos.readers.references.truth import read_reference, warnings_beside
 
         truth = read_reference(reference, log.station, int(log.rows.time_ns[0]))
+        log = replace(log, warnings=warnings_beside(log.warnings, reference, truth))
     if earlier is None:
         result = pipeline.estimate(log, options, own)
     else:

@@ -15,3 +15,5 @@ class Reference:
     time_ns: Ints | None = None
     clock_removed: bool = False
     """Whether its times are free of the receiver clock's offset, or else to be met by the tags."""
+    caveats: tuple[str, ...] = ()
+    """Warnings about what is known to be wrong with it."""

@@ -35,6 +35,8 @@ def reference_name(references: Sequence[Reference]) -> str:
     label = references[0].label
     if references[0].time_ns is not None:
         return f"the trajectory {PurePath(label).name}"
+    if label.lower().endswith(".json"):
+        return PurePath(label).name
     return label if label[:1].isalpha() else "the reference point"
 
 

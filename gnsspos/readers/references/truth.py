@@ -1,18 +1,23 @@
 """The truth that `--reference` names: a point, the log's header, or a trajectory file."""
 
+import json
 import os
 import re
+from collections.abc import Iterable
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from gnsspos.alerts import Alert
 from gnsspos.arrays import Floats
 from gnsspos.errors import GnssposError, OptionError
 from gnsspos.readers import text
+from gnsspos.readers.archives.unpack import Unpacker
 from gnsspos.readers.notes import Notes
 from gnsspos.readers.references.nmea import is_nmea, nmea_samples
+from gnsspos.readers.references.phones import phone_caveats, phone_header, phone_samples
 from gnsspos.readers.references.trajectories import csv_samples, is_pos, pos_samples
 from gnsspos.readers.references.values import Sample, ecef_or_nan
 from gnsspos.readers.request import Limits
@@ -23,8 +28,9 @@ HEADER_LABEL = "the header's position"
 
 _FORMS = (
     "Give X,Y,Z in metres, latitude,longitude,height in degrees and metres, header, "
-    "or a CSV, .pos or NMEA file."
+    "or a CSV, .pos, NMEA, GnssLogger or truth.json file."
 )
+_PATH_BESIDE_JSON = "reference.csv"
 
 
 def read_reference(value: Any, station: Station, near_ns: int | None = None) -> Reference:
@@ -39,17 +45,39 @@ def read_reference(value: Any, station: Station, near_ns: int | None = None) -> 
 
 
 def read_trajectory(name: str, near_ns: int | None = None) -> Reference:
-    """A file's trajectory. `near_ns` dates an NMEA log that has no date of its own."""
-    return parse_trajectory(_content(name), name, near_ns)
+    """A file's trajectory, or point. `near_ns` dates an NMEA log that has no date of its own."""
+    content = _content(name)
+    if text.normalise(content[:100]).lstrip().startswith(b"{"):
+        return _from_json(content, name)
+    return parse_trajectory(content, name, near_ns)
+
+
+def warnings_beside(warnings: Iterable[str], given: Any, reference: Reference) -> tuple[str, ...]:
+    """A run's warnings and its reference's, less any that the reference's file was not used.
+
+    The readers of logs say that of a reference which lies in an input folder.
+    """
+    own = [path for path in (given, reference.label) if isinstance(path, str | os.PathLike)]
+    paths = {os.path.realpath(path) for path in own if os.path.isfile(path)}  # noqa: PTH113
+
+    def is_of_reference(alert: Alert) -> bool:
+        file = alert.numbers.get("file", "")
+        return alert.kind == "file_not_used" and os.path.realpath(file) in paths
+
+    kept = [warning for warning in warnings if not is_of_reference(Alert.of(warning))]
+    return tuple(dict.fromkeys([*kept, *reference.caveats]))
 
 
 def parse_trajectory(data: bytes, name: str, near_ns: int | None = None) -> Reference:
-    """A trajectory from the content of a CSV, NMEA or RTKLIB `.pos` file."""
+    """A trajectory from the content of a CSV, NMEA, RTKLIB `.pos` or GnssLogger file."""
     notes = Notes(name)
     content = b"".join(text.blocks([data], notes, Limits.from_environment()))
     lines = text.decode(content).split("\n")
-    nmea, pos = is_nmea(lines), is_pos(lines)
-    if nmea and not pos:
+    phone = phone_header(lines)  # before NMEA, whose sentences GnssLogger logs too
+    nmea, pos = not phone and is_nmea(lines), is_pos(lines)
+    if phone:
+        geodetic, samples = True, phone_samples(lines, name, phone)
+    elif nmea and not pos:
         geodetic, samples = True, nmea_samples(lines, name, near_ns)
     else:
         geodetic, samples = (pos_samples if pos else csv_samples)(lines, name)
@@ -60,7 +88,30 @@ def parse_trajectory(data: bytes, name: str, near_ns: int | None = None) -> Refe
     ecef_m = ecef_or_nan(np.array([sample.position for sample in samples]), geodetic)
     _check(samples, ecef_m, name)
     first = np.append(True, np.diff(time_ns) > 0)
-    return Reference(name, ecef_m[first], time_ns[first], clock_removed=nmea or pos)
+    caveats = phone_caveats(name, phone) if phone else ()
+    return Reference(name, ecef_m[first], time_ns[first], nmea or pos, caveats)
+
+
+def _from_json(content: bytes, name: str) -> Reference:
+    """The simulator's `truth.json`, or the summary of a static solution."""
+    try:
+        facts = json.loads(content)
+        motion = facts.get("scenario", facts)["motion"]
+        point = ecef_or_nan(np.array(facts["ecef_m"], float).reshape(1, 3), geodetic=False)[0]
+    except (ValueError, KeyError, TypeError, OverflowError, RecursionError):
+        point = np.full(3, np.nan)
+    if np.isnan(point).any():
+        raise GnssposError(
+            f"{name} is not whole JSON with a motion and a position ecef_m. Give the simulator's "
+            "truth.json, or a static solution's summary."
+        )
+    if motion == "static":
+        return Reference(name, point)
+    path = Path(name).with_name(_PATH_BESIDE_JSON)
+    if "scenario" not in facts or not path.is_file():
+        way_out = f"the {path.name} that was written with it" if "scenario" in facts else "its CSV"
+        raise GnssposError(f"{name} has one position of a receiver that moves. Give {way_out}.")
+    return parse_trajectory(_content(str(path)), str(path))
 
 
 def _names_a_file(value: str) -> bool:
@@ -75,14 +126,18 @@ def _content(name: str) -> bytes:
             if os.fstat(file.fileno()).st_size > limits.unpacked_mb * 10**6:
                 raise limits.exceeded("unpacked_mb", f"{name} is over {limits.unpacked_mb} MB")
             start = file.read(4)
-            if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"\x89HDF")):
+            if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x89HDF")):
                 raise GnssposError(
                     f"{name} is a workbook or other packed file, not text. Save it as plain CSV."
                 )
-            return start + file.read()
+            members = Unpacker(name, limits).members([start + file.read()])
+            contents = [b"".join(member.chunks) for member in members]
     except (OSError, ValueError) as error:
         cause = str(getattr(error, "strerror", None) or error).lower()
         raise GnssposError(f"cannot read the reference {name}: {cause}. {_FORMS}") from None
+    if len(contents) != 1:
+        raise GnssposError(f"{name} is an archive of {len(contents)} files. Unpack the reference.")
+    return contents[0]
 
 
 def _from_header(station: Station) -> Reference:
