@@ -15,7 +15,7 @@ _SHOWN = ContextVar("shown", default=False)
 @contextmanager
 def progress_shown(shown: bool) -> Iterator[None]:
     """Within this, loops show their progress if standard error is a terminal."""
-    token = _SHOWN.set(shown and sys.stderr.isatty())
+    token = _SHOWN.set(shown and sys.stderr is not None and sys.stderr.isatty())
     try:
         yield
     finally:

@@ -17,7 +17,7 @@ from gnsspos.errors import GnssposError, OptionError
 from gnsspos.version import __version__
 
 _COMMANDS = ("solve", "plot", "clocks", "drop", "restore", "info", "batch", "simulate", "demo")
-_WRITE_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)
+_WRITE_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EBADF)
 _BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 # M_TRIM_THRESHOLD, M_MMAP_THRESHOLD and M_ARENA_MAX, with their values.
 _MALLOC_SETTINGS = ((-1, 64 << 20), (-3, 16 << 20), (-8, 1))

@@ -70,6 +70,8 @@ def write_text(path: PathLike, text: str | Iterable[str]) -> None:
 
 def print_text(text: str) -> None:
     """Write to standard output. A reader that has gone away is left to the caller."""
+    if sys.stdout is None:
+        raise GnssposError("cannot write to standard output: it is closed. Name a file instead.")
     try:
         sys.stdout.write(text)
         sys.stdout.flush()

@@ -162,6 +162,15 @@ def test_a_full_disk_under_standard_output_gets_one_line(words):
     assert line.startswith("Error: cannot write") and "standard output" in line
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="this needs a POSIX shell")
+@pytest.mark.parametrize(("closed", "status"), [(">&-", 1), ("2>&-", 0)])
+def test_a_closed_stream_gives_no_traceback(closed, status):
+    line = f"{shlex.join([*PROGRAM, 'solve', *LOG, '-o', '-'])} {closed}"
+    done = subprocess.run(line, shell=True, capture_output=True, text=True)
+    assert (done.returncode, "Traceback" in done.stderr) == (status, False)
+    assert "it is closed" in done.stderr if status else done.stdout.startswith("time,")
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows ends a process without a signal")
 def test_sigterm_leaves_no_part_file(tmp_path):
     script = (
