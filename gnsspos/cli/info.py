@@ -15,6 +15,7 @@ from gnsspos.errors import GnssposError, OptionError
 from gnsspos.options import READERS
 
 _LABEL_WIDTH = 22
+_IF_ANY = ("occupations", "events")
 _OF_A_SOLUTION = (
     "epochs", "solved", "first", "last", "satellites", "marker", "motion", "errors", "clock",
     "orbits", "frame", "lat_deg", "lon_deg", "height_m",
@@ -87,7 +88,7 @@ def _solution_facts(file: str) -> dict[str, Any]:
 def _lines(facts: dict[str, Any]) -> Iterator[str]:
     yield _printable(facts["name"])
     for key, value in facts.items():
-        if key in ("name", "checksum", "warnings"):
+        if key in ("name", "checksum", "warnings") or (key in _IF_ANY and not value):
             continue
         label = f"  {key} ".ljust(_LABEL_WIDTH)
         for row in _rows(key, value):
@@ -106,6 +107,9 @@ def _rows(key: str, value: Any) -> list[str]:
         return [f"{system}: {' '.join(name[1:] for name in names)}" for system, names in groups]
     if key == "signals":
         return [f"{system}: {' '.join(codes)}" for system, codes in value.items()]
+    if key == "occupations":
+        line = "{name}: {first} to {last}, antenna height {antenna_height_m:g} m"
+        return [line.format(name=stay["marker"] or "unnamed", **stay) for stay in value]
     if key == "inputs":
         return list(value)
     if isinstance(value, dict):

@@ -13,7 +13,8 @@ from gnsspos.errors import GnssposError
 from gnsspos.geodesy.satellites import SATELLITE_IDS
 from gnsspos.readers import phase_flags
 from gnsspos.readers.notes import Notes
-from gnsspos.tables.observations import Observations, Station
+from gnsspos.readers.occupations import occupations
+from gnsspos.tables.observations import Observations, SiteChange, Station
 
 _SAME_RANGE_M = 0.1  # two conversions of one log differ by rounding; two receivers by more
 _ROOM = 200_000  # rows: a day at 30 s
@@ -60,7 +61,7 @@ class TableBuilder:
         self._epoch, self._satellite = _Column("i4"), _Column("i2")
         self._columns: dict[str, _Column] = {}
         self._resets: set[int] = set()
-        self._new_sites: set[int] = set()
+        self.site_changes: dict[int, SiteChange] = {}
         self.slips: list[phase_flags.Slips] = []
 
     def add(self, piece: Observations, lines: Sequence[int] | None = None) -> None:
@@ -78,7 +79,7 @@ class TableBuilder:
         self._line.extend(np.zeros(len(piece.time_ns)) if lines is None else lines)
         self._antenna.extend(piece.antenna_enu_m)
         self._resets.update(piece.clock_resets_ns)
-        self._new_sites.update(piece.new_sites_ns)
+        self.site_changes |= {change.time_ns: change for change in piece.site_changes}
 
     def finish(
         self, station: Station, channels: Mapping[int, int], notes: Notes
@@ -95,16 +96,18 @@ class TableBuilder:
             key, row = np.unique(key, return_inverse=True)
             for code in columns:
                 columns[code] = _first_values(columns[code], row, len(key))
+        changes = tuple(change for _, change in sorted(self.site_changes.items()))
+        stays = occupations(changes, station, distinct, antenna[first, 2])
         log = Observations(
             time_ns=distinct,
             antenna_enu_m=antenna[first],
             epoch=(key // SATELLITE_IDS).astype(np.int32),
             satellite=(key % SATELLITE_IDS).astype(np.int16),
             columns=columns,
-            station=station,
+            station=replace(station, occupations=stays),
             glonass_channels=dict(channels),
             clock_resets_ns=tuple(sorted(self._resets)),
-            new_sites_ns=tuple(sorted(self._new_sites)),
+            site_changes=changes,
         )
         for slips in self.slips:
             phase_flags.mark(log, slips)
@@ -143,8 +146,9 @@ def join(logs: Sequence[tuple[str, Observations]]) -> Observations:
     if len(logs) == 1:
         return logs[0][1]
     logs = sorted(logs, key=lambda log: (log[1].time_ns[:1].tolist(), -len(log[1].epoch), log[0]))
+    visited = [stay.marker for _, log in logs for stay in log.station.occupations]
     for (name, one), (other_name, other) in combinations(logs, 2):
-        if reason := _difference(one, other):
+        if reason := _difference(one, other, visited):
             raise GnssposError(
                 f"{name} and {other_name} are from different receivers: {reason}. "
                 "Solve them one at a time, or with `gnsspos batch`. "
@@ -155,6 +159,8 @@ def join(logs: Sequence[tuple[str, Observations]]) -> Observations:
         table.add(log)
         channels = {**log.glonass_channels, **channels}
     station = next((log.station for _, log in logs if log.station.marker), logs[0][1].station)
+    events = dict.fromkeys(event for _, log in logs for event in log.station.events)
+    station = replace(station, events=tuple(sorted(events, key=lambda event: event.time_ns)))
     return table.finish(station, channels, Notes("")) or replace(logs[0][1], station=station)
 
 
@@ -164,8 +170,10 @@ def same_marker(one: str, other: str) -> bool:
     return short in ("", long) or (len(long) == 9 and short == long[:4])
 
 
-def _difference(one: Observations, other: Observations) -> str | None:
-    if not same_marker(one.station.marker, other.station.marker):
+def _difference(one: Observations, other: Observations, visited: Sequence[str]) -> str | None:
+    """A later file of a round may have a point that was `visited` in its header."""
+    is_round = other.station.marker in visited and one.station.receiver == other.station.receiver
+    if not (is_round or same_marker(one.station.marker, other.station.marker)):
         return f"their markers are {one.station.marker!r} and {other.station.marker!r}"
     receivers = (one.station.receiver, other.station.receiver)
     if (

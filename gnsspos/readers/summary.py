@@ -12,7 +12,7 @@ from gnsspos.readers.ephemeris_table import of_orbits, reference_times
 from gnsspos.readers.inputs import File
 from gnsspos.readers.request import Parsed
 from gnsspos.tables.ephemerides import Ephemerides
-from gnsspos.tables.observations import Observations
+from gnsspos.tables.observations import Observations, Occupation
 
 
 def summarise(file: File, parsed: Parsed) -> dict[str, Any]:
@@ -75,7 +75,16 @@ def _log(log: Observations) -> dict[str, Any]:
         "antenna": log.station.antenna,
         "antenna_enu_m": log.antenna_enu_m[:1].ravel().tolist(),
         "approximate_ecef_m": position and list(position),
+        "marker_type": log.station.marker_type,
+        "occupations": [_occupation(stay) for stay in log.station.occupations],
+        "events": len(log.station.events),
     }
+
+
+def _occupation(stay: Occupation) -> dict[str, Any]:
+    first, last = map(str, iso([stay.first_ns, stay.last_ns]))
+    height_m = stay.antenna_height_m
+    return {"marker": stay.marker, "first": first, "last": last, "antenna_height_m": height_m}
 
 
 def _signals(log: Observations) -> dict[str, dict[str, int]]:

@@ -10,6 +10,37 @@ LOST_LOCK, HALF_CYCLE = 1, 2  # the bits of a phase's flags
 
 
 @dataclass(frozen=True)
+class Occupation:
+    """A stay of the antenna on one point, from its first epoch's tag to its last."""
+
+    marker: str
+    """Blank if the log does not name the point."""
+    first_ns: int
+    last_ns: int
+    antenna_height_m: float
+
+
+@dataclass(frozen=True)
+class Event:
+    """An instant that wants a position, such as a camera's exposure."""
+
+    time_ns: int
+    name: str = ""
+    on_receiver_clock: bool = False
+    """Whether the time has the receiver clock's offset in it, as the epochs' tags do."""
+    offset_enu_m: tuple[float, float, float] | None = None
+    """From the antenna to the camera."""
+
+
+@frozen
+class SiteChange:
+    """From this time the antenna stands on a marker, or with None is on the move."""
+
+    time_ns: int
+    marker: str | None
+
+
+@dataclass(frozen=True)
 class Station:
     """What a log says about its receiver. The text is the user's: escape it on the way out."""
 
@@ -19,6 +50,11 @@ class Station:
     """The 20 columns of type and radome, as ANTEX spells them."""
     approximate_ecef_m: tuple[float, float, float] | None = None
     antenna_serial: str = ""
+    marker_type: str = ""
+    """RINEX's MARKER TYPE, such as GEODETIC or AIRBORNE."""
+    occupations: tuple[Occupation, ...] = ()
+    """The whole log's stays in order, if it says when the antenna sets off or arrives."""
+    events: tuple[Event, ...] = ()
 
 
 @frozen
@@ -44,5 +80,9 @@ class Observations:
     glonass_channels: Mapping[int, int] = field(default_factory=dict)
     clock_resets_ns: tuple[int, ...] = ()
     """The epochs at which the receiver says that its clock is not continuous."""
-    new_sites_ns: tuple[int, ...] = ()
-    """The first epoch after each event that says that the antenna moves, or has been moved."""
+    site_changes: tuple[SiteChange, ...] = ()
+
+    @property
+    def new_sites_ns(self) -> tuple[int, ...]:
+        """The first epoch after each event that says that the antenna moves, or has been moved."""
+        return tuple(change.time_ns for change in self.site_changes)

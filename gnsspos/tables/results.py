@@ -68,6 +68,9 @@ class Track:
     """Of a smoothed solution: the position from the data so far, which shows how it converged."""
     forward_covariance_m2: Floats | None = None
     forward_n_fixed: Ints | None = None
+    stay: Ints | None = None
+    """The number, from 1, of the stay that held the antenna still; 0 where it was free to move.
+    None stands for one stay if the motion is static, and else for none."""
 
     def widened(self, factor: Floats) -> Self:
         """With each epoch's variances of position and clock so many times larger."""
@@ -150,6 +153,8 @@ class Result:
     notes: tuple[str, ...] = ()
     """Choices and edits that the summary tells of, such as why `auto` chose its model."""
     reference: Reference | None = None
+    smoothed: Track | None = None
+    """For the events and stays of a run whose own track is not smoothed."""
 
     def rerun(self, run: Run, clock: str, parameters: Mapping[str, float]) -> Self:
         """With the run of another clock model."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import errno
+import json
 import shutil
 import zlib
 from typing import TYPE_CHECKING, Any
@@ -18,6 +19,7 @@ from gnsspos.output.netcdf import layout
 from gnsspos.output.netcdf.fields import flatten
 from gnsspos.output.netcdf.layout import Variable
 from gnsspos.output.netcdf.seal import seal
+from gnsspos.output.reports.summary import alerts
 from gnsspos.output.text import site_name
 from gnsspos.tables.results import Result
 from gnsspos.version import __version__
@@ -94,6 +96,7 @@ def _contents(result: Result) -> tuple[dict[str, Variable], dict[str, Any]]:
         layout.VERSION_ATTRIBUTE: np.int32(layout.FORMAT_VERSION),
         "time_coverage_start": str(iso(track.time_ns[0])),
         "time_coverage_end": str(iso(track.time_ns[-1])),
+        layout.ALERTS_ATTRIBUTE: json.dumps(alerts(result)),
         **{name: item for name, item in fields.items() if isinstance(item, str)},
     }
     return {item.place.name: item for item in labels} | stored, attributes

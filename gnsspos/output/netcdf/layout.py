@@ -1,7 +1,7 @@
 """Where each array of a `Result` stands in a `.nc` file, and how it is labelled (CF 1.11)."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from gnsspos.tables.rows import Labelled, OrbitSource, Reason
 
 FORMAT_VERSION = 2
 VERSION_ATTRIBUTE = "gnsspos_format_version"
+ALERTS_ATTRIBUTE = "alerts"  # the warnings with their kinds and numbers, as in the JSON summary
 TIME_UNITS = "nanoseconds since 1980-01-06"
 
 LABELS = {
@@ -130,8 +131,16 @@ PLACES = {
     "verdicts.ionosphere_m": Place(
         "estimated_ionosphere_m", _ROW, "m", "slant delay at L1, as the filter estimated it"
     ),
+    "track.stay": Place("stay", "time", "1", "number of the antenna's stay; 0 while it may move"),
     "reference.ecef_m": Place("reference_ecef_m", "reference_time xyz", "m", "reference position"),
     "reference.time_ns": _time("reference_time", "reference_time", "the reference's time"),
+}
+PLACES |= {
+    path.replace("track", "smoothed", 1): replace(
+        place, name=f"smoothed_{place.name}", long_name=f"{place.long_name}, smoothed"
+    )
+    for path, place in PLACES.items()
+    if path.startswith("track.")
 }
 
 # The CSV's columns, by the first word of their names. They are for people: loading ignores them.
@@ -145,6 +154,7 @@ _COLUMNS = {
     "corr": ("1", "correlation between local axes: {}"),
     "vel": ("m", "velocity: {}"),
     "bound": ("m", "worst-case error radius: {}"),
+    "crs": ("", "{} in the coordinate system that was asked for, and in its units"),
     "error": ("m", "estimate less reference: {}"),
 }
 _STANDARD_NAMES = {

@@ -1,7 +1,9 @@
 """Loading a `.nc` file, which may be damaged, foreign or newer. It holds data and no code."""
 
+import json
 import os
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from gnsspos.alerts import Alert
 from gnsspos.errors import GnssposError
 from gnsspos.geodesy.satellites import SATELLITE_IDS
 from gnsspos.geodesy.timescales import DAY_NS
@@ -40,6 +43,7 @@ def read(path: PathLike) -> Result:
             _check_version(name, attributes.get(layout.VERSION_ATTRIBUTE))
             fetch = partial(_fetch, file, _MOST_PACKED * Path(name).stat().st_size)
             result: Result = rebuild(Result, attributes, fetch)
+        result = _with_kinds(result, attributes.get(layout.ALERTS_ATTRIBUTE, "[]"))
         if cause := next(_faults(result), None):
             raise ValueError(cause)
     except (OSError, RuntimeError, AttributeError, KeyError, UnicodeError):
@@ -58,6 +62,15 @@ def is_solution(path: PathLike) -> bool:
             return Path(path).suffix.lower() == ".nc" or file.read(len(SIGNATURE)) == SIGNATURE
     except (OSError, ValueError):
         return True  # reading it says what is wrong
+
+
+def _with_kinds(result: Result, text: str) -> Result:
+    """With its warnings as the alerts that they were. Older files have the words alone."""
+    try:
+        alerts = {str(alert): alert for alert in (Alert(**item) for item in json.loads(text))}
+    except (TypeError, ValueError, RecursionError):
+        raise ValueError(f"the attribute {layout.ALERTS_ATTRIBUTE} is not valid") from None
+    return replace(result, warnings=tuple(alerts.get(said, said) for said in result.warnings))
 
 
 def _check_bytes(name: str) -> None:
@@ -134,6 +147,8 @@ def _faults(result: Result) -> Iterator[str]:
         "n_phase": (track.n_phase, SATELLITE_IDS),
         "n_fixed": (track.n_fixed, SATELLITE_IDS),
         "forward_n_fixed": (track.forward_n_fixed, SATELLITE_IDS),
+        "stay": (track.stay, len(track.time_ns) + len(result.station.occupations) + 1),
+        "smoothed_status": (result.smoothed and result.smoothed.status, max(Status) + 1),
         "beidou_2": (np.array(rows.beidou_2), SATELLITE_IDS),
     }
     for name, (values, limit) in limits.items():
@@ -150,6 +165,11 @@ def _faults(result: Result) -> Iterator[str]:
         yield f"its motion is {result.motion!r:.40}"
     if not all(0 <= jump.time_ns < _LATEST_NS for jump in result.jumps):
         yield "a clock jump's time is impossible"
+    stays, events = result.station.occupations, result.station.events
+    if not all(0 <= stay.first_ns <= stay.last_ns < _LATEST_NS for stay in stays):
+        yield "an occupation's times are impossible"
+    if not all(0 <= event.time_ns < _LATEST_NS for event in events):
+        yield "an event's time is impossible"
     if reference and (reference.time_ns is None) != (reference.ecef_m.ndim == 1):
         yield "its reference has positions without times"
     if reference and reference.time_ns is not None and not _in_order(reference.time_ns):

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from gnsspos.alerts import Alert
 from gnsspos.geodesy.satellites import satellite_name
 from gnsspos.geodesy.timescales import iso
 from gnsspos.output.atomic import PathLike, write_text
@@ -49,12 +50,18 @@ def summarise(result: Result) -> dict[str, Any]:
         "reference": result.reference and estimates.against(track, result.reference),
         "notes": result.notes,
         "warnings": result.warnings,
+        "alerts": alerts(result),
         "inputs": [asdict(file) for file in result.inputs],
         "options": {f.name: getattr(result.options, f.name) for f in fields(result.options)},
     }
     if result.options.restart:
         summary["spans"] = estimates.spans(result)
     return {name: plain(value) for name, value in summary.items()}
+
+
+def alerts(result: Result) -> list[dict[str, Any]]:
+    """Each warning's kind, text and numbers."""
+    return [plain(Alert.of(warning).as_json()) for warning in result.warnings]
 
 
 def plain(value: Any) -> Any:

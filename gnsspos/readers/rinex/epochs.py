@@ -17,7 +17,7 @@ from gnsspos.readers.notes import Notes
 from gnsspos.readers.rinex.header import minute_ns
 
 FIELD = 16  # F14.3, then a column each for the loss of lock and the signal strength
-POWER_FAILURE, MOVING, NEW_SITE, SLIPS = 1, 2, 3, 6  # an epoch line's flags
+POWER_FAILURE, MOVING, NEW_SITE, EXTERNAL_EVENT, SLIPS = 1, 2, 3, 5, 6  # an epoch line's flags
 NEW_FILE = -1  # in place of a flag: the header of a concatenated file
 
 _TIME = rb"(\d{4}|\d\d?) +(\d\d?) +(\d\d?) +(\d\d?) +(\d\d?) +(\d{0,2}) ?(?:\.(\d*))?"
@@ -85,14 +85,14 @@ def record_starts(lines: Lines, version: float) -> Ints:
 
 
 def parse_epoch(text: bytes, line: int, stop: int) -> Epoch | None:
-    """An epoch line, or None if it is damaged. An event needs no date."""
+    """An epoch line, or None if it is damaged. An event needs no date: its minute is then 0."""
     if text.startswith(b"RINEX VERS", 60):
         return Epoch(line, stop, NEW_FILE, 0)
     found = _EPOCH.match(text if text.startswith(b">") else text[:32])
     if not found or (not found[1] and text[found.end() : 36].strip()):
         return None
     flag, stated = int(found[8]), int(found[9])
-    if 2 <= flag <= 5 or (flag == SLIPS and not found[1]):
+    if 2 <= flag < EXTERNAL_EVENT or (flag in (EXTERNAL_EVENT, SLIPS) and not found[1]):
         return Epoch(line, stop, flag, stated)
     if flag > 6 or not (found[6] or found[7]):
         return None

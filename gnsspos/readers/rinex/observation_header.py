@@ -132,6 +132,10 @@ def _marker(header: Header, record: Record) -> None:
     header.station = replace(header.station, marker=record.content.strip())
 
 
+def _marker_type(header: Header, record: Record) -> None:
+    header.station = replace(header.station, marker_type=record.content[:20].strip())
+
+
 def _receiver(header: Header, record: Record) -> None:
     header.station = replace(header.station, receiver=_field(record, 20).strip())
 
@@ -178,6 +182,7 @@ _HANDLERS: dict[str, Callable[[Header, Record], None]] = {
     "ANTENNA: DELTA H/E/N": _antenna_offset,
     "APPROX POSITION XYZ": _position,
     "MARKER NAME": _marker,
+    "MARKER TYPE": _marker_type,
     "REC # / TYPE / VERS": _receiver,
     "ANT # / TYPE": _antenna,
     "WAVELENGTH FACT L1/2": _wavelength_factors,

@@ -1,6 +1,7 @@
 """RINEX 2, 3 and 4 observation files, read block by block so that the text is never held whole."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import cache, partial
 from itertools import chain, pairwise
 
@@ -19,6 +20,7 @@ from gnsspos.readers.rinex import epochs as rinex_epochs
 from gnsspos.readers.rinex import header as rinex_header
 from gnsspos.readers.rinex.codes import modern_codes, wanted_places
 from gnsspos.readers.rinex.epochs import (
+    EXTERNAL_EVENT,
     FIELD,
     MOVING,
     NEW_FILE,
@@ -31,7 +33,7 @@ from gnsspos.readers.rinex.epochs import (
 )
 from gnsspos.readers.rinex.observation_header import Header
 from gnsspos.readers.rinex.version2_rows import FIELDS_ON_LINE, rinex2_rows
-from gnsspos.tables.observations import HALF_CYCLE, LOST_LOCK, Observations
+from gnsspos.tables.observations import HALF_CYCLE, LOST_LOCK, Event, Observations, SiteChange
 from gnsspos.threads import Worker
 
 KIND = "observation"
@@ -55,6 +57,8 @@ def read_blocks(blocks: Iterable[bytes], name: str, request: Request) -> Parsed:
     with Worker(request.packed) as worker:  # parses one block while the next is unpacked
         for _ in worker.ahead(lambda record: reader.add(*record), records):
             pass
+    station = replace(station, events=tuple(sorted(reader.events, key=lambda e: e.time_ns)))
+    reader.change_site(reader.last_ns + 1)  # for the file that carries on from this one
     observations = reader.table.finish(station, header.glonass_channels, header.notes)
     details = {"format": f"RINEX {header.version:.2f}", "time_scale": header.time_scale}
     return Parsed(KIND, observations, warnings=header.notes.warnings(), details=details)
@@ -102,6 +106,16 @@ class _Reader:
     def __init__(self, header: Header, request: Request) -> None:
         self.header, self.table = header, TableBuilder()
         self._wanted = cache(partial(wanted_places, request))
+        self.events: dict[Event, None] = {}
+        self.last_ns = 0
+        self._has_moved, self._is_moving = False, False
+        self._marker = header.station.marker  # of this stay, or on the move of the next
+
+    def change_site(self, time_ns: int) -> None:
+        """Date what the events since the last epoch have said of the antenna."""
+        if self._has_moved:
+            marker = None if self._is_moving else self._marker
+            self.table.site_changes[time_ns] = SiteChange(time_ns, marker)
         self._has_moved = False
 
     def add(self, block: Block, bounds: list[int]) -> None:
@@ -117,11 +131,22 @@ class _Reader:
                 block.note("an unreadable epoch line is skipped with its record", line)
             elif epoch.flag in (0, POWER_FAILURE, SLIPS):
                 epochs.append(epoch)
-            elif (records := self._event_records(block, epoch)) or epoch.flag in (MOVING, NEW_SITE):
-                self._add_records(block, epochs)
-                self._apply(records, epoch)
-                epochs = []
+            else:
+                if epoch.flag == EXTERNAL_EVENT:
+                    self._add_event(block, epoch)
+                records = self._event_records(block, epoch)
+                if records or epoch.flag in (MOVING, NEW_SITE):
+                    self._add_records(block, epochs)
+                    self._apply(records, epoch)
+                    epochs = []
         self._add_records(block, epochs)
+
+    def _add_event(self, block: Block, event: Epoch) -> None:
+        """Its time is on the scale of the epochs' tags (RINEX 3.05, table A3)."""
+        if event.minute_ns:
+            self.events[Event(int(self._times([event])[0]), on_receiver_clock=True)] = None
+        else:
+            block.note("an external event with no time is skipped", event.line)
 
     def _event_records(self, block: Block, event: Epoch) -> list[rinex_header.Record]:
         first = event.line if event.flag == NEW_FILE else event.line + 1
@@ -131,7 +156,11 @@ class _Reader:
         return self.header.records(texts, block.first_line + first)
 
     def _apply(self, records: list[rinex_header.Record], event: Epoch) -> None:
-        self._has_moved |= event.flag in (MOVING, NEW_SITE)
+        if event.flag in (MOVING, NEW_SITE):
+            has_stood = self.last_ns and not self._has_moved
+            if not self._is_moving and (has_stood or event.flag == MOVING):
+                self._marker = ""  # the name was that of the point which is now left
+            self._has_moved, self._is_moving = True, event.flag == MOVING
         if not records:
             return
         old = self.header.station.marker
@@ -142,9 +171,18 @@ class _Reader:
                 f"{self.header.notes.name}, line {line}: a log of {new!r} follows that of "
                 f"{old!r}. Give each station its own file and its own run."
             )
-        if not same_marker(old, new):
-            cause = "the antenna moves to another marker; --start and --end can pick one stay"
-            self.header.notes.add(cause, line)
+        if event.flag not in (NEW_FILE, MOVING) and any(r.label == "MARKER NAME" for r in records):
+            self._name_stay(new)
+
+    def _name_stay(self, marker: str) -> None:
+        """Another name is another point, with or without an event that says so."""
+        changes = self.table.site_changes
+        if not (self._is_moving or same_marker(self._marker, marker)):
+            self._has_moved = True
+        elif changes and not (self._is_moving or self._has_moved):
+            since_ns = next(reversed(changes))
+            changes[since_ns] = SiteChange(since_ns, marker)
+        self._marker = marker
 
     def _add_records(self, block: Block, records: Sequence[Epoch]) -> None:
         if epochs := [record for record in records if record.flag != SLIPS]:
@@ -169,9 +207,9 @@ class _Reader:
             satellite=rows.satellite,
             columns=columns,
             clock_resets_ns=tuple(time[restarted].tolist()),
-            new_sites_ns=(int(time[0]),) if self._has_moved else (),
         )
-        self._has_moved = False
+        self.change_site(int(time[0]))
+        self.last_ns = int(time[-1])
         self.table.add(piece, [block.first_line + epoch.line for epoch in epochs])
 
     def _add_slips(self, block: Block, records: Sequence[Epoch]) -> None:

@@ -1,6 +1,6 @@
 import shutil
 from collections.abc import Mapping
-from dataclasses import fields, is_dataclass
+from dataclasses import fields, is_dataclass, replace
 
 import netCDF4
 import numpy as np
@@ -8,11 +8,12 @@ import pytest
 import xarray
 from made_results import HOSTILE, POINT, made_result, moving_result, phase_result
 
+from gnsspos.alerts import Alert
 from gnsspos.errors import GnssposError
 from gnsspos.options import Options
 from gnsspos.output.netcdf.dataset import to_dataset, write
 from gnsspos.output.netcdf.loading import read
-from gnsspos.tables.observations import Station
+from gnsspos.tables.observations import Event, Occupation, Station
 
 
 @pytest.fixture(scope="module")
@@ -49,7 +50,14 @@ def assert_same(one, other):
         phase_result(),
         made_result(1, reference=POINT, jumps=(), clock="", clock_parameters={}),
         made_result(
-            station=Station(HOSTILE + "\0\udcff"),
+            track=replace(made_result().track, stay=np.ones_like(made_result().track.n_used)),
+            smoothed=made_result().track,
+            station=Station(
+                HOSTILE + "\0\udcff",
+                marker_type="HUMAN",
+                occupations=(Occupation(HOSTILE, 1, 2, 1.5),),
+                events=(Event(5, HOSTILE, True, (0.0, 0.5, 1.0)), Event(6)),
+            ),
             clock='"own" \0',
             options=Options(restart="1h", start="2021-03-01", mask_deg=7, reject=False),
         ),
@@ -58,6 +66,15 @@ def assert_same(one, other):
 def test_every_field_comes_back_with_its_type(result, tmp_path):
     write(result, tmp_path / "é.nc")
     assert_same(read(tmp_path / "é.nc"), result)
+
+
+def test_alerts_come_back_with_their_kinds_and_numbers(tmp_path):
+    warnings = (Alert("late_tags", "They are late.", shift_s=np.float32(0.5)), "Mere words.")
+    write(made_result(warnings=warnings), tmp_path / "a.nc")
+    assert [alert.as_json() for alert in read(tmp_path / "a.nc").warnings] == [
+        {"kind": "late_tags", "text": "They are late.", "shift_s": 0.5},
+        {"kind": "other", "text": "Mere words."},
+    ]
 
 
 def test_xarray_opens_the_file_as_the_dataset_and_can_save_it_again(saved, tmp_path):

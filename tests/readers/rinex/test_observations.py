@@ -65,7 +65,7 @@ def test_only_wanted_columns_are_parsed_and_every_row_stays(tmp_path):
     np.testing.assert_equal(found.observations.columns["C1C"], [21000002.125, 23000011.5, np.nan])
 
 
-@pytest.mark.parametrize("flag", [2, 3, 4, 5])
+@pytest.mark.parametrize("flag", [2, 3, 4])
 def test_an_event_holds_header_lines_and_needs_no_date(tmp_path, version, flag):
     comments = labelled("> 2024 05 03 10 00  7.0000000  0  1", "COMMENT")
     comments += labelled(" 24  5  3 10  0  7.0000000  0  1G02", "COMMENT")
@@ -81,12 +81,6 @@ def test_new_types_and_antenna_offsets_take_effect(tmp_path, version, epoch):
     found = load(tmp_path, text + event(version, 4, types + antenna(2.0)) + last)
     assert values(found) == CLEAN
     assert found.observations.antenna_enu_m[:, 2].tolist() == [1.5, 1.5, 2.0]
-
-
-def test_a_new_occupation_is_reported(tmp_path, version):
-    moved = event(version, 3, labelled("PEG2", "MARKER NAME"))
-    found = load(tmp_path, observations(version) + moved)
-    assert "line 16: the antenna moves to another marker" in warning(found)
 
 
 def test_slips_are_not_ranges(tmp_path, version, epoch):
