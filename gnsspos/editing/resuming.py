@@ -15,6 +15,7 @@ from gnsspos.tables.rows import Rows
 
 # What only selects data or adds to the report may differ from one log to the next.
 _FREE_TO_DIFFER = {"motion", "start", "end", "exclude", "smooth", "bounds", "fetch"}
+_FREE_TO_DIFFER |= {"crs", "epoch", "velocity", "geoid"}
 _FIRST_EPOCHS = 5
 _SAME_PLACE_M = 100.0  # the points of linearisation are good to a few tens of metres
 

@@ -71,6 +71,8 @@ class Track:
     stay: Ints | None = None
     """The number, from 1, of the stay that held the antenna still; 0 where it was free to move.
     None stands for one stay if the motion is static, and else for none."""
+    unnoticed_m: Floats | None = None
+    """How far one faulty satellite could have moved the position, and still passed the tests."""
 
     def widened(self, factor: Floats) -> Self:
         """With each epoch's variances of position and clock so many times larger."""

@@ -181,6 +181,10 @@ class Rows:
     """For each row: an `OrbitSource`. None where there are no corrections: see `precise`."""
     correction_services: tuple[str, ...] = ()
     """By system: the service whose corrections are in use, or nothing."""
+    antenna_enu_m: Floats | None = None
+    """(epochs, 3): the antenna's offset from the marker."""
+    stay: Ints | None = None
+    """For each epoch: the number of a stay that holds a moving antenna still, or else 0."""
 
     @cached_property
     def time_scale(self) -> Ints:

@@ -16,7 +16,8 @@ _Table = TypeVar("_Table")
 _Columns = TypeVar("_Columns", Rows, Phases)
 # With fewer rows, two threads mostly wait for each other; more fall out of the cache.
 _CHUNK = 32768
-_BY_EPOCH = ("time_ns", "point_ecef_m", "clock_reset", "zenith_delay_m", "new_site")
+_BY_EPOCH = {"time_ns", "point_ecef_m", "clock_reset", "zenith_delay_m", "new_site"}
+_BY_EPOCH |= {"antenna_enu_m", "stay"}
 
 
 def cut_rows(rows: Rows, epochs: slice) -> Rows:

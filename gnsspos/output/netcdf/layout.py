@@ -103,6 +103,8 @@ PLACES = {
     "rows.effects_m": Place("effect_{}_m", _ROW, "m", "modelled effect on the first code: {}"),
     "rows.zenith_delay_m": Place("model_zenith_delay_m", "time", "m", "modelled zenith delay"),
     "rows.new_site": Place("new_site", "time", "", "the log says that the antenna was moved"),
+    "rows.antenna_enu_m": Place("antenna_enu_m", "time enu", "m", "antenna less marker"),
+    "rows.stay": Place("known_stay", "time", "", "the stay that the filter was given, or 0"),
     "rows.range_rate_mps": Place("range_rate_mps", _ROW, "m s-1", "modelled range rate at rest"),
     "rows.phases.misclosure_m": Place("phase_misclosure_m", _CODES, "m", "phase less its model"),
     "rows.phases.wavelength_m": Place("wavelength_m", _CODES, "m", "carrier wavelength"),
@@ -121,6 +123,9 @@ PLACES = {
     "track.sd_zenith_delay_m": Place("sd_zenith_delay_m", "time", "m", "sigma of the zenith delay"),
     "track.clock_states": Place(
         "clock_states", "time clock_state", "", "the clock model's states: offset (m), rate (m/s)"
+    ),
+    "track.unnoticed_m": Place(
+        "unnoticed_m", "time", "m", "how far one faulty satellite could have moved the position"
     ),
     "track.clock_rate_mps": Place("clock_rate_mps", "time", "m s-1", "receiver clock rate"),
     "track.forward_ecef_m": Place("forward_ecef_m", "time xyz", "m", "position before smoothing"),
