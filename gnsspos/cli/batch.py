@@ -12,7 +12,7 @@ import click
 from gnsspos.batch.workers import LocalWorkers, Workers, cores
 from gnsspos.cli.help import GroupedCommand
 from gnsspos.cli.reporting import print_summary, warn
-from gnsspos.cli.solve_options import solve_options
+from gnsspos.cli.solve_options import coordinate_options, solve_options
 from gnsspos.errors import GnssposError, OptionError
 
 if TYPE_CHECKING:
@@ -42,6 +42,7 @@ _MOST_LISTED = 20
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
 @click.option("--force", is_flag=True, help="Solve the unchanged logs too.")
 @solve_options()
+@coordinate_options()
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 @click.option("--quiet", "-q", is_flag=True, help="Print only errors.")
 def command(inputs: tuple[str, ...], output: str, as_json: bool, quiet: bool, **rest: Any) -> None:

@@ -101,6 +101,23 @@ _GROUPS = {
 }  # fmt: skip
 
 
+_COORDINATES = (
+    _option("--crs", "crs", "Also give positions in this coordinate system: anything that PROJ "
+            "takes, such as EPSG:25832 or EPSG:6342+5703.", metavar="SYSTEM"),
+    _option("--epoch", "epoch", "Carry them to this date, such as 2010.0.", metavar="YEAR"),
+    _option("--velocity", "velocity", "What carries them: E,N,U in metres a year, or a plate, such "
+            "as EURA or NOAM.", metavar="E,N,U"),
+    _option("--geoid", "geoid", "Give their heights above this grid, a GeoTIFF or GTX file.",
+            metavar="FILE"),
+)  # fmt: skip
+SURVEY = "Datum and points"
+
+
+def coordinate_options() -> Decorator:
+    """Those that choose a coordinate system."""
+    return stacked(*(option(heading=SURVEY) for _, option in _COORDINATES))
+
+
 def solve_options(hidden: Collection[str] = ()) -> Decorator:
     """The options. The `hidden` flags are taken too, but the command's help leaves them out."""
     return stacked(

@@ -9,6 +9,7 @@ from numbers import Integral, Real
 from typing import Any, TypeVar
 
 from gnsspos.errors import OptionError
+from gnsspos.options.coordinates import parse_crs, parse_epoch, parse_path, parse_velocity
 from gnsspos.options.times import dated, has_date, parse_limit
 from gnsspos.options.times import parse_duration as parse_duration
 from gnsspos.options.times import parse_time as parse_time
@@ -76,6 +77,14 @@ class Options:
     """The least time between the epochs that are used."""
     fetch: str | None = None
     """What to download, of what the files lack. With None, nothing touches the network."""
+    crs: str | None = None
+    """A coordinate system to give positions in too, as anything that PROJ takes."""
+    epoch: float | None = None
+    """The decimal year that those are carried to."""
+    velocity: tuple[float, float, float] | str | None = None
+    """What carries them: east, north and up in metres a year, or a plate's four letters."""
+    geoid: str | None = None
+    """The path of a grid that their heights refer to."""
 
     def __post_init__(self) -> None:
         for name in (*_CHOICES, *_PARSERS, *_RANGES):
@@ -96,6 +105,16 @@ class Options:
             )
         if self.window and self.restart:
             raise OptionError("--window and --restart both limit the data in use. Choose one.")
+        if (self.epoch is None) != (self.velocity is None):
+            raise OptionError(
+                "--epoch and --velocity go together: the one is a date, such as 2010.0, and the "
+                "other carries the point there, as east,north,up in metres a year or as a plate."
+            )
+
+    @property
+    def converts(self) -> bool:
+        """Whether positions are wanted in another system, epoch or height than the orbits'."""
+        return bool(self.crs or self.epoch or self.geoid)
 
     @property
     def uses_phase(self) -> bool:
@@ -177,6 +196,10 @@ _PARSERS: dict[str, Any] = {
     "interval": parse_duration,
     "position": parse_position,
     "antenna": parse_antenna,
+    "crs": parse_crs,
+    "epoch": parse_epoch,
+    "velocity": parse_velocity,
+    "geoid": parse_path,
 }
 _RANGES = {
     "mask_deg": (0, 90),

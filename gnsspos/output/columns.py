@@ -67,6 +67,10 @@ def epoch_columns(result: Result) -> dict[str, Floats]:
         "sd_zenith_delay_m": _or_nan(track.sd_zenith_delay_m),
         "clock_rate_mps": _or_nan(track.clock_rate_mps),
     }
+    if result.options.converts:
+        from gnsspos.output.points import datum
+
+        columns |= datum.columns(datum.conversion(result.rows, result.options), track.ecef_m)
     known = solved(track)
     return {
         name: np.where(known & np.isfinite(values), values, np.nan)

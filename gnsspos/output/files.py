@@ -37,16 +37,26 @@ def suffix_of(path: PathLike) -> str:
 
 
 def check_outputs(
-    paths: Iterable[PathLike], inputs: Iterable[PathLike] = (), suffixes: Collection[str] = SUFFIXES
+    paths: Iterable[PathLike],
+    inputs: Iterable[PathLike] = (),
+    suffixes: Collection[str] = SUFFIXES,
+    tables: Iterable[PathLike | None] = (),
 ) -> None:
-    """Refuse, before any work, an unknown format, an unwritable place or an input's own file."""
+    """Refuse, before any work, an unknown format, an unwritable place or an input's own file.
+
+    `tables` are CSV files under any suffix, each of which needs a name of its own.
+    """
     paths = [path for path in paths if path != STANDARD_OUTPUT or suffixes != SUFFIXES]
-    inputs = list(inputs)
+    inputs, own = list(inputs), [table for table in tables if table is not None]
+    for table in own:
+        if table == STANDARD_OUTPUT or check_writable(table) in map(check_writable, paths):
+            raise OptionError(f"give the table {os.fspath(table)} a file of its own.")
+        paths.append(table)
     for path in paths:
         for source in inputs:
             if _same_file(path, source):
                 raise _over_input(path, source)
-        if suffix_of(path) not in suffixes:
+        if suffix_of(path) not in suffixes and path not in own:
             raise OptionError(
                 f"the suffix of {os.fspath(path)} names no format that is written here. "
                 f"End the name in one of {' '.join(suffixes)}"
@@ -60,15 +70,25 @@ def save(result: Result, path: PathLike) -> None:
     save_all(result, [path])
 
 
-def save_all(result: Result, paths: Iterable[PathLike], kind: str | None = None) -> None:
+def save_all(
+    result: Result,
+    paths: Iterable[PathLike],
+    kind: str | None = None,
+    occupations_csv: PathLike | None = None,
+    events_csv: PathLike | None = None,
+) -> None:
     """Write several files, none before all have been checked. `kind` is that of the plots."""
     paths = list(dict.fromkeys(paths))
     files = [path for path in paths if path != STANDARD_OUTPUT]
     check_kind(kind)
-    check_outputs(files, input_names(result))
-    for path in files:
+    asked = {"write_occupations": occupations_csv, "write_events": events_csv}
+    tables = {function: path for function, path in asked.items() if path is not None}
+    check_outputs(files, input_names(result), tables=tables.values())
+    for path in (*files, *tables.values()):
         if source := _same_content(path, result):
             raise _over_input(path, source)
+    for function, path in tables.items():
+        getattr(import_module("gnsspos.output.points.tables"), function)(result, path)
     # A kind of plot may not suit the result, and that must not cost the other files.
     for path in sorted(files, key=lambda path: suffix_of(path) in FIGURE_SUFFIXES):
         module, function = _WRITERS[suffix_of(path)]
@@ -82,7 +102,7 @@ def save_all(result: Result, paths: Iterable[PathLike], kind: str | None = None)
 
 def input_names(result: Result) -> list[str]:
     """The files that a result was made from, its reference trajectory among them."""
-    names = [file.name for file in result.inputs]
+    names = [*(file.name for file in result.inputs), *filter(None, [result.options.geoid])]
     return [*names, result.reference.label] if result.reference else names
 
 

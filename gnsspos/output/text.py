@@ -9,6 +9,7 @@ from gnsspos.geodesy.timescales import SECOND_NS, iso
 from gnsspos.tables.results import Result
 
 LOG_KINDS = ("observation", "ubx", "sbf", "rtcm3", "android")
+EVENT_LIST = "event list"  # the kind of an input that was given as `--events`
 _ARCHIVE_SUFFIX = r"(\.(?:zip|tar|tgz|tbz|txz|tzst)[.\w]*)"
 
 
@@ -45,11 +46,20 @@ def path_of(name: str) -> str:
     return re.sub(f"(?i){_ARCHIVE_SUFFIX}:.*", r"\1", name)
 
 
+def marker_name(result: Result) -> str:
+    """That of the one stay which was solved alone, or else the header's."""
+    if not (stays := result.station.occupations):
+        return result.station.marker
+    first_ns, last_ns = result.track.time_ns[[0, -1]]
+    alone = (stay.marker for stay in stays if stay.first_ns <= first_ns and last_ns <= stay.last_ns)
+    return next(alone, result.station.marker)
+
+
 def site_name(result: Result) -> str:
     """The marker's name, or else the log's."""
     logs = [file.name for file in result.inputs if file.kind in LOG_KINDS]
     stem = PurePath(logs[0]).name.split(".")[0] if logs else ""
-    return printable(result.station.marker.strip() or stem or "receiver")
+    return printable(marker_name(result).strip() or stem or "receiver")
 
 
 def place_name(latitude_deg: float, longitude_deg: float, decimals: int) -> str:

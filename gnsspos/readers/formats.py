@@ -74,6 +74,7 @@ def _rinex(file_type: bytes) -> Callable[[bytes], object]:
 
 
 _ANDROID = _search(rb'(?mi)^[ \t"]*(#[ \t]*)?Raw[ "]*[,;\t]|[,;\t][ "]*FullBiasNanos')
+DJI_MARK = rb"\A\s*\d+\s+-?[\d.]+\s+\[-?\d+\]\s+-?\d+,N\s"
 
 FORMATS = (
     Format("rinex.observations", _rinex(rb"O"), through_georinex="read_observations"),
@@ -87,6 +88,7 @@ FORMATS = (
         "products.blq", _search(rb"(?m)^\$\$ Ocean loading displacement|^(?: +0?\.\d{5}){11} *$")
     ),
     Format("products.erp", _first_line(rb"(?is:version +2\b.{0,2000}?\bMJD +X)")),
+    Format("event_lists", _search(DJI_MARK)),
     Format("receivers.android.measurements", _ANDROID, needs_others=True),
     Format("receivers.binary", lambda _: True, text=False, needs_others=True),
 )

@@ -16,6 +16,7 @@ from gnsspos.geodesy.timescales import iso
 from gnsspos.options import CLOCKS, named, parse_satellites
 from gnsspos.options.times import dated, parse_limit
 from gnsspos.positioning.blocks import ClockDynamics
+from gnsspos.solution.surveying import finished, smoothed
 from gnsspos.tables.results import Result
 from gnsspos.tables.rows import Reason
 
@@ -101,14 +102,32 @@ class Solution(Result):
 
         return plot(self, kind, **options)
 
-    def save(self, *paths: PathLike, kind: str | None = None) -> None:
+    def at(self, times: Any, *, clock: ClockDynamics | None = None) -> pandas.DataFrame:
+        """The smoothed position and its sigmas at GPS times, with the columns of `--events-csv`.
+
+        A solution that is not smoothed is filtered again for each call, and then `clock` is needed
+        if it was made with a clock model of your own.
+        """
+        from gnsspos.solution import frames
+
+        marks = frames.as_events(times)
+        is_smooth = self.options.smooth or self.smoothed
+        return frames.at(self if is_smooth else smoothed(self, _own_clock(self, clock)), marks)
+
+    def save(
+        self,
+        *paths: PathLike,
+        kind: str | None = None,
+        occupations_csv: PathLike | None = None,
+        events_csv: PathLike | None = None,
+    ) -> None:
         """Write files in the formats that their suffixes name, each whole or not at all.
 
-        `kind` is that of the plots among them.
+        `kind` is that of the plots among them. The two tables have a row for each stay and event.
         """
         from gnsspos.output.files import save_all
 
-        save_all(self, paths, kind)
+        save_all(self, paths, kind, occupations_csv, events_csv)
 
     def drop(
         self,
@@ -168,7 +187,7 @@ class Solution(Result):
             result = pipeline.estimate_again(self, dropped, _own_clock(self, clock))
             how = "by filtering the stored rows again"
         note = f"{verb} {len(changed)} observations {how}."
-        return as_solution(result.noting(note))
+        return as_solution(finished(result.noting(note), clock))
 
 
 def load(path: PathLike) -> Solution:

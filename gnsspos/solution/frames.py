@@ -1,11 +1,18 @@
-"""A solution's two tables, as pandas."""
+"""A solution's tables, as pandas."""
 
 from typing import Any
 
+import numpy as np
 import pandas
 
+from gnsspos.geodesy.timescales import from_datetime64
+from gnsspos.options import named, parse_time
+from gnsspos.options.values import one_or_several
 from gnsspos.output.columns import table
 from gnsspos.output.netcdf.dataset import to_dataset
+from gnsspos.output.points import datum, rows
+from gnsspos.output.points.events import events
+from gnsspos.tables.observations import Event
 from gnsspos.tables.results import Result
 
 _LABELS = {"observation_time": "time", "satellite": "satellite"}
@@ -31,6 +38,20 @@ def observations(result: Result) -> pandas.DataFrame:
             labels = data[variable.dims[1]].values
             columns |= {f"{name}_{at}": variable.values[:, k] for k, at in enumerate(labels)}
     return pandas.DataFrame(columns)
+
+
+def as_events(times: Any) -> list[Event]:
+    """One time or several, each as text, a datetime or a datetime64."""
+    listed = one_or_several(np.atleast_1d(times) if hasattr(times, "dtype") else times)
+    return [Event(int(from_datetime64(named("times", parse_time, time)))) for time in listed]
+
+
+def at(result: Result, marks: list[Event]) -> pandas.DataFrame:
+    """The events' table for some instants, which have no names."""
+    own = datum.COLUMNS if result.options.converts else ()
+    names = list(dict.fromkeys(["time", *rows.EVENT_COLUMNS[1:], *own]))
+    frame = pandas.DataFrame(rows.in_columns(events(result, marks), names), columns=names)
+    return frame.astype({"time": "datetime64[ns]"})
 
 
 def _in_words(variable: Any) -> Any:

@@ -15,6 +15,7 @@ from gnsspos.editing import resuming
 from gnsspos.options import Options
 from gnsspos.positioning.blocks import ClockDynamics
 from gnsspos.solution import PathLike, Solution, as_solution, load
+from gnsspos.solution.surveying import Survey, finished
 from gnsspos.tables.results import Result
 
 Duration = str | float | timedelta
@@ -57,6 +58,11 @@ def solve(
     bound_ionosphere: float = Options.bound_ionosphere,
     date: str | None = None,
     reader: str = "native",
+    crs: Any = None,
+    epoch: float | Moment | None = None,
+    velocity: str | Iterable[float] | None = None,
+    geoid: PathLike | None = None,
+    events: PathLike | None = None,
     **unknown: Never,
 ) -> Solution:
     """Positions from a log, its navigation data and any precise products.
@@ -72,7 +78,8 @@ def solve(
     earlier = resume if resume is None or isinstance(resume, Result) else load(resume)
     if earlier is not None:
         resuming.check_options(earlier, options)
-    log = pipeline.load_rows(files, options, date=date, reader=reader)
+    survey = Survey(options, events)
+    log = survey.prepared(pipeline.load_rows(files, options, date=date, reader=reader), earlier)
     truth = None
     if reference is not None:
         from gnsspos.readers.references.truth import read_reference, warnings_beside
@@ -84,4 +91,4 @@ def solve(
     else:
         result = pipeline.resume(idle_options.without_warnings(earlier), log, options, own)
     result = result.warning(*idle_options.warnings(result, date=date, reader=reader))
-    return as_solution(pipeline.with_reference(result, truth))
+    return as_solution(pipeline.with_reference(finished(result, own), truth))

@@ -38,8 +38,13 @@ def csv_text(result: Result) -> str:
 def _columns(result: Result) -> Iterator[tuple[str, Characters]]:
     columns = table(result)
     columns["time"] = iso(result.track.time_ns)
+    own = {}
+    if result.options.converts:
+        from gnsspos.output.points import datum
+
+        own = datum.decimals(datum.conversion(result.rows, result.options))
     for name, values in columns.items():
-        decimals = _DECIMALS.get(name.split("_")[0], _METRE_DECIMALS)
+        decimals = own.get(name) or _DECIMALS.get(name.split("_")[0], _METRE_DECIMALS)
         yield name, _words(values) if values.dtype.kind == "U" else _numbers(values, decimals)
 
 

@@ -20,6 +20,7 @@ from gnsspos.output.atomic import PathLike
 from gnsspos.output.netcdf import layout
 from gnsspos.output.netcdf.fields import rebuild
 from gnsspos.output.netcdf.seal import SIGNATURE, fault
+from gnsspos.output.points.datum import as_far_as_possible
 from gnsspos.tables.results import PhaseUse, Result, Status
 from gnsspos.tables.rows import PhaseFlag, Reason
 
@@ -52,7 +53,7 @@ def read(path: PathLike) -> Result:
         raise _damaged(name, str(error)) from None
     except MemoryError:
         raise GnssposError(f"{name} is too large for this computer's memory.") from None
-    return result
+    return as_far_as_possible(result)
 
 
 def is_solution(path: PathLike) -> bool:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from gnsspos.estimation.order_statistics import SIGMAS_95
-from gnsspos.output.reports import coordinates, facts
+from gnsspos.output.reports import coordinates, facts, point_facts
 from gnsspos.output.reports.facts import Fact, Summary
 from gnsspos.output.reports.page import Block, Facts, Headline, Items, Paragraph, Table
 
@@ -65,10 +65,10 @@ def _other_forms(summary: Summary, across: int, up: int) -> list[Fact]:
     return [
         ("Altitude", f"{altitude} m above sea level, by the EGM96 geoid (good to 0.5 to 1 m)"),
         ("Deg, min, sec", ", ".join(coordinates.sexagesimal(a, across, h) for a, h in angles)),
-        ("UTM", coordinates.utm_text(latitude, longitude, across)),
         ("ECEF", ", ".join(coordinates.metres(each, across) for each in summary["ecef_m"]) + " m"),
         facts.frame_fact(summary),
         ("Sigma", sigmas),
+        *point_facts.crs_facts(summary, max(across, 0)),
     ]
 
 

@@ -5,7 +5,7 @@ from dataclasses import fields
 
 from gnsspos.geodesy.timescales import iso
 from gnsspos.options import Options, flag_of
-from gnsspos.output.text import log_names
+from gnsspos.output.text import EVENT_LIST, log_names
 from gnsspos.tables.results import Result
 
 _DURATIONS = ("restart", "window", "clock_tau", "interval")
@@ -19,7 +19,7 @@ def flag(option: str, value: object) -> str:
     if option == "position" and isinstance(value, tuple):
         return flag_of(option, ",".join(f"{metres:.4f}" for metres in value))
     if isinstance(value, tuple):
-        return flag_of(option, ",".join(value) or None)
+        return flag_of(option, ",".join(map(str, value)) or None)
     if not isinstance(value, float):
         return flag_of(option, value)
     if option not in _DURATIONS:
@@ -40,7 +40,9 @@ def flags(options: Options, defaults: bool = False) -> list[str]:
 
 def solve_command(result: Result) -> str:
     """The command that solves the same files in the same way."""
-    words = ["gnsspos", "solve", *log_names(result)]
+    listed = [file.name for file in result.inputs if file.kind == EVENT_LIST]
+    words = ["gnsspos", "solve", *(name for name in log_names(result) if name not in listed)]
+    words += [word for name in listed for word in ("--events", name)]
     words += [word for text in flags(result.options) for word in text.split(" ", 1)]
     if any("rtcm" in file.kind.lower() for file in result.inputs):
         words += ["--date", str(iso(result.track.time_ns[0]))[:10]]

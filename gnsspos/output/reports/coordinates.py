@@ -2,11 +2,8 @@
 
 import math
 
-import utm
-
 _METRES_PER_DEGREE = 111_320.0
 _MOST_DECIMALS = 4
-_UTM_LATITUDES = (-80, 84)
 
 
 def decimals_for(radius_m: float | None) -> int:
@@ -35,15 +32,4 @@ def sexagesimal(angle: float, decimals: int, hemispheres: str) -> str:
     return (
         f"{minutes // 60}° {minutes % 60:02}\N{PRIME} {seconds}\N{DOUBLE PRIME} "
         f"{hemispheres[angle < 0]}"
-    )
-
-
-def utm_text(latitude_deg: float, longitude_deg: float, decimals: int) -> str:
-    """The zone, easting and northing. The hemisphere is spelt out: S is also a northern band."""
-    if not _UTM_LATITUDES[0] <= latitude_deg <= _UTM_LATITUDES[1]:
-        return "not defined so near the pole"
-    easting, northing, zone, _ = utm.from_latlon(latitude_deg, longitude_deg)
-    return (
-        f"zone {zone} {'south' if latitude_deg < 0 else 'north'}, "
-        f"{metres(easting, decimals)} m E, {metres(northing, decimals)} m N"
     )

@@ -1,7 +1,7 @@
 """A run in brief: the JSON object, and the few lines that the terminal shows."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, fields
 from typing import Any
 
@@ -13,7 +13,7 @@ from gnsspos.geodesy.timescales import iso
 from gnsspos.output.atomic import PathLike, write_text
 from gnsspos.output.quality import solved
 from gnsspos.output.reports import estimates, facts
-from gnsspos.output.text import aligned, labelled, site_name
+from gnsspos.output.text import aligned, labelled, marker_name, site_name
 from gnsspos.tables.results import Result, Status
 from gnsspos.tables.rows import Reason
 
@@ -22,11 +22,24 @@ _MOST_SPANS = 150  # in the terminal: a day of ten-minute restarts
 
 def summarise(result: Result) -> dict[str, Any]:
     """The answer and how it came about, in values that strict JSON can hold."""
+    from gnsspos.output.points import datum
+    from gnsspos.output.points.events import events
+    from gnsspos.output.points.stays import occupations
+
+    summary, convert = _of_the_run(result), datum.conversion(result.rows, result.options)
+    return summary | {
+        "crs": convert and plain(datum.describe(convert, summary["ecef_m"])),
+        "occupations": plain(occupations(result)),
+        "events": plain(events(result)),
+    }
+
+
+def _of_the_run(result: Result) -> dict[str, Any]:
     track, rows, reason = result.track, result.rows, result.verdicts.reason
     first, last = iso(track.time_ns[[0, -1]])
     in_use = np.flatnonzero(np.bincount(rows.satellite[reason == Reason.USED]))
     summary = {
-        "marker": result.station.marker,
+        "marker": marker_name(result),
         "motion": result.motion,
         "errors": result.options.errors,
         "clock": result.clock,
@@ -93,10 +106,14 @@ def summary_text(result: Result) -> str:
 
 def summary_facts(result: Result) -> list[tuple[str, str]]:
     """Those lines, each as its label and its text."""
-    summary = summarise(result)
+    stay = result.track.stay
+    has_stays = stay is not None and bool((stay != stay[0]).any())
+    is_survey = has_stays or result.options.converts or result.station.events
+    summary = summarise(result) if is_survey else _of_the_run(result)
     lines = [
         ("Station", site_name(result)),
         *facts.position_facts(summary),
+        *(_survey_lines(summary, has_stays) if is_survey else ()),
         *facts.meaning_facts(summary),
         *facts.model_facts(summary),
         facts.epochs_fact(summary),
@@ -105,15 +122,25 @@ def summary_facts(result: Result) -> list[tuple[str, str]]:
     if result.jumps:
         lines.append(("Clock jumps", str(len(result.jumps))))
     if "spans" in summary:
-        lines += _span_lines(*facts.span_table(summary))
+        lines += _table_lines("Restarts", *facts.span_table(summary))
     return lines + [("Note", note) for note in result.notes]
 
 
-def _span_lines(header: list[str], rows: list[list[str]]) -> list[tuple[str, str]]:
+def _survey_lines(summary: facts.Summary, has_stays: bool) -> Iterator[facts.Fact]:
+    from gnsspos.output.reports import point_facts
+
+    yield from point_facts.crs_facts(summary, facts.decimals(summary))
+    if has_stays:
+        yield from _table_lines("Occupations", *point_facts.stay_table(summary))
+    if summary["events"]:
+        yield point_facts.events_fact(summary)
+
+
+def _table_lines(label: str, header: list[str], rows: list[list[str]]) -> list[tuple[str, str]]:
     lines = aligned([header, *rows[:_MOST_SPANS]])
     if len(rows) > _MOST_SPANS:
         lines.append(f"and {len(rows) - _MOST_SPANS:,} more, which --json lists")
-    return [("" if place else "Restarts", line) for place, line in enumerate(lines)]
+    return [("" if place else label, line) for place, line in enumerate(lines)]
 
 
 def _antenna(result: Result) -> dict[str, Any]:

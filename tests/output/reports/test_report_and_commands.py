@@ -97,7 +97,6 @@ def test_the_report_leads_with_the_answer_and_accounts_for_the_data(plotted):
     assert page.after("Deg, min, sec") == [
         "33° 30\u2032 00.0065\u2033 S, 70° 14\u2032 59.9942\u2033 W"
     ]
-    assert page.after("UTM") == ["zone 19 south, 383889.81 m E, 6292581.45 m N"]  # by PROJ
     assert page.after("Altitude")[0].startswith("490.54 m above sea level")
     assert page.after("Inside")[0].startswith(
         f"{summarise(result)['reference']['inside_95']:.1%} of"

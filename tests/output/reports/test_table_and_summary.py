@@ -32,7 +32,7 @@ from gnsspos.tables.results import Reference, Status
 HEADER = (
     "time,x_m,y_m,z_m,lat_deg,lon_deg,height_m,sd_east_m,sd_north_m,sd_up_m,corr_en,corr_eu,"
     "corr_nu,clock_m,sd_clock_m,n_used,n_rejected,pdop,status,n_phase,n_fixed,altitude_m,zenith_delay_m,"
-    "sd_zenith_delay_m"
+    "sd_zenith_delay_m,clock_rate_mps"
 )
 
 
@@ -81,7 +81,7 @@ def test_an_unsolved_row_has_only_its_time_and_status(tmp_path):
 
 def test_velocity_bounds_and_errors_follow_the_status(tmp_path):
     row = table(moving_result(), tmp_path)[0]
-    further = {name: float(cell) for name, cell in list(row.items())[19:-5]}
+    further = {name: float(cell) for name, cell in list(row.items())[19:-6]}
     names = ("vel_{}_mps", "sd_vel_{}_mps", "bound_{}_m", "error_{}_m")
     assert list(further) == [
         name.format(axis) for name in names for axis in ("east", "north", "up")

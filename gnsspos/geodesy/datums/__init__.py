@@ -1,0 +1,1 @@
+"""From the orbits' frame to a user's coordinate system, through PROJ."""
