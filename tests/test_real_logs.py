@@ -1,4 +1,4 @@
-"""Whole runs on real logs, against surveyed truth and the peers' published errors."""
+"""Whole runs on real logs, against surveyed truth and the figures of docs/accuracy.md."""
 
 from dataclasses import replace
 from functools import cache
@@ -14,7 +14,7 @@ from gnsspos import pipeline
 from gnsspos.geodesy.frames import local_axes_at
 from gnsspos.geodesy.satellites import GLONASS
 from gnsspos.options import Options
-from gnsspos.output.reference_errors import errors_enu
+from gnsspos.output.reference_errors import offsets_enu, reference_at
 from gnsspos.positioning.run import run
 from gnsspos.ranges.first_fix import coarse_positions
 from gnsspos.ranges.linearise import linearise
@@ -29,16 +29,46 @@ RTKLIB_EPOCH_M = {
     "esbc": 1.56, "nist": 1.56, "delf": 2.62, "tlse": 2.57, "cn00": 3.53, "kiru": 1.64,
     "geonet": 3.04,
 }  # fmt: skip
-BEST_EPOCH_M = {"esbc": 1.15, "nist": 1.56, "delf": 2.61, "tlse": 2.45, "cn00": 3.53}
-BEST_HOUR_M = {"esbc": 1.05, "nist": 1.08, "delf": 1.90, "tlse": 1.67, "cn00": 1.92}
-DAYS = tuple(BEST_HOUR_M)
+# The RMS errors of free epochs and of static hours in metres, and the cover of each.
+DAYS = {
+    "esbc": (0.26, 0.25, 0.98, 1.00),
+    "nist": (0.31, 0.33, 0.77, 0.96),
+    "delf": (0.60, 0.48, 0.92, 0.92),
+    "tlse": (0.53, 0.52, 0.95, 1.00),
+    "cn00": (0.82, 0.79, 0.91, 0.96),
+    "bele": (0.25, 0.30, 0.98, 1.00),
+}
+DAY_RMS_M = 0.19
+# With precise products and float ambiguities: after 10 minutes and after an hour.
+PRECISE_M = {"esbc": (0.082, 0.022), "tlse": (0.35, 0.105)}
+# The horizontal median and 95%, forward and smoothed, and the smoothed cover.
+DRIVES = {
+    "car-open": ((0.22, 0.47), (0.16, 0.19), 1.00),
+    "car-riverside": ((0.69, 0.95), (0.72, 1.03), 0.72),
+    "phone-car": ((1.2, 3.5), (1.0, 1.9), 1.00),
+    "car-urban": ((1.7, 4.7), (2.1, 4.3), 0.88),
+    "car-berlin": ((3.5, 10.2), (1.9, 7.7), 1.00),
+}
+MARGIN, FORWARD_MARGIN, FORWARD_COVER = 0.15, 0.30, 0.85
+CHI_SQUARE_95, HOUR_NS = 7.815, 3600 * 10**9
 WHITE = Options(errors="white")
 
 
 @cache
-def rows_of(name):
+def log_of(name, precise=False):
     entry = case(name)
-    return pipeline.load_rows([entry["obs"], *entry["nav"]], Options(), date=entry.get("date")).rows
+    products = [entry["folder"] / file for file in entry["ppp"]] if precise else []
+    files = [entry["obs"], *entry["nav"], *products]
+    return pipeline.load_rows(files, Options(), date=entry.get("date"))
+
+
+def rows_of(name):
+    return log_of(name).rows
+
+
+def solved(name, precise=False, **options):
+    """As `solve` gives it, but that each log is read once."""
+    return pipeline.estimate(log_of(name, precise), Options(**options))
 
 
 def marker(name):
@@ -47,6 +77,10 @@ def marker(name):
 
 def rms(errors):
     return np.sqrt(np.nanmean((errors**2).sum(axis=-1)))
+
+
+def inside(track, truth):
+    return normalised_squares(track, truth) < CHI_SQUARE_95
 
 
 def rejected_share(result):
@@ -62,7 +96,7 @@ def test_the_classic_solution_is_as_good_as_rtklibs(name):
     assert rejected_share(result) < 0.01
 
 
-@pytest.mark.parametrize("name", DAYS)
+@pytest.mark.parametrize("name", ["esbc", "nist", "delf", "tlse", "cn00"])
 def test_the_textbook_filter_ends_within_a_metre_and_within_its_bounds(name):
     result = run(rows_of(name), replace(WHITE, bounds=True), "static")
     error = local_axes_at(marker(name)) @ (result.track.ecef_m[-1] - marker(name))
@@ -71,46 +105,74 @@ def test_the_textbook_filter_ends_within_a_metre_and_within_its_bounds(name):
     assert rejected_share(result) < 0.01
 
 
-def test_epochs_beat_the_best_peer():
-    errors = [run(rows_of(n), Options(), "free").track.ecef_m - marker(n) for n in DAYS]
-    ratios = [rms(error) / BEST_EPOCH_M[name] for name, error in zip(DAYS, errors, strict=True)]
-    assert np.exp(np.log(ratios).mean()) <= 0.75
+@pytest.mark.parametrize("name", DAYS)
+def test_a_stations_free_epochs_are_as_close_and_as_honest_as_stated(name):
+    track, (error_m, _, cover, _) = solved(name, motion="free").track, DAYS[name]
+    assert np.isfinite(track.ecef_m[:, 0]).mean() >= 0.98
+    assert rms(track.ecef_m - marker(name)) <= (1 + MARGIN) * error_m
+    assert inside(track, marker(name)).mean() >= (1 - MARGIN) * cover
 
 
-def test_hours_beat_the_best_peer_with_true_error_bars():
-    ratios, cover = [], []
-    for name in DAYS:
-        track = run(rows_of(name), Options(restart=3600), "static").track
-        last = np.flatnonzero(np.diff(track.time_ns // 3_600_000_000_000, append=-1))
-        ratios.append(rms(track.ecef_m[last] - marker(name)) / BEST_HOUR_M[name])
-        cover.append(np.mean(normalised_squares(track, marker(name))[last] < 7.815))
-    assert np.exp(np.log(ratios).mean()) <= 0.60
-    assert min(cover) >= 0.79
-    assert 0.90 <= np.mean(cover) <= 0.99
+@cache
+def hours(name):
+    """The error at the end of each hour, and its square in units of the stated covariance."""
+    track = solved(name, motion="static", restart=3600).track
+    last = np.flatnonzero(np.diff(track.time_ns // HOUR_NS, append=-1))
+    return track.ecef_m[last] - marker(name), normalised_squares(track, marker(name))[last]
 
 
-def test_days_end_close_with_sigmas_to_match():
+@pytest.mark.parametrize("name", DAYS)
+def test_a_stations_hours_are_as_close_and_as_honest_as_stated(name):
+    (errors, squares), (_, error_m, _, cover) = hours(name), DAYS[name]
+    assert rms(errors) <= (1 + MARGIN) * error_m
+    assert np.mean(squares < CHI_SQUARE_95) >= (1 - MARGIN) * cover
+
+
+def test_the_hours_sigmas_are_neither_too_small_nor_too_large():
+    squares = np.concatenate([hours(name)[1] for name in DAYS])
+    assert 0.90 <= np.mean(squares < CHI_SQUARE_95) <= 0.995
+    assert np.mean(squares) >= 3 / 1.5**2
+
+
+def test_days_end_as_close_as_stated_with_sigmas_to_match():
+    """A day's end is one draw, so the days are judged together."""
     errors, squares = [], []
     for name in DAYS:
-        result = run(rows_of(name), Options(bounds=True), "static")
-        errors.append(local_axes_at(marker(name)) @ (result.track.ecef_m[-1] - marker(name)))
+        result = solved(name, motion="static", bounds=True)
+        errors.append(offsets_enu(result.track.ecef_m[-1], marker(name)))
         squares.append(normalised_squares(result.track, marker(name))[-1])
         assert (np.abs(errors[-1]) < result.track.bounds_m[-1]).all()
         assert rejected_share(result) < 0.01
-    assert rms(np.array(errors)) <= 0.45
-    assert 6.26 < sum(squares) < 27.49  # the middle 95% of chi-square with 15 degrees of freedom
+    assert rms(np.array(errors)) <= (1 + MARGIN) * DAY_RMS_M
+    assert 8.23 < sum(squares) < 31.53  # the middle 95% of chi-square with 18 degrees of freedom
 
 
-def path_errors(name, **options):
+@pytest.mark.parametrize("name", PRECISE_M)
+def test_precise_hours_converge_as_stated(name):
+    track = solved(name, precise=True, motion="static", restart=3600, phase="float").track
+    tenth, last = (np.arange(first, 23 * 120, 120) for first in (20, 119))
+    for epochs, error_m in zip((tenth, last), PRECISE_M[name], strict=True):
+        assert rms(track.ecef_m[epochs] - marker(name)) <= (1 + MARGIN) * error_m
+    assert inside(track, marker(name))[last].mean() >= 0.85
+
+
+@pytest.mark.parametrize("smooth", [False, True], ids=["forward", "smoothed"])
+@pytest.mark.parametrize("name", DRIVES)
+def test_a_drive_is_as_close_and_as_honest_as_stated(name, smooth):
+    track = solved(name, motion="moving", smooth=smooth).track
     reference = read_reference(str(case(name)["folder"] / "reference.csv"), None)
-    errors = errors_enu(run(rows_of(name), Options(**options), "moving").track, reference)
-    return errors[np.isfinite(errors[:, 0])], len(reference.time_ns)
-
-
-def test_a_car_under_open_sky():
-    errors, epochs = path_errors("car-open")
-    assert len(errors) >= epochs
-    assert rms(errors) <= 2.0
+    truth = reference_at(reference, track.time_ns)
+    known = np.isfinite(truth[:, 0])
+    error = offsets_enu(track.ecef_m[known], truth[known])
+    assert np.isfinite(error).all()
+    forward_m, smoothed_m, cover = DRIVES[name]
+    stated_m, margin = (smoothed_m, MARGIN) if smooth else (forward_m, FORWARD_MARGIN)
+    median, worst = np.percentile(np.hypot(error[:, 0], error[:, 1]), [50, 95])
+    assert median <= (1 + margin) * stated_m[0]
+    assert worst <= (1 + margin) * stated_m[1]
+    assert inside(track, truth)[known].mean() >= ((1 - MARGIN) * cover if smooth else FORWARD_COVER)
+    sigma_m = np.sqrt(np.trace(track.covariance_m2[known], axis1=1, axis2=2).mean())
+    assert sigma_m <= 3 * rms(error)
 
 
 @pytest.mark.parametrize(
