@@ -2,16 +2,25 @@
 
 import interface
 import pytest
-from manual import RELEASES, run_examples
+from example_results import assert_agrees
+from manual import RELEASES, released_steps, results
 
 each_release = pytest.mark.parametrize("release", RELEASES.values(), ids=RELEASES)
 
 
-@pytest.mark.parametrize(
-    ("release", "page"), [(name, page) for name in RELEASES for page in RELEASES[name]["examples"]]
-)
-def test_its_examples_run(release, page, tmp_path):
-    run_examples(*RELEASES[release]["examples"][page], tmp_path)
+@pytest.fixture(scope="module")
+def outputs(tmp_path_factory):
+    return interface.outputs(tmp_path_factory.mktemp("outputs"))
+
+
+@pytest.mark.parametrize("page", sorted({p for r in RELEASES.values() for p in r["examples"]}))
+def test_its_examples_give_the_same_results(page, tmp_path):
+    """A step that several releases have runs once. The first release recorded no results."""
+    now = results(released_steps(page), tmp_path)
+    recorded = [r["results"][page] for r in RELEASES.values() if page in r.get("results", {})]
+    assert {step for then in recorded for step in then} == set(now)
+    for then in recorded:
+        assert_agrees(now, then, page)
 
 
 @each_release
@@ -34,9 +43,14 @@ def test_its_names_take_the_same_calls(release):
 
 
 @each_release
-def test_its_columns_keep_their_places_and_its_keys_remain(release, tmp_path):
-    now = interface.outputs(tmp_path)
+def test_its_columns_keep_their_places_and_its_keys_remain(release, outputs):
     for run, columns in release["columns"].items():
-        assert now["columns"][run][: len(columns)] == columns
+        assert outputs["columns"][run][: len(columns)] == columns
     for run, keys in release["keys"].items():
-        assert not set(keys) - set(now["keys"][run]), run
+        assert not set(keys) - set(outputs["keys"][run]), run
+
+
+@pytest.mark.parametrize("name", [name for name in RELEASES if "tables" in RELEASES[name]])
+def test_its_tables_keep_their_members_shapes_and_codes(name, outputs):
+    for part in "tables", "numbers":
+        assert_agrees(outputs[part], RELEASES[name][part], part)

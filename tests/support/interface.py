@@ -1,20 +1,25 @@
 """All that a user's program can depend on, as plain data.
 
-At a release, `python tests/support/interface.py FILE.json` records it, with the manual's examples.
+At a release, `python tests/support/interface.py FILE.json` records it, with the manual's examples
+and their results.
 """
 
 import inspect
 import json
 import sys
 import tempfile
+from collections.abc import Mapping
 from pathlib import Path
 
+import numpy as np
 from click.testing import CliRunner
-from manual import examples, put_sample
+from manual import RELEASES, examples, put_sample, released_steps, results
 
 import gnsspos
 import gnsspos.simulation
 from gnsspos.cli import main
+from gnsspos.tables.results import PhaseUse, Status
+from gnsspos.tables.rows import PhaseFlag, Reason
 
 TRUTH = "--reference=header"
 RUNS = {
@@ -70,7 +75,45 @@ def outputs(folder):
         columns[name] = (folder / "out.csv").read_text().splitlines()[0].split(",")
     solution = gnsspos.solve(log, motion="moving", bounds=True, reference="header")
     keys["to_xarray"] = sorted(solution.to_xarray().variables)
-    return {"columns": columns, "keys": keys}
+    return {"columns": columns, "keys": keys, "tables": tables(solution), "numbers": numbers()}
+
+
+def tables(solution):
+    """What each member of a solution's tables holds."""
+    rows = solution.rows
+    lengths = {len(rows.time_ns): "epochs", len(rows.epoch): "rows"}
+
+    def form(value):
+        if isinstance(value, np.ndarray):
+            shape = ", ".join(str(lengths.get(length, length)) for length in value.shape)
+            return f"{value.dtype.kind.replace('u', 'i')}({shape})"
+        if isinstance(value, Mapping):
+            return {key: form(item) for key, item in value.items()}
+        return next(
+            k.__name__ for k in (bool, int, float, str, tuple, object) if isinstance(value, k)
+        )
+
+    parts = {"rows": rows, "rows.phases": rows.phases, "track": solution.track}
+    parts |= {"verdicts": solution.verdicts, "station": solution.station}
+    return {
+        name: {member: form(getattr(table, member)) for member in dir(table) if member[0] != "_"}
+        for name, table in parts.items()
+    }
+
+
+def numbers():
+    """The codes that those tables hold."""
+    codes = Reason, Status, PhaseUse, PhaseFlag
+    return {kind.__name__: {code.name: code.value for code in kind} for kind in codes}
+
+
+def example_results():
+    """By page, with the steps of earlier releases too."""
+    current, found = examples(), {}
+    for page in sorted({*current, *(page for r in RELEASES.values() for page in r["examples"])}):
+        with tempfile.TemporaryDirectory() as scratch:
+            found[page] = results(released_steps(page, current.get(page, ("", ""))), Path(scratch))
+    return found
 
 
 def printed(words):
@@ -92,4 +135,5 @@ def key_paths(value):
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         whole = {"flags": flags(), "names": names(), **outputs(Path(scratch))}
-    Path(sys.argv[1]).write_text(json.dumps(whole | {"examples": examples()}, indent=1) + "\n")
+    whole |= {"examples": examples(), "results": example_results()}
+    Path(sys.argv[1]).write_text(json.dumps(whole, indent=1) + "\n")
