@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,9 +10,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from gnsspos.batch.jobs import WRITING
-from gnsspos.batch.outcome import INDEX, STATIONS, SUMMARY, Row
+from gnsspos.batch.outcome import COMBINED, INDEX, STATIONS, SUMMARY, Combined, Row
 from gnsspos.errors import GnssposError
-from gnsspos.output.text import counted, place_name
+from gnsspos.output.text import brief_times, counted, place_name
 
 if TYPE_CHECKING:
     from gnsspos.output.reports.page import Block, Link
@@ -33,6 +34,9 @@ class Index:
     failed: list[Row]
     stations: dict[str, tuple[int, Row]]
     """How many logs each has, and its last."""
+    combined: list[Combined]
+    warnings: list[str]
+    """Those about whole stations."""
 
     @cached_property
     def compared(self) -> bool:
@@ -40,13 +44,21 @@ class Index:
         return any(row.facts["error_3d_m"] is not None for row in self.latest)
 
     @classmethod
-    def of(cls, folder: Path, rows: Sequence[Row], by_station: Mapping[str, list[Row]]) -> Index:
+    def of(
+        cls,
+        folder: Path,
+        rows: Sequence[Row],
+        by_station: Mapping[str, list[Row]],
+        combined: list[Combined],
+        warnings: Sequence[str],
+    ) -> Index:
         """That of a batch's rows."""
         solved = sorted((row for row in rows if row.facts), key=lambda row: row.facts["first"])
         failed = [row for row in rows if not row.facts]
         stations = {name: (len(logs), logs[-1]) for name, logs in sorted(by_station.items())}
         latest = solved[::-1][:_MOST_LOGS]
-        return cls(str(folder), len(rows), len(failed), latest, failed[:_MOST_LOGS], stations)
+        counts, said = (len(rows), len(failed)), list(map(str, warnings[:_MOST_LOGS]))
+        return cls(str(folder), *counts, latest, failed[:_MOST_LOGS], stations, combined, said)
 
 
 def write_index(index: Index) -> None:
@@ -60,12 +72,41 @@ def write_index(index: Index) -> None:
     failures = [f"{row.log}: {row.error}" for row in index.failed]
     sections = [
         page.Section("Failed", [page.Items(failures, warning=True)] if failures else []),
+        page.Section("Combined", _combined(index)),
         page.Section("Stations", _stations(index)),
         page.Section("Logs", _logs(index)),
     ]
     title = f"{counted(index.logs, 'log')}, {counted(len(index.stations), 'station')}"
     with WRITING:
         page.write_page(path, title, counts, sections)
+
+
+def _combined(index: Index) -> list[Block]:
+    from gnsspos.output.reports import page
+
+    def millimetres(values: list[float] | None) -> str:
+        return " ".join(f"{1000 * value:z.1f}" for value in values or ())
+
+    header = ["Station", "Logs", "Frame", "Position", "Sigma E N U (mm)"]
+    keys = ["sd_enu_m"]
+    if any(row["velocity_enu_m_per_year"] for row in index.combined):
+        header += ["Velocity (mm a year)", "Its sigma"]
+        keys += ["velocity_enu_m_per_year", "sd_velocity_enu_m_per_year"]
+    rows = [
+        [
+            row["station"],
+            f"{row['logs']:,}",
+            f"{row['frame']} at {row['epoch']:.2f}",
+            f"{place_name(row['lat_deg'], row['lon_deg'], 8)}, {row['height_m']:.3f} m",
+            *(millimetres(row[key]) for key in keys),
+        ]
+        for row in index.combined
+        if row["logs"] > 1
+    ]
+    blocks: list[Block] = [page.Items(index.warnings, warning=True)] if index.warnings else []
+    return blocks + (
+        [page.Table(header, rows, "Each station's static logs together")] if rows else []
+    )
 
 
 def _stations(index: Index) -> list[Block]:
@@ -93,17 +134,29 @@ def _logs(index: Index) -> list[Block]:
         [
             page.Link(row.log, min(row.solutions, key=lambda name: not name.endswith(".html"))),
             row.facts["first"][:16].replace("T", " "),
+            row.facts["frame"],
+            row.facts["phase"],
             *_quality(row, index),
         ]
         for row in index.latest
     ]
-    header = ["Log", "Start (GPS time)", *_quality_header(index)]
+    header = ["Log", "Start (GPS time)", "Frame", "Phase", *_quality_header(index)]
     blocks: list[Block] = [page.Table(header, rows, "The latest first")] if rows else []
-    warned = [(row.log, " ".join(row.facts["warnings"])) for row in index.latest]
-    if warned := [(log, text) for log, text in warned if text]:
-        blocks.append(page.Table(["Log", "Warnings"], warned, "Warnings"))
-    everything = page.Link(SUMMARY, SUMMARY), "Every log, with its position, inputs and warnings"
-    return [*blocks, page.Table(["File", "Content"], [everything], "The whole table")]
+    warned = defaultdict(list)
+    for row in index.latest:
+        for warning in row.warnings:
+            warned[brief_times(warning)].append(row.log)
+    if said := [(_some_of(logs), warning) for warning, logs in warned.items()]:
+        blocks.append(page.Table(["Log", "Warning"], said, "Warnings"))
+    tables = [
+        (page.Link(SUMMARY, SUMMARY), "Every log, with its position, inputs and warnings"),
+        (page.Link(COMBINED, COMBINED), "Every station's coordinate, and any velocity"),
+    ]
+    return [*blocks, page.Table(["File", "Content"], tables, "The whole tables")]
+
+
+def _some_of(logs: list[str]) -> str:
+    return logs[0] + f" and {len(logs) - 1:,} more" * (len(logs) > 1)
 
 
 def _place(last: Row, logs: int) -> str:

@@ -12,8 +12,11 @@ from gnsspos.output.atomic import make_folder
 WRITING = threading.Lock()
 """A Dask worker may have several threads, and neither matplotlib nor NetCDF allows that."""
 
-_KEPT = ("marker", "first", "last", "epochs", "solved", "motion", "orbits", "warnings")
-_KEPT_POSITION = ("time", "ecef_m", "lat_deg", "lon_deg", "height_m", "sd_enu_m")
+KEPT = (
+    "marker", "first", "last", "epochs", "solved", "motion", "orbits", "frame", "phase", "alerts",
+    "time", "ecef_m", "lat_deg", "lon_deg", "height_m", "sd_enu_m", "crs",
+    "zenith_delay_m", "sd_zenith_delay_m",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,16 @@ def solve(job: Job) -> dict[str, Any]:
     make_folder(Path(job.outputs[0]).parent)
     with WRITING:
         solution.save(*job.outputs)
-    facts = {name: summary[name] for name in (*_KEPT, *_KEPT_POSITION)}
+    facts, stays, estimate = (
+        {name: summary[name] for name in KEPT},
+        summary["occupations"],
+        summary["estimate"],
+    )
+    is_one_stay = len(stays) == 1 and stays[0]["ecef_m"] == summary["ecef_m"]
+    facts["is_point"] = (
+        is_one_stay and estimate["status"] != "doubtful" and not solution.options.position
+    )
+    facts["span"] = [estimate["first"], summary["time"]]
     if job.keywords.get("fetch"):
         names = (file.name for file in solution.inputs if not file.name.startswith(job.files))
         facts["fetched"] = [Path(name).name for name in names]

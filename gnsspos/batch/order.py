@@ -36,7 +36,11 @@ class Order:
                 raise OptionError(f"there is no format {suffix[1:]!r}; choose from {known}.")
         if self.keywords.get("date") is not None:
             named("date", parse_time, self.keywords["date"])
-        check_clock(self._options(), None)
+        check_clock(self.options, None)
+        if self.options.converts:
+            from gnsspos.geodesy.datums.conversion import check_system
+
+            check_system(self.options.crs, self.options.geoid)
         reference = self.keywords.get("reference")
         own = self.station_table or str(reference).strip().lower() == "header"
         if reference is not None and not own:
@@ -50,20 +54,24 @@ class Order:
 
     def portable_keywords(self) -> dict[str, Any]:
         """The keywords as a worker in another folder can use them."""
-        reference = self.keywords.get("reference")
+        keywords = {**self.keywords, "geoid": self.options.geoid}
+        reference = keywords.get("reference")
         if self.station_table:
-            return {**self.keywords, "reference": None}  # each log is given its own
-        if isinstance(reference, str | Path) and stamp(reference):
-            return {**self.keywords, "reference": str(Path(reference).absolute())}
-        return dict(self.keywords)
+            keywords["reference"] = None  # each log is given its own
+        elif isinstance(reference, str | Path) and stamp(reference):
+            keywords["reference"] = str(Path(reference).absolute())
+        return keywords
 
     def settings(self) -> dict[str, Any]:
         """All in the keywords that bears on a solution, in one spelling."""
         keywords = self.portable_keywords()
         settings = {name: keywords.get(name) for name in _BESIDE_OPTIONS}
         settings["reference_file"] = stamp(str(settings["reference"]))
-        return settings | asdict(self._options())
+        settings["geoid_file"] = self.options.geoid and stamp(self.options.geoid)
+        return settings | asdict(self.options)
 
-    def _options(self) -> Options:
+    @cached_property
+    def options(self) -> Options:
+        """Those among the keywords."""
         own = {name: value for name, value in self.keywords.items() if name not in _BESIDE_OPTIONS}
         return Options.from_keywords(**own)

@@ -1,26 +1,40 @@
 """A batch's outcome: a row for each log, and the summary table of those rows."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from gnsspos.alerts import Alert
+from gnsspos.output.points.datum import ANGLES
+from gnsspos.output.points.datum import COLUMNS as _CRS
 from gnsspos.output.spreadsheet import spreadsheet_text, write_rows
 from gnsspos.output.text import counted, labelled, printable
 
 SUMMARY, SOLUTIONS, STATIONS = "summary.csv", "solutions", "stations"
-INDEX = "index.html"
+INDEX, COMBINED = "index.html", "combined.csv"
 
-_DECIMALS = {
-    **dict.fromkeys(("x_m", "y_m", "z_m"), 4),
-    **dict.fromkeys(("lat_deg", "lon_deg"), 9),
-    **dict.fromkeys(("height_m", "sd_east_m", "sd_north_m", "sd_up_m", "error_3d_m"), 4),
+_AXES = ("east", "north", "up")
+_SPREAD = {
+    "ecef_m": ("x_m", "y_m", "z_m"),
+    "sd_enu_m": tuple(f"sd_{axis}_m" for axis in _AXES),
+    "velocity_enu_m_per_year": tuple(f"vel_{axis}_m_per_year" for axis in _AXES),
+    "sd_velocity_enu_m_per_year": tuple(f"sd_vel_{axis}_m_per_year" for axis in _AXES),
 }
+_PLACE = (*_SPREAD["ecef_m"], "lat_deg", "lon_deg", "height_m", *_SPREAD["sd_enu_m"])
 COLUMNS = (
     *("log", "station", "status", "first", "last", "epochs", "solved", "motion", "orbits"),
-    *_DECIMALS,
-    *("solution", "inputs", "message"),
+    *(*_PLACE, "error_3d_m", "solution", "inputs", "message"),
+    *("frame", "phase", "zenith_delay_m", "sd_zenith_delay_m"),
 )
+_OF_CRS = (*_CRS, "crs_name", "crs_epoch")
+_COMBINED_COLUMNS = (
+    *("station", "frame", "epoch", "logs", "first", "last", *_PLACE),
+    *(*_SPREAD["velocity_enu_m_per_year"], *_SPREAD["sd_velocity_enu_m_per_year"], "scatter"),
+)
+
+Combined = dict[str, Any]
+"""A station's coordinate in one frame, as JSON values."""
 
 
 @dataclass
@@ -43,18 +57,19 @@ class Row:
         """Its inputs, and those that were fetched for it."""
         return [*self.inputs, *self.facts.get("fetched", ())]
 
+    @property
+    def warnings(self) -> list[Alert]:
+        """The solution's."""
+        return [Alert(**alert) for alert in self.facts.get("alerts", ())]
+
     def cells(self) -> dict[str, Any]:
         """The row's values by column; None where there is none."""
         cells = self.facts | {"log": self.log, "station": self.station}
-        cells |= zip(("x_m", "y_m", "z_m"), cells.get("ecef_m", ()), strict=False)
-        cells |= zip(
-            ("sd_east_m", "sd_north_m", "sd_up_m"), cells.get("sd_enu_m", ()), strict=False
-        )
         cells["status"] = "ok" if self.facts else "failed"
         cells["solution"] = self.solutions[0] if self.facts else None
         cells["inputs"] = "; ".join(self.companions)
-        cells["message"] = self.error or " ".join(self.facts.get("warnings", ()))
-        return {name: cells.get(name) for name in COLUMNS}
+        cells["message"] = self.error or " ".join(self.warnings)
+        return _in_columns(cells, COLUMNS)
 
 
 @dataclass(frozen=True)
@@ -68,6 +83,9 @@ class Outcome:
     plot_errors: list[str]
     index_fault: str = ""
     """Why there is no index page."""
+    combined: list[Combined] = field(default_factory=list)
+    warnings: list[Alert] = field(default_factory=list)
+    """Those about whole stations."""
 
     def summary(self) -> dict[str, Any]:
         """The counts and the rows, for JSON."""
@@ -78,12 +96,20 @@ class Outcome:
             "failed": sum(not row.facts for row in self.rows),
             "stations": self.stations,
             "ignored": self.ignored,
-            "rows": [row.cells() | {"inputs": row.companions} for row in self.rows],
+            "rows": [
+                row.cells() | {"inputs": row.companions, "alerts": row.facts.get("alerts", [])}
+                for row in self.rows
+            ],
+            "combined": self.combined,
+            "warnings": self.warnings,
+            "alerts": [warning.as_json() for warning in self.warnings],
         }
 
     def __str__(self) -> str:
         counts = "{solved:,} solved, {skipped:,} skipped as unchanged, {failed:,} failed"
         facts = [("Logs", counts.format(**self.summary())), ("Summary", f"{self.folder / SUMMARY}")]
+        if self.combined:
+            facts.append(("Combined", f"{self.folder / COMBINED}"))
         if self.stations:
             plots = f"{self.folder / STATIONS} ({counted(len(self.stations), 'station')})"
             facts += [("Solutions", f"{self.folder / SOLUTIONS}"), ("Plots", plots)]
@@ -97,14 +123,44 @@ class Outcome:
         return [printable(line) for line in (*failed, *self.plot_errors)]
 
 
-def write_table(rows: Iterable[Row], path: Path) -> None:
+def write_table(rows: Sequence[Row], path: Path) -> None:
     """Write the summary as CSV."""
-    write_rows(path, [COLUMNS, *([_cell(*item) for item in row.cells().items()] for row in rows)])
+    _write([(row.cells(), row.facts.get("crs")) for row in rows], COLUMNS, path)
 
 
-def _cell(column: str, value: Any) -> str:
-    if value is None:
-        return ""
-    if column in _DECIMALS:
-        return f"{value:.{_DECIMALS[column]}f}"
-    return spreadsheet_text(str(value))
+def write_combined(rows: Sequence[Combined], path: Path) -> None:
+    """Write the stations' coordinates as CSV."""
+    cells = [(_in_columns(row, _COMBINED_COLUMNS), row["crs"]) for row in rows]
+    _write(cells, _COMBINED_COLUMNS, path)
+
+
+def _in_columns(values: dict[str, Any], names: Sequence[str]) -> dict[str, Any]:
+    """With lists of three spread out, and any coordinate system last."""
+    cells = dict(values)
+    for key, parts in _SPREAD.items():
+        cells |= zip(parts, values.get(key) or (), strict=False)
+    row = {name: cells.get(name) for name in names}
+    if crs := values.get("crs"):
+        row |= zip(_OF_CRS, (*crs["coordinates"], crs["name"], crs["epoch"]), strict=True)
+    return row
+
+
+def _write(rows: Sequence[tuple[dict[str, Any], Any]], names: Sequence[str], path: Path) -> None:
+    """Each row is its cells and its `crs`."""
+    names = (*names, *(_OF_CRS if any(crs for _, crs in rows) else ()))
+    lines = [names]
+    for cells, crs in rows:
+        angles = (
+            [name for name, unit in zip(_CRS, crs["units"], strict=True) if unit in ANGLES]
+            if crs
+            else []
+        )
+        lines.append(tuple(_cell(name, cells.get(name), name in angles) for name in names))
+    write_rows(path, lines)
+
+
+def _cell(column: str, value: Any, is_angle: bool) -> str:
+    if isinstance(value, float):
+        decimals = 9 if is_angle or column.endswith("_deg") else 5 if "vel_" in column else 4
+        return f"{value:.{decimals}f}"
+    return "" if value is None else spreadsheet_text(str(value))

@@ -31,7 +31,7 @@ class Library:
         """The files to solve a log with."""
         if log.role == UNDATED_LOG:
             return self._navigation_beside(path)
-        return sorted({*self._navigation_for(path, log), *self._products_for(*log.span_ns)})
+        return sorted({*self._navigation_for(path, log), *self._products_for(path, *log.span_ns)})
 
     def _navigation_for(self, path: str, log: Entry) -> list[str]:
         """Few files that cover all that can be covered: the one that adds most, again and again.
@@ -56,13 +56,20 @@ class Library:
     def _unpack_day(self, day: str) -> dict[str, int]:
         return {path: unpacked(cells) for path, cells in self._navigation.get(day, {}).items()}
 
-    def _products_for(self, first_ns: int, last_ns: int) -> list[str]:
-        """All that overlap the log, since `solve` chooses among agencies, and their neighbours."""
+    def _products_for(self, log: str, first_ns: int, last_ns: int) -> list[str]:
+        """All that overlap the log, since `solve` chooses among agencies, and their neighbours.
+
+        A camera's events are only for the logs in its own folder.
+        """
+        beside = PurePath(log).parent
+        products = [
+            p for p in self._products if p[1] != "events" or PurePath(p[0]).parent == beside
+        ]
 
         def within(margin_ns: int) -> list[tuple[str, str]]:
             return [
                 (path, kind)
-                for path, kind, start_ns, end_ns in self._products
+                for path, kind, start_ns, end_ns in products
                 if start_ns is None
                 or end_ns is None
                 or (start_ns <= last_ns + margin_ns and end_ns > first_ns - margin_ns)

@@ -7,12 +7,23 @@ from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
-from gnsspos.batch import files, index, jobs, station_plot, stations
+from gnsspos.alerts import Alert
+from gnsspos.batch import combination, files, index, jobs, station_plot, stations
 from gnsspos.batch.files import Source, stamp
 from gnsspos.batch.journal import Journal
 from gnsspos.batch.names import Names, solution_name
 from gnsspos.batch.order import Order
-from gnsspos.batch.outcome import INDEX, SOLUTIONS, STATIONS, SUMMARY, Outcome, Row, write_table
+from gnsspos.batch.outcome import (
+    COMBINED,
+    INDEX,
+    SOLUTIONS,
+    STATIONS,
+    SUMMARY,
+    Outcome,
+    Row,
+    write_combined,
+    write_table,
+)
 from gnsspos.batch.pairing import Library
 from gnsspos.batch.survey import LOG, OTHER, UNDATED_LOG, Entry, survey
 from gnsspos.batch.workers import Failure, Workers
@@ -30,7 +41,7 @@ Progress = Callable[[Iterable[Any], str, int], Iterable[Any]]
 def run(order: Order, workers: Workers, progress: Progress = lambda items, *_: items) -> Outcome:
     """Do a batch. A log that fails costs only its row."""
     folder = order.folder.absolute()
-    ours = [folder / name for name in (INDEX, SUMMARY, SOLUTIONS, STATIONS)]
+    ours = [folder / name for name in (INDEX, SUMMARY, COMBINED, SOLUTIONS, STATIONS)]
     table = [Path(order.station_table.name)] if order.station_table else []
     sources = files.find(order.inputs, ours + table)
     batch = _Batch(order, workers, progress)
@@ -47,10 +58,13 @@ def run(order: Order, workers: Workers, progress: Progress = lambda items, *_: i
         for row in logs:
             row.station = name
     write_table(rows, folder / SUMMARY)
+    combined, warnings = combination.combine(by_station, order.options)
+    write_combined(combined, folder / COMBINED)
     ignored = [s.label for s in sources if s.path in entries and entries[s.path].role == OTHER]
     plot_errors = batch.plot(by_station)
-    index_fault = batch.write_index(index.Index.of(folder, rows, by_station))
-    return Outcome(order.folder, rows, sorted(by_station), ignored, plot_errors, index_fault)
+    index_fault = batch.write_index(index.Index.of(folder, rows, by_station, combined, warnings))
+    faults = plot_errors, index_fault
+    return Outcome(order.folder, rows, sorted(by_station), ignored, *faults, combined, warnings)
 
 
 class _Batch:
@@ -60,7 +74,8 @@ class _Batch:
         self._order, self._workers, self._progress = order, workers, progress
         self._folder = order.folder.absolute()
         make_folder(self._folder)
-        check_writable(self._folder / SUMMARY)
+        for table in SUMMARY, COMBINED:
+            check_writable(self._folder / table)
         self._journal = Journal(self._folder / _JOURNAL)
 
     def survey(self, sources: Sequence[Source]) -> tuple[dict[str, Entry], list[Row]]:
@@ -96,7 +111,7 @@ class _Batch:
             outputs = tuple(str(self._folder / name) for name in solutions)
             job = jobs.Job(inputs, outputs, keywords | own, warnings)
             contents = [entries[file].checksum or stamp(file) for file in inputs]
-            key = _digest(settings, own, contents)
+            key = _digest(settings, own, contents, jobs.KEPT)
             facts = self._recall("solve", path, key, job.outputs)
             companions = [labels[file] for file in inputs[1:]]
             rows.append(
@@ -113,7 +128,7 @@ class _Batch:
             return {}, ()
         point = table.point_of(label, log.marker)
         lack = f"{table.name} has no row for {log.marker.strip() or label}, so it has no reference."
-        return {"reference": point}, () if point else (lack,)
+        return {"reference": point}, () if point else (Alert("no_reference", lack),)
 
     def _solve(self, due: Sequence[tuple[jobs.Job, str, Row]]) -> None:
         fetch = self._order.keywords.get("fetch")
@@ -123,7 +138,7 @@ class _Batch:
                 row.error = facts.message
                 continue
             row.facts = facts
-            if not (fetch and may_improve(fetch, facts["last"], facts["warnings"])):
+            if not (fetch and may_improve(fetch, facts["last"], row.warnings)):
                 self._remember("solve", job.files[0], key, facts, job.outputs)
 
     def plot(self, by_station: Mapping[str, list[Row]]) -> list[str]:
@@ -209,4 +224,5 @@ def _series(folder: Path, station: str, logs: list[Row]) -> station_plot.Series:
         ecef_m=[row.facts["ecef_m"] for row in logs],
         sd_enu_m=[row.facts["sd_enu_m"] for row in logs],
         static=[row.facts["motion"] == "static" for row in logs],
+        frames=[combination.datum_of(row) for row in logs],
     )

@@ -22,6 +22,7 @@ class Series:
     ecef_m: list[list[float]]
     sd_enu_m: list[list[float]]
     static: list[bool]
+    frames: list[str]
 
 
 def draw(series: Series) -> None:
@@ -36,10 +37,22 @@ def draw(series: Series) -> None:
     place = place_name(float(np.degrees(latitude)), float(np.degrees(longitude)), 7)
     origin = f"{place}, {height_m:.2f} m"
     intervals_m, static = SIGMAS_95 * np.array(series.sd_enu_m, float), np.array(series.static)
-    kinds = (
-        (static, "o", style.BLUE, "static solution, with its 95% interval"),
-        (~static, "^", style.VERMILION, "last epoch of a log not solved as static"),
-    )
+    frames, names = np.array(series.frames), list(dict.fromkeys(series.frames))
+    kinds = [
+        (
+            which & (frames == frame),
+            mark,
+            style.series_colour(2 * k + place),
+            style.literal(label.format(frame)),
+        )
+        for k, frame in enumerate(names)
+        for place, (which, mark, label) in enumerate(
+            [
+                (static, "o", "static in {}, with 95%"),
+                (~static, "^", "last epoch in {}; not static"),
+            ]
+        )
+    ]
     size = 5 if len(static) < 60 else 2.5
     with WRITING, style.styled():
         figure = style.new_figure(6.5)

@@ -48,9 +48,9 @@ _MOST_LISTED = 20
 def command(inputs: tuple[str, ...], output: str, as_json: bool, quiet: bool, **rest: Any) -> None:
     """Solve each log in the folders and files given, with the navigation data that cover it.
 
-    Writes DIR/index.html, DIR/summary.csv, DIR/solutions and a plot for each station in
-    DIR/stations. A second run skips the logs whose inputs and options are unchanged. If any log
-    fails, the others are still solved, and the exit status is 1.
+    Writes DIR/index.html, DIR/summary.csv, DIR/solutions, each station's coordinate and velocity
+    in DIR/combined.csv, and its plot in DIR/stations. A second run skips the logs whose inputs and
+    options are unchanged. If any log fails, the others are still solved, and the exit status is 1.
 
     --reference also takes a CSV with a row for each station: station,x_m,y_m,z_m or
     station,lat_deg,lon_deg,height_m.
@@ -94,10 +94,12 @@ def _warn_about(outcome: Outcome) -> None:
         warn(f"left out {counted(len(ignored), 'file')} of other kinds: {names}")
     if outcome.index_fault:
         warn(f"there is no index page: {outcome.index_fault}")
-    if warned := sum(bool(row.facts.get("warnings")) for row in outcome.rows):
+    for warning in _listed(list(outcome.warnings), "--json"):
+        warn(warning)
+    if warned := sum(bool(row.warnings) for row in outcome.rows):
         warn(f"see the summary's `message` column for warnings on {counted(warned, 'log')}.")
 
 
-def _listed(errors: list[str]) -> list[str]:
-    more = len(errors) - _MOST_LISTED
-    return errors[:_MOST_LISTED] + [f"And {more} more, which the summary lists."] * (more > 0)
+def _listed(lines: list[str], place: str = "the summary") -> list[str]:
+    more = len(lines) - _MOST_LISTED
+    return lines[:_MOST_LISTED] + [f"And {more} more, which {place} lists."] * (more > 0)
