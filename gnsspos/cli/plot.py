@@ -6,7 +6,7 @@ import click
 
 from gnsspos.cli.reporting import warn
 from gnsspos.errors import GnssposError, OptionError
-from gnsspos.output.kinds import KINDS, TAKE_SATELLITES, THRESHOLD_M
+from gnsspos.output.kinds import CHOICES, TAKE_SATELLITES, THRESHOLD_M
 from gnsspos.progress import progress_shown
 
 
@@ -14,9 +14,9 @@ from gnsspos.progress import progress_shown
 @click.argument("solutions", metavar="SOLUTION.nc [FILE]...", nargs=-1, required=True)
 @click.option(
     "--kind",
-    type=click.Choice(KINDS, case_sensitive=False),
+    type=click.Choice(CHOICES, case_sensitive=False),
     metavar="KIND",
-    help=f"What to draw: {', '.join(KINDS)}.  [default: track if it moves, else convergence]",
+    help=f"What to draw: {', '.join(CHOICES)}.  [default: track if it moves, else convergence]",
 )
 @click.option(
     "-o",

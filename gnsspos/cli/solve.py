@@ -10,7 +10,7 @@ from gnsspos.cli.help import GroupedCommand, GroupedOption, Words
 from gnsspos.cli.reporting import deliver, output_options, warn
 from gnsspos.cli.solve_options import SURVEY, coordinate_options, solve_options
 from gnsspos.cli.stacking import Decorator
-from gnsspos.output.kinds import KINDS
+from gnsspos.output.kinds import CHOICES
 from gnsspos.progress import progress_shown
 
 
@@ -23,9 +23,9 @@ def _file_option(flag: str, text: str) -> Decorator:
 @output_options()
 @click.option(
     "--kind",
-    type=Words("kind", KINDS),
+    type=Words("kind", CHOICES),
     metavar="PLOT",
-    help=f"What a picture shows: {', '.join(KINDS)}. The default is the track of a moving "
+    help=f"What a picture shows: {', '.join(CHOICES)}. The default is the track of a moving "
     "receiver, and else the convergence.",
 )
 @solve_options()

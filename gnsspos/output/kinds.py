@@ -12,6 +12,8 @@ MODULES = {
     for kind in kinds
 }
 KINDS = tuple(MODULES)
+SHEET = "sheet"  # a page with a plot on it
+CHOICES = (*KINDS, SHEET)
 TAKE_TRAJECTORIES = ("convergence", "scatter", "track", "speed")
 TAKE_SATELLITES = ("residuals", "phase", "strength")
 THRESHOLD_M = 1.0
@@ -19,5 +21,5 @@ THRESHOLD_M = 1.0
 
 def check_kind(kind: str | None) -> None:
     """Refuse an unknown kind."""
-    if kind is not None and kind not in KINDS:
-        raise OptionError(f"kind is {kind!r}; choose from {', '.join(KINDS)}.")
+    if kind is not None and kind not in CHOICES:
+        raise OptionError(f"kind is {kind!r}; choose from {', '.join(CHOICES)}.")

@@ -5,11 +5,12 @@ from collections.abc import Iterable, Sequence
 from pathlib import PurePath
 
 from gnsspos.arrays import Ints
-from gnsspos.geodesy.timescales import SECOND_NS, iso
+from gnsspos.geodesy.timescales import MILLISECOND_NS, SECOND_NS, from_datetime64, iso
 from gnsspos.tables.results import Result
 
 LOG_KINDS = ("observation", "ubx", "sbf", "rtcm3", "android")
 EVENT_LIST = "event list"  # the kind of an input that was given as `--events`
+_FINE_TIME = r"\b(?:19[89]|2[01]\d)\d-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3,9}\b"
 _ARCHIVE_SUFFIX = r"(\.(?:zip|tar|tgz|tbz|txz|tzst)[.\w]*)"
 
 
@@ -73,6 +74,19 @@ def place_name(latitude_deg: float, longitude_deg: float, decimals: int) -> str:
 def to_the_second(time_ns: int) -> str:
     """ISO 8601 text of the nearest second, since a tag may be a millisecond early."""
     return str(iso((time_ns + SECOND_NS // 2) // SECOND_NS * SECOND_NS))
+
+
+def brief_times(text: str) -> str:
+    """With the times in it to the millisecond: a tag's last digits are the receiver clock's."""
+
+    def rounded(found: re.Match[str]) -> str:
+        try:
+            time_ns = int(from_datetime64(found[0])) + MILLISECOND_NS // 2
+        except ValueError:  # a name that only looks like a time
+            return found[0]
+        return str(iso(time_ns - time_ns % MILLISECOND_NS))
+
+    return re.sub(_FINE_TIME, rounded, text)
 
 
 def span_name(time_ns: Ints) -> str:

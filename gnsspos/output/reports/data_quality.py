@@ -10,7 +10,7 @@ from gnsspos.geodesy.timescales import SECOND_NS, iso
 from gnsspos.output import reference_errors
 from gnsspos.output.reports.facts import Summary, epochs_fact
 from gnsspos.output.reports.page import Block, Facts, Table
-from gnsspos.output.text import counted, duration
+from gnsspos.output.text import brief_times, counted, duration
 from gnsspos.tables.results import PhaseUse, Result
 from gnsspos.tables.rows import Reason
 
@@ -25,7 +25,7 @@ def data_quality(result: Result, summary: Summary) -> Iterator[Block]:
     total = f"{counted(len(gaps), 'gap')}, {duration(steps_s[gaps].sum())} in all"
     yield Facts(
         [
-            epochs_fact(summary),
+            ("Epochs", brief_times(epochs_fact(summary)[1])),
             ("Interval", duration(reference_errors.usual_step_ns(time_ns) / SECOND_NS)),
             ("Gaps", total if len(gaps) else "none"),
             ("Clock jumps", f"{len(result.jumps):,}" if result.jumps else "none"),
@@ -37,11 +37,15 @@ def data_quality(result: Result, summary: Summary) -> Iterator[Block]:
     yield _satellites(result)
     if len(gaps):
         ends = zip(iso(time_ns[gaps]), iso(time_ns[gaps + 1]), steps_s[gaps], strict=True)
-        rows = [(str(start), str(end), duration(seconds)) for start, end, seconds in ends]
+        rows = [
+            (brief_times(start), brief_times(end), duration(seconds))
+            for start, end, seconds in ends
+        ]
         yield _shortened(("After (GPS time)", "Until", "Length"), rows, "Gaps")
     if jumps := summary["jumps"]:
         rows = [
-            (jump["time"], f"{1e3 * (jump['size_s'] or 0):+.6g}", jump["kind"]) for jump in jumps
+            (brief_times(jump["time"]), f"{1e3 * (jump['size_s'] or 0):+.6g}", jump["kind"])
+            for jump in jumps
         ]
         yield _shortened(("GPS time", "Size (ms)", "Kind"), rows, "Clock jumps")
 

@@ -88,7 +88,7 @@ def against(track: Track, reference: Reference) -> dict[str, Any]:
         return summary
     errors = errors[compared]
     horizontal = np.hypot(errors[:, 0], errors[:, 1])
-    inside = _inside_95(errors, covariance_enu(track)[compared])
+    inside = inside_95(errors, covariance_enu(track)[compared])
     return summary | {
         "error_enu_m": errors[-1],
         "error_3d_m": np.linalg.norm(errors[-1]),
@@ -101,8 +101,8 @@ def against(track: Track, reference: Reference) -> dict[str, Any]:
     }
 
 
-def _inside_95(errors: Floats, covariance: Floats) -> Any:
-    """A held position has no variance, so a tenth of a millimetre stands in for it."""
+def inside_95(errors: Floats, covariance: Floats) -> Any:
+    """Whether each error is in its region. A held position is given a tenth of a millimetre."""
     covariance = np.nan_to_num(covariance) + 1e-8 * np.eye(3)
     weights = np.linalg.pinv(covariance, hermitian=True)
     return np.einsum("ki,kij,kj->k", errors, weights, errors) <= CHI2_95_3D

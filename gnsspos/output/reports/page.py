@@ -11,6 +11,7 @@ from urllib.parse import quote
 import jinja2
 from matplotlib.figure import Figure
 
+from gnsspos.alerts import Alert
 from gnsspos.output.atomic import PathLike, write_text
 from gnsspos.output.plots.style import render
 from gnsspos.output.text import printable
@@ -112,7 +113,7 @@ def write_page(path: PathLike, title: str, subtitle: str, sections: Sequence[Sec
         loader=jinja2.PackageLoader("gnsspos.output.reports"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
-        finalize=lambda value: printable(value) if type(value) is str else value,
+        finalize=lambda value: printable(value) if type(value) in (str, Alert) else value,
         trim_blocks=True,
         lstrip_blocks=True,
     )

@@ -8,13 +8,14 @@ import numpy as np
 from gnsspos.errors import GnssposError
 from gnsspos.output.atomic import PathLike
 from gnsspos.output.geometry import travels
-from gnsspos.output.kinds import TAKE_TRAJECTORIES
+from gnsspos.output.kinds import SHEET, TAKE_TRAJECTORIES
 from gnsspos.output.plots import plot
 from gnsspos.output.plots.labels import differences
 from gnsspos.output.plots.scene import Source
 from gnsspos.output.plots.style import render
 from gnsspos.output.quality import grades
 from gnsspos.output.reports.answer import answer
+from gnsspos.output.reports.assurance import basis_facts, checks
 from gnsspos.output.reports.command_line import flags, solve_command
 from gnsspos.output.reports.data_quality import data_quality
 from gnsspos.output.reports.page import (
@@ -29,7 +30,7 @@ from gnsspos.output.reports.page import (
     write_page,
 )
 from gnsspos.output.reports.summary import summarise
-from gnsspos.output.text import counted, site_name, span_name
+from gnsspos.output.text import brief_times, counted, site_name, span_name
 from gnsspos.tables.results import Result
 from gnsspos.tables.rows import Reason
 
@@ -49,6 +50,7 @@ _CAPTIONS = {
     "influence": "How far the position would move without each satellite.",
 }
 _FIGURE_IN = 6.2  # narrow, so that its lettering can be read on a phone
+_MOST_LANES = 60  # more cannot be read, and the table of satellites has their figures
 _Labelled = Sequence[tuple[Source, str]]
 
 
@@ -60,24 +62,35 @@ def write(result: Result, path: PathLike, kind: str | None = None) -> None:
 def write_report(
     sources: Sequence[Source], path: PathLike, kind: str | None = None, **plot_options: Any
 ) -> None:
-    """Save a report of one solution or several. A `kind` of plot goes before the usual ones."""
+    """Save a report of one solution or several. A `kind` of plot goes before the usual ones.
+
+    On paper, all down to the first plot is the sheet.
+    """
     labels = plot_options.pop("labels", None) or differences(sources)
     labelled = list(zip(sources, labels, strict=True))
     own = [(source, label) for source, label in labelled if isinstance(source, Result)]
     runs = [(result, summarise(result), f": {label}" if label else "") for result, label in own]
     warnings = [
-        f"{label}: {text}" if label else text for result, label in own for text in result.warnings
+        brief_times(f"{label}: {text}" if label else text)
+        for result, label in own
+        for text in result.warnings
     ]
-    sections = [Section(f"Position{tag}", list(answer(summary))) for _, summary, tag in runs]
+    sections = [Section(f"Position{tag}", [*answer(s), *_basis(r, s)]) for r, s, tag in runs]
     sections += [
         Section("Warnings", [Items(warnings, warning=True)] if warnings else []),
-        Section("Plots", list(_pictures(labelled, kind, plot_options))),
+        Section("Plots", list(_pictures(labelled, None if kind == SHEET else kind, plot_options))),
         *(Section(f"Data quality{tag}", list(data_quality(r, s))) for r, s, tag in runs),
         *(Section(f"Inputs and options{tag}", list(_origins(r, s))) for r, s, tag in runs),
     ]
     title = ", ".join(dict.fromkeys(site_name(result) for result, _ in own))
     times = np.sort(np.concatenate([result.track.time_ns[[0, -1]] for result, _ in own]))
     write_page(path, title, f"GNSS point positioning, {span_name(times)}", sections)
+
+
+def _basis(result: Result, summary: Mapping[str, Any]) -> Iterator[Block]:
+    if summary["ecef_m"] is not None:
+        found = [check.as_fact() for check in checks(result, summary)]
+        yield Facts([*basis_facts(result, summary), *found])
 
 
 def _pictures(labelled: _Labelled, first: str | None, options: dict[str, Any]) -> Iterator[Block]:
@@ -110,8 +123,12 @@ def _groups(labelled: _Labelled, kind: str, asked: bool) -> list[_Labelled]:
 
 
 def _has(result: Result, kind: str) -> bool:
-    if kind in ("phase", "arcs"):
-        return bool(grades(result.track).any())
+    has_phase = bool(grades(result.track).any())
+    if kind in ("arcs", "satellites"):  # each has a lane for every satellite, and one is enough
+        lanes = len(np.unique(result.rows.satellite[result.verdicts.reason == Reason.USED]))
+        return lanes <= _MOST_LANES and has_phase == (kind == "arcs")
+    if kind == "phase":
+        return has_phase
     if kind == "strength":
         return result.rows.strongest > 0
     return kind != "zenith" or result.track.zenith_delay_m is not None
@@ -121,9 +138,8 @@ def _origins(result: Result, summary: Mapping[str, Any]) -> Iterator[Block]:
     yield Command(solve_command(result))
     if dropped := summary["observations"].get(Reason.DROPPED.label):
         yield Paragraph(f"An edit then dropped {counted(dropped, 'observation')}.")
-    facts = [("Receiver", result.station.receiver.strip())]
-    facts += [("Ionosphere model", result.rows.ionosphere_model)]
-    yield Facts([(label, text) for label, text in facts if text])
+    if receiver := result.station.receiver.strip():
+        yield Facts([("Receiver", receiver)])
     files = [(file.name, file.kind, file.checksum) for file in result.inputs]
     yield Table(("File", "Kind", "Checksum"), files, "Files")
     yield Facts([("All options", " ".join(flags(result.options, defaults=True)))])

@@ -13,7 +13,7 @@ from gnsspos.geodesy.timescales import iso
 from gnsspos.output.atomic import PathLike, write_text
 from gnsspos.output.quality import solved
 from gnsspos.output.reports import estimates, facts
-from gnsspos.output.text import aligned, labelled, marker_name, site_name
+from gnsspos.output.text import aligned, brief_times, labelled, marker_name, site_name
 from gnsspos.tables.results import Result, Status
 from gnsspos.tables.rows import Reason
 
@@ -123,7 +123,8 @@ def summary_facts(result: Result) -> list[tuple[str, str]]:
         lines.append(("Clock jumps", str(len(result.jumps))))
     if "spans" in summary:
         lines += _table_lines("Restarts", *facts.span_table(summary))
-    return lines + [("Note", note) for note in result.notes]
+    lines += [("Note", note) for note in result.notes]
+    return [(label, brief_times(text)) for label, text in lines]
 
 
 def _survey_lines(summary: facts.Summary, has_stays: bool) -> Iterator[facts.Fact]:
