@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from gnsspos.alerts import Alert
 from gnsspos.arrays import Floats, Ints
 from gnsspos.errors import GnssposError
 from gnsspos.geodesy.satellites import SATELLITE_IDS
-from gnsspos.readers import phase_flags
+from gnsspos.readers import antenna_changes, phase_flags
 from gnsspos.readers.notes import Notes
 from gnsspos.readers.occupations import occupations
-from gnsspos.tables.observations import Observations, SiteChange, Station
+from gnsspos.tables.observations import Mounting, Observations, SiteChange, Station
 
 _SAME_RANGE_M = 0.1  # two conversions of one log differ by rounding; two receivers by more
 _ROOM = 200_000  # rows: a day at 30 s
@@ -60,6 +61,7 @@ class TableBuilder:
         self._time, self._line, self._antenna = _Column("i8"), _Column("i8"), _Column("f8")
         self._epoch, self._satellite = _Column("i4"), _Column("i2")
         self._columns: dict[str, _Column] = {}
+        self._mountings: list[tuple[int, str, str]] = []  # from each place in `_time`
         self._resets: set[int] = set()
         self.site_changes: dict[int, SiteChange] = {}
         self.slips: list[phase_flags.Slips] = []
@@ -75,6 +77,10 @@ class TableBuilder:
             column.extend(values)
         self._epoch.extend(piece.epoch + len(self._time))
         self._satellite.extend(piece.satellite)
+        only = Mounting(0, piece.station.antenna, piece.station.antenna_serial)
+        for number, own in enumerate(piece.antennas or [only]):
+            place = len(self._time) + int(piece.time_ns.searchsorted(own.since_ns)) * (number > 0)
+            self._mountings.append((place, own.model, own.serial))
         self._time.extend(piece.time_ns)
         self._line.extend(np.zeros(len(piece.time_ns)) if lines is None else lines)
         self._antenna.extend(piece.antenna_enu_m)
@@ -108,10 +114,18 @@ class TableBuilder:
             glonass_channels=dict(channels),
             clock_resets_ns=tuple(sorted(self._resets)),
             site_changes=changes,
+            antennas=self._antennas(distinct, first),
         )
         for slips in self.slips:
             phase_flags.mark(log, slips)
         return log
+
+    def _antennas(self, time_ns: Ints, first: Ints) -> tuple[Mounting, ...]:
+        own = np.searchsorted([place for place, _, _ in self._mountings], first, "right") - 1
+        starts = np.flatnonzero(np.diff(own, prepend=-1)).tolist()
+        return antenna_changes.changes(
+            Mounting(int(time_ns[k]), *self._mountings[own[k]][1:]) for k in starts
+        )
 
     def _take_columns(self) -> dict[str, Floats]:
         for column in self._columns.values():
@@ -125,9 +139,17 @@ class TableBuilder:
         early = (time < np.maximum.accumulate(time)) & ~repeated
         twice = epoch[1:][(key[1:] == key[:-1]) & (epoch[1:] == epoch[:-1])]
         for cause, lines in (
-            ("a repeated epoch is used once", line[repeated]),
-            ("an epoch that is out of order is put in its place", line[early]),
-            ("a satellite that is repeated within an epoch is used once", line[twice]),
+            (Alert("epochs_disordered", "a repeated epoch is used once"), line[repeated]),
+            (
+                Alert("epochs_disordered", "an epoch that is out of order is put in its place"),
+                line[early],
+            ),
+            (
+                Alert(
+                    "epochs_disordered", "a satellite that is repeated within an epoch is used once"
+                ),
+                line[twice],
+            ),
         ):
             if len(lines):
                 notes.add(cause, int(lines[0]), len(lines))

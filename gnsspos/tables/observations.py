@@ -40,6 +40,15 @@ class SiteChange:
     marker: str | None
 
 
+@frozen
+class Mounting:
+    """An antenna, as `Station` names it, and the time from which it is in use."""
+
+    since_ns: int
+    model: str
+    serial: str
+
+
 @dataclass(frozen=True)
 class Station:
     """What a log says about its receiver. The text is the user's: escape it on the way out."""
@@ -81,6 +90,8 @@ class Observations:
     clock_resets_ns: tuple[int, ...] = ()
     """The epochs at which the receiver says that its clock is not continuous."""
     site_changes: tuple[SiteChange, ...] = ()
+    antennas: tuple[Mounting, ...] = ()
+    """In order, if the log has more than the station's one. The first serves from the start."""
 
     @property
     def new_sites_ns(self) -> tuple[int, ...]:

@@ -48,8 +48,15 @@ class Mounted:
 def antennas_of(observations: Observations, time_ns: Ints, named: str | None) -> Mounted:
     """Those at some of a log's epochs. One that the user has `named` serves throughout."""
     station = observations.station
-    only = named or station.antenna, station.antenna_serial
-    return Mounted([only], np.zeros(len(time_ns), np.int8))
+    if named or not observations.antennas:
+        only = named or station.antenna, station.antenna_serial
+        return Mounted([only], np.zeros(len(time_ns), np.int8))
+    since_ns = [antenna.since_ns for antenna in observations.antennas]
+    stay = np.maximum(np.searchsorted(since_ns, time_ns, "right") - 1, 0)
+    described = [(antenna.model, antenna.serial) for antenna in observations.antennas]
+    kinds = list(dict.fromkeys(described[k] for k in np.unique(stay).tolist()))
+    numbers = np.array([kinds.index(kind) if kind in kinds else 0 for kind in described])
+    return Mounted(kinds, numbers[stay])
 
 
 class ReceiverAntenna:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gnsspos.alerts import Alert
 from gnsspos.arrays import Ints
 from gnsspos.geodesy.timescales import SECOND_NS
 from gnsspos.readers.columns import SPACE, Lines, is_digit, satellite_ids
@@ -44,7 +45,10 @@ class Block(NamedTuple):
 
     def note_cut(self) -> None:
         """Say where the file ends."""
-        self.note("the file ends in mid-record; all that is whole is kept", len(self.lines) - 1)
+        self.note(
+            Alert("cut_off", "the file ends in mid-record; all that is whole is kept"),
+            len(self.lines) - 1,
+        )
 
 
 class Epoch(NamedTuple):

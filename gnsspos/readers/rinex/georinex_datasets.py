@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from gnsspos.alerts import Alert
 from gnsspos.arrays import Floats, Ints, Records
 from gnsspos.errors import GnssposError
 from gnsspos.geodesy.satellites import (
@@ -80,13 +81,19 @@ def _header(dataset: Any, notes: Notes) -> Header:
     header.update(Record(k, " ".join(map(str, np.ravel(v))), 0) for k, v in lines.items())
     if ANTENNA_OFFSET not in dataset.attrs:
         notes.add(
-            "georinex drops the antenna's offset, so the position is the antenna's and not the "
-            f"marker's. To remove it, set attrs[{ANTENNA_OFFSET!r}] as in the header"
+            Alert(
+                "georinex_differs",
+                "georinex drops the antenna's offset, so the position is the antenna's and not the "
+                f"marker's. To remove it, set attrs[{ANTENNA_OFFSET!r}] as in the header",
+            )
         )
     if header.version < 3 and np.any(from_datetime64(dataset.time.values) % SECOND_NS):
         notes.add(
-            "georinex cuts RINEX 2 time tags short, by up to 1 ms, which is up to 0.9 m in a "
-            "range. Give the file's path to keep them whole"
+            Alert(
+                "georinex_differs",
+                "georinex cuts RINEX 2 time tags short, by up to 1 ms, which is up to 0.9 m in a "
+                "range. Give the file's path to keep them whole",
+            )
         )
     return header
 
@@ -151,7 +158,12 @@ def ephemerides(dataset: Any, notes: Notes) -> Ephemerides:
         tables.append(records)
     if lost := {s for s in lost if 0 < s < 100 * (QZSS + 1)}:
         listed = " ".join(map(satellite_name, sorted(lost)))
-        notes.add(f"georinex gives empty or impossible records for {listed}, which are skipped")
+        notes.add(
+            Alert(
+                "georinex_differs",
+                f"georinex gives empty or impossible records for {listed}, which are skipped",
+            )
+        )
     found = Ephemerides(tables[0], tables[1])
     return Ephemerides(found.kepler, found.glonass, _klobuchar(dataset, found, notes))
 

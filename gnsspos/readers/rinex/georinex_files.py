@@ -15,6 +15,7 @@ from typing import Any
 import georinex
 import numpy as np
 
+from gnsspos.alerts import Alert
 from gnsspos.arrays import Records
 from gnsspos.errors import GnssposError
 from gnsspos.geodesy.satellites import SATELLITE_IDS
@@ -152,4 +153,9 @@ def _count(log: Observations) -> int:
 
 def _compare(count: int, expected: int, things: str, notes: Notes) -> None:
     if count != expected:
-        notes.add(f"georinex gives {count} {things}, where the default reader gives {expected}")
+        notes.add(
+            Alert(
+                "georinex_differs",
+                f"georinex gives {count} {things}, where the default reader gives {expected}",
+            )
+        )

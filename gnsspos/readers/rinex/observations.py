@@ -206,6 +206,7 @@ class _Reader:
             epoch=rows.epoch,
             satellite=rows.satellite,
             columns=columns,
+            station=self.header.station,
             clock_resets_ns=tuple(time[restarted].tolist()),
         )
         self.change_site(int(time[0]))
