@@ -110,6 +110,8 @@ def _rows(key: str, value: Any) -> list[str]:
     if key == "occupations":
         line = "{name}: {first} to {last}, antenna height {antenna_height_m:g} m"
         return [line.format(name=stay["marker"] or "unnamed", **stay) for stay in value]
+    if key == "corrections":
+        return [row for service in value for row in _service_rows(service)]
     if key == "inputs":
         return list(value)
     if isinstance(value, dict):
@@ -119,6 +121,18 @@ def _rows(key: str, value: Any) -> list[str]:
     return [
         " ".join(str(round(item, digits) if isinstance(item, float) else item) for item in items)
     ]
+
+
+def _service_rows(service: dict[str, Any]) -> list[str]:
+    told = (
+        ("first", "from {first} to {last}"),
+        ("interval_s", "every {interval_s:g} s"),
+        ("latency_s", "{latency_s:g} s old when heard"),
+    )
+    timing = ", ".join(words.format(**service) for key, words in told if service[key])
+    biases = f"code biases: {' '.join(service['code_biases']) or 'none'}"
+    satellites = _rows("satellites", service["satellites"])
+    return [service["service"], *(f"  {row}" for row in (timing, *satellites, biases) if row)]
 
 
 def _printable(text: str) -> str:

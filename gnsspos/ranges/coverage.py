@@ -1,7 +1,10 @@
 """What the orbits and products leave out, in words. Nothing falls back silently."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,22 +13,25 @@ from gnsspos.arrays import Bools, Ints
 from gnsspos.errors import GnssposError
 from gnsspos.estimation.order_statistics import distinct, median
 from gnsspos.frozen import frozen
-from gnsspos.geodesy.satellites import satellite_name
 from gnsspos.geodesy.timescales import SECOND_NS, to_datetime64
 from gnsspos.options import Options
-from gnsspos.ranges.antennas.satellites import is_stand_in, number_of
+from gnsspos.ranges.antennas.satellites import SatelliteAntennas, has_offset, is_stand_in, number_of
 from gnsspos.ranges.ionosphere import IonosphereModel
-from gnsspos.ranges.messages import Log, joined, name_satellites
+from gnsspos.ranges.messages import Log, joined, list_satellites, name_satellites
 from gnsspos.ranges.precise.choice import Choice, ends_ns
-from gnsspos.ranges.precise.source import PreciseSource
+from gnsspos.ranges.ranking import Sources
 from gnsspos.ranges.signals import CODES, NO_CODE, Signals
 from gnsspos.ranges.sources import Transmitters
 from gnsspos.ranges.unused import unsupported_systems, unused_b2, unused_systems
 from gnsspos.readers import Inputs
 from gnsspos.readers.ephemeris_table import reference_times
+from gnsspos.tables.corrections import Corrections
 from gnsspos.tables.observations import Observations
 from gnsspos.tables.products import FOREVER_NS, BiasFile, of_kind
 from gnsspos.tables.rows import OrbitSource, Reason
+
+if TYPE_CHECKING:
+    from gnsspos.ranges.corrected.coverage import CorrectionCoverage
 
 _BROADCAST_FRAME = "WGS 84"
 _REACH_NS = 7200 * SECOND_NS  # of a broadcast record
@@ -43,12 +49,17 @@ class Coverage:
 
     inputs: Inputs
     log: Log
-    choice: Choice
+    sources: Sources
     epoch: Ints
     satellite: Ints
     reason: Ints
     signals: Signals
     sent: Transmitters
+
+    @property
+    def choice(self) -> Choice:
+        """The precise products in use."""
+        return self.sources.choice
 
     def require_orbits(self, options: Options) -> None:
         """An error if no observation has a code and an orbit."""
@@ -70,30 +81,40 @@ class Coverage:
 
     def frame(self) -> str:
         """The frame of the orbits in use."""
-        if not self._precise.any():
-            return _BROADCAST_FRAME
-        return ", ".join(dict.fromkeys(file.frame or "unnamed" for file in self.choice.orbits))
+        files = self.choice.orbits if self._precise.any() else []
+        frames = [file.frame or "unnamed" for file in files]
+        frames += [own.frame for own in self._services if own]
+        return ", ".join(dict.fromkeys(frames)) or _BROADCAST_FRAME
+
+    def correction_services(self) -> tuple[str, ...]:
+        """By system, if any corrections are in use."""
+        names = tuple(own.service if own else "" for own in self._services)
+        return names if any(names) else ()
 
     def clock_centre(self) -> str:
-        """The analysis centre of the clocks in use, if they are precise."""
-        files = self.choice.clocks or self.choice.orbits
-        return ", ".join(dict.fromkeys(f.agency for f in files)) if self._precise.any() else ""
+        """The analysis centre of the clocks in use, or the service that corrects them."""
+        files = (self.choice.clocks or self.choice.orbits) if self._precise.any() else []
+        names = [*(file.agency for file in files), *filter(None, self.correction_services())]
+        return ", ".join(dict.fromkeys(names))
 
     def clock_reference(self) -> str:
         """The stations that those clocks are measured against."""
         return ", ".join(dict.fromkeys(name for f in self.choice.clocks for name in f.references))
 
-    def warnings(
-        self, precise: PreciseSource | None, ionosphere: IonosphereModel, options: Options
-    ) -> Iterator[str]:
+    def warnings(self, ionosphere: IonosphereModel, options: Options) -> Iterator[str]:
         """A sentence for each thing that is missing."""
         yield from self.choice.warnings
         yield from self._missing_orbits()
         yield from self._unused_systems()
-        if precise:
+        if self.sources.precise:
             yield from self._fallbacks()
-            yield from self._missing_calibrations(precise)
+        if self.sources.antennas:
+            yield from self._missing_calibrations(self.sources.antennas)
+        if self.sources.precise:
+            yield from self._missing_biases()
             yield from self._coarse_clocks()
+        if self._corrections:
+            yield from self._corrections.warnings()
         yield from self._untimely_biases()
         yield from ionosphere.warnings
         alone = self._used & (self.signals.code[:, 1] == NO_CODE)
@@ -111,8 +132,25 @@ class Coverage:
 
     def notes(self) -> Iterator[str]:
         """A sentence for each thing that the log has, and that is left out."""
-        yield from unsupported_systems(self.satellite, self.reason)
         yield from unused_b2(self._observations, self.satellite, self.reason, self.signals.code)
+        if (precise := self.sources.precise) and precise.at_phase_centre and self._precise.any():
+            names = joined([file.name for file in self.choice.orbits])
+            yield f"{names} has the antennas' own orbits, so their offsets are not added again."
+        if self._corrections:
+            yield from self._corrections.notes()
+
+    @cached_property
+    def _corrections(self) -> CorrectionCoverage | None:
+        if not self.sources.corrected:
+            return None
+        from gnsspos.ranges.corrected.coverage import CorrectionCoverage
+
+        given = self.inputs.corrections, self.sources.corrected.table, self.log
+        return CorrectionCoverage(*given, self.epoch, self.satellite, self._used, self.sent)
+
+    @cached_property
+    def _services(self) -> list[Corrections | None]:
+        return self._corrections.in_use() if self._corrections else []
 
     def _unused_systems(self) -> Iterator[str]:
         return unused_systems(self._observations, self.satellite, self.reason)
@@ -174,9 +212,10 @@ class Coverage:
             )
 
     def _fallbacks(self) -> Iterator[str]:
-        covered, broadcast = self._epochs_with(self._precise), self._used & ~self._precise
-        fallen = self._epochs_with(broadcast) & ~covered
-        bare = self._epochs_with(self._orbitless) & ~covered & ~fallen
+        covered, broadcast = self._epochs_with(self._precise), self._used & ~self.sent.precise
+        better = self._epochs_with(self._used & self.sent.precise)
+        fallen = self._epochs_with(broadcast) & ~better
+        bare = self._epochs_with(self._orbitless) & ~better & ~fallen
         outcomes = [
             f"{np.count_nonzero(epochs)} epochs {outcome}"
             for epochs, outcome in ((fallen, "use broadcast orbits"), (bare, "have no orbits"))
@@ -207,8 +246,9 @@ class Coverage:
                 )
             )
 
-    def _missing_calibrations(self, precise: PreciseSource) -> Iterator[str]:
-        if (rows := self._precise & is_stand_in(self.sent.antenna)).any():
+    def _missing_calibrations(self, antennas: SatelliteAntennas) -> Iterator[str]:
+        offset = self._used & has_offset(self.sent.antenna)
+        if (rows := offset & is_stand_in(self.sent.antenna)).any():
             yield (
                 Alert(
                     "satellite_antenna_uncalibrated",
@@ -217,8 +257,10 @@ class Coverage:
                     satellites=self._listed(rows),
                 )
             )
-        used = np.flatnonzero(np.bincount(number_of(self.sent.antenna[self._precise])))
-        yield from precise.antennas.doubts(used)
+        used = np.flatnonzero(np.bincount(number_of(self.sent.antenna[offset])))
+        yield from antennas.doubts(used)
+
+    def _missing_biases(self) -> Iterator[str]:
         if (rows := self._mostly(self.sent.lacks_group_delay)).any():
             yield (
                 Alert(
@@ -287,7 +329,7 @@ class Coverage:
         return name_satellites(self.satellite, rows, self._used)
 
     def _listed(self, rows: Bools) -> list[str]:
-        return [satellite_name(one) for one in distinct(self.satellite[rows]).tolist()]
+        return list_satellites(self.satellite, rows)
 
     def _against_navigation(self) -> str:
         return self.log.against(self._navigation_names(), reference_times(self.inputs.ephemerides))

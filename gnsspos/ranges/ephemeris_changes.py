@@ -1,4 +1,4 @@
-"""The steps that a range's model takes when its satellite's broadcast record changes."""
+"""The steps that a range's model takes at a new broadcast record, or a lapse of corrections."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -9,8 +9,8 @@ from gnsspos.arrays import Floats, Ints
 from gnsspos.frozen import frozen
 from gnsspos.geodesy.orbits.broadcast import NO_RECORD
 from gnsspos.geodesy.timescales import SECOND_NS
-from gnsspos.ranges.sources import BroadcastSource, Query, Transmitters
-from gnsspos.tables.rows import Reason
+from gnsspos.ranges.sources import Query, Transmitters
+from gnsspos.tables.rows import OrbitSource, Reason
 from gnsspos.tables.slicing import cut
 
 PASS_GAP_NS = 1800 * SECOND_NS
@@ -19,7 +19,7 @@ PASS_GAP_NS = 1800 * SECOND_NS
 
 @frozen
 class RecordChanges:
-    """The rows at which the record changes, and the new record's values less the old one's."""
+    """The rows at which there is a step, and the new values less the old."""
 
     row: Ints
     ecef_m: Floats
@@ -33,20 +33,28 @@ class RecordChanges:
 
 
 def find_changes(
-    satellite: Ints, sent: Transmitters, query: Callable[[Ints], Query], source: BroadcastSource
+    satellite: Ints,
+    sent: Transmitters,
+    query: Callable[[Ints], Query],
+    as_before: Callable[[Transmitters, Query], Transmitters],
 ) -> RecordChanges:
-    """Compare each row's record with that of its satellite's previous usable row."""
+    """Compare each row with its satellite's previous usable one on the same time scale.
+
+    One correction after another is no step, whichever records they name: each is of the same orbit.
+    """
     order = np.flatnonzero((sent.reason == Reason.USED) & (sent.record != NO_RECORD))
     if not order.size:
         return RecordChanges(order, np.zeros((0, 3)), np.zeros(0), np.zeros(0))
-    order = order[np.argsort(satellite[order], kind="stable")]
-    change = np.flatnonzero(np.diff(sent.record[order]))
+    series = 2 * satellite + sent.precise
+    order = order[np.argsort(series[order], kind="stable")]
+    corrected = sent.source[order] == OrbitSource.CORRECTED
+    differs = (np.diff(sent.record[order]) | np.diff(sent.correction[order])) != 0
+    change = np.flatnonzero(np.diff(corrected) | differs & ~corrected[1:])
     old, new = order[change], order[change + 1]
-    keep = satellite[old] == satellite[new]
+    keep = series[old] == series[new]
     keep &= query(new).time_ns - query(old).time_ns <= PASS_GAP_NS
     old, new = old[keep], new[keep]
-    before = Transmitters.absent(len(new))
-    source.fill_from(sent.record[old], query(new), before)
+    before = as_before(cut(sent, old), query(new))
     return RecordChanges(
         row=new,
         ecef_m=sent.ecef_m[new] - before.ecef_m,

@@ -38,6 +38,11 @@ def joined(names: list[str]) -> str:
     return " with ".join(dict.fromkeys(names))
 
 
+def list_satellites(satellite: Ints, chosen: Bools) -> list[str]:
+    """The satellites of the chosen rows, each by its name."""
+    return list(map(satellite_name, np.flatnonzero(np.bincount(satellite[chosen])).tolist()))
+
+
 def name_satellites(satellite: Ints, chosen: Bools, among: Bools) -> str:
     """The satellites of the chosen rows. Many of one system go by its name."""
     named, present = (

@@ -1,55 +1,84 @@
 """The sources of orbits and clocks in their order: each serves what the better ones leave."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping
-from dataclasses import fields
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gnsspos.arrays import Bools, Ints
 from gnsspos.geodesy.satellites import SYSTEM_LETTERS, system_of
 from gnsspos.options import Options
-from gnsspos.ranges.code_biases import CodeBiases
+from gnsspos.ranges.antennas.satellites import SatelliteAntennas
+from gnsspos.ranges.code_biases import CLOCK_CODES, CodeBiases, code_places
 from gnsspos.ranges.messages import Log
 from gnsspos.ranges.precise.choice import choose_products
 from gnsspos.ranges.precise.source import PreciseSource
 from gnsspos.ranges.sources import BroadcastSource, Query, Transmitters
 from gnsspos.readers import Inputs
 from gnsspos.tables.products import BiasFile, of_kind
-from gnsspos.tables.rows import Reason
+from gnsspos.tables.rows import OrbitSource, Reason
 from gnsspos.tables.slicing import cut
+
+if TYPE_CHECKING:
+    from gnsspos.ranges.corrected.source import CorrectedSource
 
 Source = Callable[[Query, Transmitters], None]
 """Fills in those rows of an absent table that it can serve."""
 
 
 class Sources:
-    """Precise products, then broadcast records, then the products' predictions."""
+    """Precise products, corrected records, broadcast records, and the products' predictions.
+
+    An answer depends on the inputs and the query alone, so rows may be asked for in any pieces.
+    """
 
     def __init__(
         self, inputs: Inputs, marker: str, log: Log, options: Options, phase: bool
     ) -> None:
         self._selected = np.array([letter in options.systems for letter in SYSTEM_LETTERS])
-        self.choice = choice = choose_products(inputs.products, log)
-        self._biases = biases = CodeBiases(of_kind(inputs.products, BiasFile), marker)
+        products = inputs.products
+        self.choice = choose_products(products, log)
+        self._biases = biases = CodeBiases(of_kind(products, BiasFile), marker)
         self.broadcast = BroadcastSource(inputs.ephemerides, biases.of_satellites)
         self.precise: PreciseSource | None = None
-        self._order: list[Source] = [self.broadcast.fill]
-        if choice.orbits:
-            self.precise = PreciseSource(
-                choice, inputs.products, biases, self.broadcast, log, phase
+        self.corrected: CorrectedSource | None = None
+        self.antennas: SatelliteAntennas | None = None
+        self._order: list[Source] = []
+        if self.choice.orbits:
+            self.precise = PreciseSource(self.choice, products, biases, self.broadcast, log, phase)
+            self.antennas = self.precise.antennas
+            self._order.append(self.precise.fill)
+        if inputs.corrections:
+            from gnsspos.ranges.corrected import source
+
+            antennas = self.antennas or SatelliteAntennas(
+                products, "", code_places(CLOCK_CODES), log
             )
-            self._order.insert(0, self.precise.fill)
-            if self.precise.has_predictions:
-                self._order.append(self.precise.predict)
+            self.corrected = source.CorrectedSource(
+                inputs.corrections, self.broadcast, antennas, log
+            )
+            self.antennas = antennas
+            self._order.append(self.corrected.fill)
+        self._order.append(self.broadcast.fill)
+        if self.precise and self.precise.has_predictions:
+            self._order.append(self.precise.predict)
 
     def has_delays(self) -> Bools:
         """By satellite and code: whether any source gives a group delay."""
-        filed = self._biases.of_satellites.has_any() & bool(self.precise)
-        return np.asarray(self.broadcast.has_delays() | filed)
+        found = self.broadcast.has_delays()
+        if self.precise:
+            found |= self._biases.of_satellites.has_any()
+        return found | self.corrected.delays.covered if self.corrected else found
 
     def clock_codes(self) -> Mapping[int, tuple[str, str]]:
         """By system: the codes that its clocks refer to, where a bias file names them."""
         return self._biases.declared if self.precise else {}
+
+    def preferred_codes(self) -> Bools | None:
+        """By system and code: those that corrections have biases for, unless products serve."""
+        return self.corrected.delays.by_system if self.corrected and not self.precise else None
 
     def fill(self, query: Query, out: Transmitters) -> None:
         """Fill in an absent table, but for the rows of systems that are not selected."""
@@ -60,12 +89,17 @@ class Sources:
             elif (rows := np.flatnonzero(vacant)).size:
                 part = Transmitters.absent(len(rows))
                 source(cut(query, rows), part)
-                _put(part, rows, out)
+                out.put(rows, part)
             vacant &= out.reason == Reason.NO_ORBIT
 
-
-def _put(part: Transmitters, rows: Ints, out: Transmitters) -> None:
-    if not (placed := np.isfinite(part.clock_m)).all():
-        part, rows = cut(part, np.flatnonzero(placed)), rows[placed]
-    for field in fields(out):
-        getattr(out, field.name)[rows] = getattr(part, field.name)
+    def as_before(self, earlier: Transmitters, query: Query) -> Transmitters:
+        """What the records and corrections of some earlier rows say of later ones."""
+        out = Transmitters.absent(len(earlier.record))
+        self.broadcast.fill_from(earlier.record, query, out)
+        rows: Ints = np.flatnonzero(earlier.source >= OrbitSource.CORRECTED)
+        if self.corrected and rows.size:
+            own, part = cut(earlier, rows), Transmitters.absent(len(rows))
+            lapsed = own.source == OrbitSource.LAPSED
+            self.corrected.fill_from(own.record, own.correction, lapsed, cut(query, rows), part)
+            out.put(rows, part)
+        return out

@@ -62,10 +62,14 @@ def wanted(system_letter: str, declared_codes: Iterable[str], phase: bool = True
 
 
 def choose(
-    observations: Observations, allowed: Bools, clock_codes: Mapping[int, tuple[str, str]]
+    observations: Observations,
+    allowed: Bools,
+    clock_codes: Mapping[int, tuple[str, str]],
+    preferred: Bools | None = None,
 ) -> Signals:
     """Each satellite's best codes among those that it really has, and is `allowed` (by satellite
-    and code). The bands of any `clock_codes` come first."""
+    and code). The bands of any `clock_codes` come first, or the `preferred` (by system and code).
+    """
     count = len(observations.satellite)
     signals = Signals(
         code=np.zeros((count, 2), np.int8),
@@ -80,6 +84,8 @@ def choose(
         bands = [code[1] for code in clock_codes.get(number, ())]
         for side, codes in enumerate(_candidates(system.letter)):
             codes.sort(key=lambda code: code[1] not in bands)
+            if preferred is not None:
+                codes.sort(key=lambda code: not preferred[number, CODES.index(code)])
             _choose_codes(system, side, codes, allowed[100 * number :][:100], signals)
         _choose_doppler(system, signals)
     lone = np.flatnonzero(signals.code[:, 0] == NO_CODE)

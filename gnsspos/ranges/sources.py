@@ -1,5 +1,6 @@
 """What a source of orbits and clocks is asked, what it answers, and the broadcast source."""
 
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from gnsspos.ranges.group_delays import group_delays
 from gnsspos.ranges.signals import BANDS, CODES
 from gnsspos.tables.ephemerides import Ephemerides
 from gnsspos.tables.rows import OrbitSource, Reason
+from gnsspos.tables.slicing import cut
 
 
 @frozen
@@ -108,6 +110,13 @@ class Transmitters:
         """Whether each clock keeps the time of precise products or of corrections."""
         return np.asarray(self.source != OrbitSource.BROADCAST)
 
+    def put(self, rows: Ints, part: "Transmitters") -> None:
+        """Fill in some rows from a table of their own, where that has an orbit."""
+        if not (placed := np.isfinite(part.ecef_m[:, 0])).all():
+            part, rows = cut(part, np.flatnonzero(placed)), rows[placed]
+        for field in fields(self):
+            getattr(self, field.name)[rows] = getattr(part, field.name)
+
     def put_states(self, rows: Ints | slice, states: States) -> None:
         """Fill in the orbits and clocks of some rows."""
         for axis in range(3):
@@ -141,16 +150,19 @@ class BroadcastSource:
 
     def fill(self, query: Query, out: Transmitters) -> None:
         """Overwrite every row of `out`."""
-        records = self.orbits.records
-        if not len(records):
+        if not len(self.orbits.records):
             return
         e5a = BANDS[query.code] == 5
         record = self.orbits.select(query.satellite, query.time_ns, e5a[:, 0] | e5a[:, 1])
         self.fill_from(record, query, out)
-        bits = _HEALTH_BITS[system_of(query.satellite)[:, None], query.code]
-        unhealthy = (records["health"][record] & (bits[:, 0] | bits[:, 1])) != 0
-        out.reason[:] = np.where(unhealthy | self.orbits.unpredicted[record], Reason.UNHEALTHY, 0)
+        out.reason[:] = np.where(self.is_unhealthy(record, query), Reason.UNHEALTHY, Reason.USED)
         out.reason[np.isnan(out.group_delay_m[:, 0])] = Reason.NO_ORBIT
+
+    def is_unhealthy(self, record: Ints, query: Query) -> Bools:
+        """Whether each record forbids its row's signals, or disowns its accuracy."""
+        bits = _HEALTH_BITS[system_of(query.satellite)[:, None], query.code]
+        flagged = (self.orbits.records["health"][record] & (bits[:, 0] | bits[:, 1])) != 0
+        return np.asarray(flagged | self.orbits.unpredicted[record])
 
     def fill_from(self, record: Ints, query: Query, out: Transmitters) -> None:
         """What given records say, whatever their age and health."""

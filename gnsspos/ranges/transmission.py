@@ -102,9 +102,10 @@ def prepare(inputs: Inputs, options: Options) -> Ranges:
     coverage.require_orbits(options)
     precise, station, carriers = table.precise, observations.station, table.own_carriers()
     ionosphere = choose_ionosphere(inputs, log, options)
+    expected = bool(carriers and (precise or coverage.correction_services()))
     mounted = antennas_of(observations, log.time_ns, options.antenna)
     antenna, remarks = find_receiver_antenna(
-        of_kind(inputs.products, AntennaFile), mounted.kinds, expected=bool(precise and carriers)
+        of_kind(inputs.products, AntennaFile), mounted.kinds, expected=expected
     )
     motion = choose_site_motion(inputs.products, station, log)
     clock_files = coverage.choice.clocks or coverage.choice.orbits
@@ -124,7 +125,7 @@ def prepare(inputs: Inputs, options: Options) -> Ranges:
         changes=changes,
         channels=_channels(observations, inputs.ephemerides),
         beidou_2=table.beidou_2,
-        satellite_antennas=precise.antennas if precise else None,
+        satellite_antennas=table.sources.antennas,
         receiver_antenna=antenna,
         has_phase_biases=bool(precise and not precise.phase_biases.absence),
         site_motion=motion,
@@ -132,8 +133,8 @@ def prepare(inputs: Inputs, options: Options) -> Ranges:
         frame=coverage.frame(),
         clock_centre=coverage.clock_centre(),
         clock_reference=coverage.clock_reference(),
-        correction_services=(),
-        warnings=(*coverage.warnings(precise, ionosphere, options), *remarks, *motion.warnings),
+        correction_services=coverage.correction_services(),
+        warnings=(*coverage.warnings(ionosphere, options), *remarks, *motion.warnings),
         notes=(*coverage.notes(), *mounted.notes(log.time_ns), *table.integer_notes(coverage)),
     )
 
@@ -151,7 +152,7 @@ class _Table:
         self.sources = sources = Sources(inputs, observations.station.marker, log, options, phase)
         self.beidou_2 = second_generation(inputs.ephemerides.kepler, log.time_ns)
         allowed = allowed_codes(self.beidou_2, sources.has_delays())
-        signals = choose(observations, allowed, sources.clock_codes())
+        signals = choose(observations, allowed, sources.clock_codes(), sources.preferred_codes())
         self._signals, self._carriers = cut(signals, selection.rows), None
         self.precise = sources.precise
         if options.uses_phase:
@@ -171,13 +172,13 @@ class _Table:
 
         on_two_cores(fill, chunks(len(selection.epoch)))
         sent.reason[self._signals.code[:, 0] == NO_CODE] = Reason.NO_RANGE
-        changes = find_changes(selection.satellite, sent, self._query, self.sources.broadcast)
+        changes = find_changes(selection.satellite, sent, self._query, self.sources.as_before)
         satellite, signals, sent = selection.satellite[own], cut(self._signals, own), cut(sent, own)
         if self.precise and self._carriers:
             keep_commonest(sent.integer, satellite, self._carriers.signal[own], signals.code)
         epoch = np.searchsorted(selection.epochs, selection.epoch[own]).astype(np.int32)
         reason = _masked(_reasons(satellite, sent.reason, self._options), signals, self._options)
-        files = self._inputs, selection.log, self.sources.choice
+        files = self._inputs, selection.log, self.sources
         coverage = Coverage(*files, epoch, satellite, reason, signals, sent)
         return coverage, changes.since(selection.lead_in)
 

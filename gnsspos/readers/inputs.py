@@ -20,6 +20,8 @@ from gnsspos.readers.notes import condensed, explained
 from gnsspos.readers.receivers import UnknownWeekError
 from gnsspos.readers.request import Parsed, Request
 from gnsspos.readers.sources import Source, folder_files
+from gnsspos.tables import corrections
+from gnsspos.tables.corrections import Corrections
 from gnsspos.tables.ephemerides import Ephemerides
 from gnsspos.tables.observations import Observations
 
@@ -48,6 +50,8 @@ class Inputs:
     products: tuple[object, ...]
     files: tuple[File, ...]
     warnings: tuple[str, ...]
+    corrections: tuple[Corrections, ...] = ()
+    """One for each service."""
 
 
 @dataclass
@@ -100,14 +104,8 @@ class _Reading:
             self._add_folder(os.fspath(source), files)
 
     def skip(self, error: UnusableError) -> None:
-        self.skipped.append(
-            (
-                error.name,
-                Alert(
-                    "file_not_used", f"{error.name} {error.what}, and is skipped.", file=error.name
-                ),
-            )
-        )
+        text = f"{error.name} {error.what}, and is skipped."
+        self.skipped.append((error.name, Alert("file_not_used", text, file=error.name)))
 
     def _add_folder(self, name: str, files: list[str]) -> None:
         count = len(self.entries)
@@ -224,6 +222,7 @@ def _joined(contents: Sequence[tuple[File, Parsed]], warnings: tuple[str, ...]) 
         products=tuple(p.product for p in parts if p.product is not None),
         files=tuple(file for file, _ in contents),
         warnings=warnings,
+        corrections=corrections.merge(own for p in parts for own in p.corrections),
     )
 
 
@@ -265,13 +264,8 @@ def _parsed_member(member: Member, request: Request) -> _Entry:
 def _finished(entry: _Entry, parsed: Parsed) -> tuple[File, Parsed]:
     warnings = (*entry.warnings, *parsed.warnings)
     if _is_empty(parsed):
-        warnings += (
-            Alert(
-                "file_not_used",
-                f"{entry.name} holds no {parsed.kind} records that gnsspos can use.",
-                file=entry.name,
-            ),
-        )
+        text = f"{entry.name} holds no {parsed.kind} records that gnsspos can use."
+        warnings += (Alert("file_not_used", text, file=entry.name),)
     file = File(entry.name, parsed.kind, entry.checksum, *_span(parsed))
     return file, replace(parsed, warnings=warnings)
 
@@ -285,7 +279,7 @@ def _span(parsed: Parsed) -> tuple[int | None, int | None]:
 
 
 def _is_empty(parsed: Parsed) -> bool:
-    return parsed.product is None and _span(parsed)[0] is None
+    return parsed.product is None and _span(parsed)[0] is None and not parsed.corrections
 
 
 def _refuse_empty_kinds(contents: Sequence[tuple[File, Parsed]]) -> None:

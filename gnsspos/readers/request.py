@@ -6,6 +6,7 @@ from dataclasses import field
 
 from gnsspos.errors import GnssposError, OptionError
 from gnsspos.frozen import frozen
+from gnsspos.tables.corrections import Corrections
 from gnsspos.tables.ephemerides import Ephemerides
 from gnsspos.tables.observations import Observations
 
@@ -93,3 +94,4 @@ class Parsed:
     """False if its times are in an arbitrary week: see `Request.any_week`."""
     lacks_orbits: bool = False
     """Whether other files' records, as `Request.known`, would complete some measurements."""
+    corrections: tuple[Corrections, ...] = ()

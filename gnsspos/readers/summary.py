@@ -26,8 +26,18 @@ def summarise(file: File, parsed: Parsed) -> dict[str, Any]:
     if parsed.product is not None:
         product: Any = parsed.product
         facts |= product.describe()
+    services = [own.describe() for own in parsed.corrections]
+    if services and parsed.observations is None and parsed.ephemerides is None:
+        heard = [own.records["heard_ns"] for own in parsed.corrections]
+        facts |= _times(np.unique(np.concatenate(heard)))
+        facts["satellites"] = _names(
+            np.hstack([c.records["satellite"] for c in parsed.corrections])
+        )
     if not parsed.is_dated:
         facts |= _undated(facts, parsed.observations)
+        services = [own | {"first": None, "last": None} for own in services]
+    if services:
+        facts["corrections"] = services
     return {**facts, **parsed.details, "checksum": file.checksum, "warnings": list(parsed.warnings)}
 
 

@@ -3,11 +3,18 @@
 import numpy as np
 
 from gnsspos.arrays import Bools, Floats, Ints, Records
-from gnsspos.geodesy.orbits.glonass import GlonassOrbits
+from gnsspos.geodesy.orbits.glonass import MOSCOW_NS, GlonassOrbits
 from gnsspos.geodesy.orbits.kepler import KeplerOrbits
 from gnsspos.geodesy.orbits.states import States
-from gnsspos.geodesy.satellites import GALILEO, GLONASS, GPS, QZSS, system_of
-from gnsspos.geodesy.timescales import SECOND_NS, timeline_key
+from gnsspos.geodesy.satellites import BEIDOU, GALILEO, GLONASS, GPS, QZSS, system_of
+from gnsspos.geodesy.timescales import (
+    BEIDOU_LAG_NS,
+    DAY_NS,
+    SECOND_NS,
+    WEEK_NS,
+    gps_to_utc,
+    timeline_key,
+)
 from gnsspos.tables.ephemerides import Ephemerides, Message
 
 NO_RECORD = -1
@@ -18,6 +25,7 @@ NO_RECORD = -1
 _LEAD_S = np.array([7200, 900, 600, 4500, 3600, 5400])
 _EARLY_S = np.array([7260, 1860, 1800, 4560, 3660, 5460])
 _LATE_S = np.array([7260, 1860, 14400, 7260, 7260, 5460])
+_NAMED_S = np.array([14400, 3600, 14400, 14400, 7200])  # from toe; no issue recurs so soon
 _NO_PREDICTION_M = 6144.0  # the URA that GPS, QZSS and BeiDou send for "use at your own risk"
 _STALE_S = 3600  # Galileo's other message serves when it is fresher by more than this
 _UPLOAD_GRID_S = 900  # a toe just short of this grid marks the first record of a new upload
@@ -27,6 +35,7 @@ _SUMMARY = np.dtype(
     [
         *((name, "i8") for name in ("satellite", "message", "toe_ns", "toc_ns", "sent_ns")),
         ("health", "i4"),
+        ("issue", "i4"),
         *((name, "f8") for name in ("af0", "af1", "af2", "accuracy_m")),
         ("group_delay_s", "f8", 2),
     ]
@@ -88,6 +97,29 @@ class BroadcastOrbits:
             record = np.where(self.records["satellite"][candidate] == satellite, candidate, record)
         return record
 
+    def named(self, satellite: Ints, issue: Ints, time_ns: Ints) -> Ints:
+        """The record that a correction names by its issue of data, or `NO_RECORD`.
+
+        It is of LNAV, I/NAV, D1 or D2, or GLONASS's. Issues recur, so it must be current too.
+        """
+        record = np.full(len(satellite), NO_RECORD)
+        records = self.records
+        own = np.flatnonzero(~np.isin(records["message"], _SECOND_STREAM))
+        if not own.size:
+            return record
+        # The IGS's messages have only the last 8 of the 10 bits of Galileo's.
+        issues = _issues(records)
+        keys = timeline_key(256 * records["satellite"] + issues % 256, records["toe_ns"])[own]
+        order = np.lexsort((records["sent_ns"][own], keys))
+        asked = timeline_key(256 * satellite.astype(np.int64) + issue % 256, time_ns)
+        after = keys[order].searchsorted(asked, "right")
+        reach_ms = 1000 * _NAMED_S[system_of(satellite)]
+        for place in (order.take(after + shift, mode="clip") for shift in (0, -1)):
+            near = np.abs(keys[place] - asked) <= reach_ms
+            near &= (issue < 256) | (issues[own[place]] == issue)
+            record = np.where(near, own[place], record)
+        return record
+
     def clock_s(self, record: Ints, time_ns: Ints, offset_s: Floats) -> Floats:
         """The clock polynomial at `offset_s` after `time_ns` (IS-GPS-200 20.3.3.3.3.1)."""
         af0, af1, af2 = self._polynomials.take(record, axis=1)
@@ -143,6 +175,14 @@ def _kind(stream: Ints) -> Ints:
     """The place of each satellite's message in the tables of seconds."""
     system = system_of(stream // 2)
     return np.where((system == GPS) & (stream % 2 == 1), -1, system)
+
+
+def _issues(records: Records) -> Ints:
+    """As corrections give them. GLONASS's is tb, and BeiDou's counts 12 minutes of its own time."""
+    system, toe_ns = system_of(records["satellite"]), records["toe_ns"]
+    tb = (gps_to_utc(toe_ns) + MOSCOW_NS) % DAY_NS // (900 * SECOND_NS)
+    of_beidou = (toe_ns - BEIDOU_LAG_NS) % WEEK_NS // (720 * SECOND_NS) % 240
+    return np.where(system == GLONASS, tb, np.where(system == BEIDOU, of_beidou, records["issue"]))
 
 
 def _timeline(records: Records) -> tuple[Ints, Ints, Ints]:

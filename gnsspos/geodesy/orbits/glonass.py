@@ -4,7 +4,9 @@ import numpy as np
 
 from gnsspos.arrays import Floats, Ints, Records
 from gnsspos.geodesy.orbits.kepler import GM
+from gnsspos.geodesy.timescales import HOUR_NS
 
+MOSCOW_NS = 3 * HOUR_NS  # GLONASS time is UTC plus three hours
 REACH_S = 1920.0
 """How far from its reference time a record is integrated."""
 

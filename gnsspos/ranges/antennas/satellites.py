@@ -8,7 +8,7 @@ import numpy as np
 from gnsspos.alerts import Alert
 from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.geodesy.attitude import turns_of
-from gnsspos.geodesy.satellites import SATELLITE_IDS, SYSTEM_LETTERS, system_of
+from gnsspos.geodesy.satellites import GPS, SATELLITE_IDS, SYSTEM_LETTERS, system_of
 from gnsspos.geodesy.timescales import DAY_NS
 from gnsspos.ranges.antennas.phase_centres import (
     BAND_COUNT,
@@ -55,6 +55,7 @@ class SatelliteAntennas:
         """By `place` and band."""
         self.variations = Variations(centres)
         self.blocks = np.array([""] * _SYSTEMS + [antenna.model for antenna in antennas])
+        self._is_iif = (self.blocks == "BLOCK IIF") | (np.arange(len(self.blocks)) == GPS)
         turns = [turns_of(b, SYSTEM_LETTERS[s]) for b, s in zip(self.blocks, system, strict=True)]
         self.turns = np.array(turns, np.float32).T
         facts = [
@@ -81,6 +82,14 @@ class SatelliteAntennas:
         years = np.clip((time_ns - issued_ns[number] - _CURRENT_NS) // DAY_NS / 365, 0, 9)
         variance = _REASSIGNED_SIGMA_M**2 * years + _OTHER_MODEL_SIGMA_M**2 * foreign[number]
         return number, np.where(number < _SYSTEMS, np.take(_USUAL_SIGMA_M, system), variance**0.5)
+
+    def toward_earth_m(self, antenna: Ints) -> Floats:
+        """The offset at each `place`, as the clock's combination has it."""
+        return np.asarray(self.offsets_m[antenna, 1, 2])
+
+    def drifting(self, number: Ints, code: Ints) -> Bools:
+        """(n, 2): whether a signal may be block IIF's L5, which drifts against its clock."""
+        return np.asarray(self._is_iif[number, None] & (BANDS[code] == 5))
 
     def is_exact(self, number: Ints) -> Bools:
         """Whether each calibration is of the model that the products were made with."""
@@ -147,10 +156,14 @@ def number_of(antenna: Ints) -> Ints:
     return np.asarray(np.maximum(antenna, 0) // _PLACES, np.intp)
 
 
+def has_offset(antenna: Ints) -> Bools:
+    """Whether each `place` is for an orbit of the centre of mass."""
+    return np.asarray((antenna >= 0) & (antenna % _PLACES != _CENTRED))
+
+
 def is_stand_in(antenna: Ints) -> Bools:
     """Whether each `place` holds a typical offset, for want of a calibration."""
-    stand_in = (antenna >= 0) & (antenna < _PLACES * _SYSTEMS)
-    return np.asarray(stand_in & (antenna % _PLACES != _CENTRED))
+    return np.asarray(has_offset(antenna) & (antenna < _PLACES * _SYSTEMS))
 
 
 def _with_combination(per_band: Floats, system: Ints, bands: Ints) -> Floats:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from gnsspos.alerts import Alert
 from gnsspos.arrays import Bools, Ints
 from gnsspos.geodesy.satellites import GLONASS, SYSTEM_NAMES, system_of
 from gnsspos.ranges.antennas.satellites import is_stand_in
@@ -29,7 +30,7 @@ def keep_commonest(integer: Bools, satellite: Ints, phase: Ints, code: Ints) -> 
 def integer_notes(coverage: Coverage, carriers: Carriers, absence: str) -> Iterator[str]:
     """A sentence for each system whose ambiguities cannot be fixed. GLONASS's never can."""
     if absence:
-        yield f"Ambiguities stay float: {absence}."
+        yield Alert("ambiguities_float", f"Ambiguities stay float: {absence}.")
         return
     sent, system = coverage.sent, system_of(coverage.satellite)
     has_phase = carriers.signal != NO_CODE

@@ -7,11 +7,14 @@ import numpy as np
 from gnsspos.arrays import Bools, Floats, Ints, Records
 from gnsspos.geodesy.attitude import is_geostationary, orbit_normal
 from gnsspos.geodesy.constants import EARTH_ROTATION, SPEED_OF_LIGHT
+from gnsspos.geodesy.orbits.broadcast import NO_RECORD, BroadcastOrbits
 from gnsspos.geodesy.orbits.extension import next_nodes
 from gnsspos.geodesy.orbits.kepler import GM
 from gnsspos.geodesy.orbits.precise import Positions, PreciseClocks, PreciseOrbits
 from gnsspos.geodesy.orbits.states import States
-from gnsspos.geodesy.satellites import BEIDOU, GPS, system_of
+from gnsspos.geodesy.satellites import BEIDOU, system_of
+from gnsspos.geodesy.timescales import HOUR_NS
+from gnsspos.ranges.antennas.reference_point import antenna_odds
 from gnsspos.ranges.antennas.satellites import SatelliteAntennas, is_stand_in, place
 from gnsspos.ranges.code_biases import CLOCK_CODES, CodeBiases, code_places
 from gnsspos.ranges.messages import Log
@@ -19,18 +22,19 @@ from gnsspos.ranges.precise.choice import Choice, ends_ns, merged_nodes
 from gnsspos.ranges.precise.group_delays import Delays, PreciseDelays
 from gnsspos.ranges.precise.phase_biases import PhaseBiases
 from gnsspos.ranges.precise.sigmas import EXTENDED_M, PREDICTED_M, TWO_SOLUTIONS_M, Doubts
-from gnsspos.ranges.signals import BANDS, NO_CODE
+from gnsspos.ranges.signals import NO_CODE
 from gnsspos.ranges.sources import BroadcastSource, Query, Transmitters
 from gnsspos.tables.products import BiasFile, IonosphereFile, of_kind
 from gnsspos.tables.rows import OrbitSource, Reason
 from gnsspos.tables.slicing import cut
 
 _WORST_INTERPOLATION_M = 0.5  # beyond this a node is bad, or the grid is too coarse for the orbit
+_USUAL_ODDS = float(np.log(50.0))  # that an SP3 file is of the centres of mass, as its format asks
 _FIRST_BEIDOU_3 = 100 * BEIDOU + 19
 
 
 class PreciseSource:
-    """Orbits of the centres of mass, and clocks; `antennas` leads on to the phase centres."""
+    """Orbits and clocks; `antennas` leads on from the centres of mass to the phase centres."""
 
     def __init__(
         self,
@@ -61,8 +65,8 @@ class PreciseSource:
         self._delays = PreciseDelays(biases, clock_codes, broadcast, mapped, held_at_ns)
         model = choice.orbits[-1].antenna_model
         self.antennas = SatelliteAntennas(products, model, clock_codes, log)
-        blocks = self.antennas.blocks
-        self._l5_drifts = (blocks == "BLOCK IIF") | (np.arange(len(blocks)) == GPS)
+        self.at_phase_centre = _is_at_phase_centre(nodes, broadcast.orbits, log)
+        """Whether the orbits are the antennas', as those made from corrections may be."""
 
     def fill(self, query: Query, out: Transmitters) -> None:
         """Fill in the rows that the products' observed part covers."""
@@ -84,14 +88,14 @@ class PreciseSource:
 
         delays = self._delays.at(query)
         antenna, antenna_sigma = self.antennas.find(query.satellite, query.time_ns)
+        antenna_sigma *= not self.at_phase_centre
         untied, doubts = _untied(query, delays), self._doubts(query, found, antenna_sigma)
         out.sigma_m[rows] = doubts.of_codes_m(SPEED_OF_LIGHT * clock_sigma_s[rows], untied)
         filed = delays.split_from_file
         if query.phase is not None:
-            drifting = self._l5_drifts[antenna, None] & (BANDS[query.code] == 5)
-            out.phase_sigma_m[rows] = doubts.of_phases_m(
-                is_stand_in(place(antenna)), drifting[:, 1]
-            )
+            stand_in = is_stand_in(place(antenna, centred=self.at_phase_centre))
+            drifting = self.antennas.drifting(antenna, query.code)
+            out.phase_sigma_m[rows] = doubts.of_phases_m(stand_in, drifting[:, 1])
             out.interpolation_sigma_m[rows] = SPEED_OF_LIGHT * local_sigma_s[rows]
             if not self.phase_biases.absence:
                 bias, fitting = self.phase_biases.at(query, query.phase, delays)
@@ -101,7 +105,8 @@ class PreciseSource:
                 filed = np.isfinite(delays.filed_shift_m)  # a zero too is what they were made with
         out.group_delay_m[rows], out.bias_known[rows] = delays.delay_m, delays.known
         out.split_known[rows], out.lacks_group_delay[rows] = delays.split_known, untied
-        out.antenna[rows] = place(antenna, filed & self._biases.per_band_antennas)
+        per_band = filed & self._biases.per_band_antennas
+        out.antenna[rows] = place(antenna, per_band, self.at_phase_centre)
         out.reason[rows], out.source[rows] = Reason.USED, OrbitSource.PRECISE
         out.age_s[rows] = 0.0
 
@@ -127,6 +132,20 @@ class PreciseSource:
             fine = self._fine.at(query.satellite, query.time_ns, -query.travel_s)
             values[:, fine.rows] = fine.clock_s, fine.rate, fine.sigma_s, fine.local_sigma_s
         return values
+
+
+def _is_at_phase_centre(nodes: Records, broadcast: BroadcastOrbits, log: Log) -> bool:
+    """By each satellite's height above its broadcast orbit, near the log's middle."""
+    apart_ns = np.abs(nodes["time_ns"] - log.time_ns[len(log.time_ns) // 2])
+    near = np.flatnonzero(apart_ns <= apart_ns.min() + HOUR_NS)
+    nodes = nodes.take(near[np.argsort(apart_ns[near], kind="stable")])
+    satellite, time_ns = nodes["satellite"].astype(np.intp), nodes["time_ns"]
+    record = broadcast.select(satellite, time_ns)
+    order = np.flatnonzero((record != NO_RECORD) & np.isfinite(nodes["ecef_m"][:, 0]))
+    own = order[np.unique(satellite[order], return_index=True)[1]]
+    theirs = broadcast.states(record[own], time_ns[own], np.zeros(len(own))).ecef_m
+    height_m = np.linalg.norm(nodes["ecef_m"][own], axis=1) - np.linalg.norm(theirs, axis=0)
+    return antenna_odds(satellite[own], height_m) > _USUAL_ODDS
 
 
 def _clock_codes(nodes: Records, biases: CodeBiases) -> Ints:

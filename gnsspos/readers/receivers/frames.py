@@ -118,13 +118,18 @@ def _walk(data: bytes) -> Frames:
         if not whole:
             at = start + 1
             continue
-        if start > read_to and _NOT_TEXT.search(data, read_to, start):
+        if start > read_to and _is_damage(data, read_to, start):
             frames.damaged.append((read_to, start))
         spans.append(content)
         at = read_to = end
-    if _NOT_TEXT.search(data, read_to):
+    if _is_damage(data, read_to, len(data)):
         frames.damaged.append((read_to, len(data)))
     return frames
+
+
+def _is_damage(data: bytes, start: int, end: int) -> bool:
+    """Text between frames is not, nor the one NUL that some casters send after a message."""
+    return bool(_NOT_TEXT.search(data, start, end)) and (end - start, data[start]) != (1, 0)
 
 
 def _without_chunk_lines(data: bytes) -> bytes | None:

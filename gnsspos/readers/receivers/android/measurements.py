@@ -10,6 +10,7 @@ from gnsspos.alerts import Alert
 from gnsspos.arrays import Bools, Floats, Ints, Records
 from gnsspos.errors import GnssposError
 from gnsspos.geodesy.constants import SPEED_OF_LIGHT
+from gnsspos.geodesy.orbits.glonass import MOSCOW_NS
 from gnsspos.geodesy.satellites import BEIDOU, GALILEO, GLONASS, GPS, NAVIC, QZSS, SBAS, system_of
 from gnsspos.geodesy.timescales import (
     BEIDOU_LAG_NS,
@@ -22,7 +23,6 @@ from gnsspos.geodesy.timescales import (
 from gnsspos.readers.ephemeris_table import glonass_channels
 from gnsspos.readers.phase_flags import Slips, mark
 from gnsspos.readers.receivers.android.lines import read_lines
-from gnsspos.readers.receivers.navigation.records import MOSCOW_NS
 from gnsspos.readers.receivers.signal_table import (
     END_NS,
     Signals,

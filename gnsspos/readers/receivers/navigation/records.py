@@ -8,6 +8,7 @@ import numpy as np
 
 from gnsspos.alerts import Alert
 from gnsspos.geodesy.constants import EARTH_RADIUS
+from gnsspos.geodesy.orbits.glonass import MOSCOW_NS
 from gnsspos.geodesy.satellites import satellite_name
 from gnsspos.geodesy.timescales import (
     BEIDOU_LAG_NS,
@@ -21,7 +22,6 @@ from gnsspos.geodesy.timescales import (
 )
 from gnsspos.tables.ephemerides import KEPLER, KLOBUCHAR, STATE_VECTOR, Ephemerides, Message
 
-MOSCOW_NS = 3 * 3600 * SECOND_NS  # GLONASS time is UTC plus three hours
 WEEK_ZERO = {Message.LNAV: 0, Message.INAV: 1024, Message.FNAV: 1024}
 WEEK_ZERO[Message.D1D2] = BEIDOU_WEEK_ZERO
 

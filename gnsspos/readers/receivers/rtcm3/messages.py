@@ -1,6 +1,6 @@
 """The RTCM 3 messages that describe orbits, the station and the date, parsed by pyrtcm."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,12 +11,15 @@ from gnsspos.geodesy.constants import EARTH_RADIUS
 from gnsspos.geodesy.frames import local_axes_at
 from gnsspos.geodesy.satellites import BEIDOU, GALILEO, GLONASS, GPS, QZSS
 from gnsspos.geodesy.timescales import DAY_NS, SECOND_NS
+from gnsspos.readers.antenna_changes import changes
+from gnsspos.readers.receivers.dating import Clock
 from gnsspos.readers.receivers.navigation.records import RecordBook
 from gnsspos.tables.ephemerides import Message
-from gnsspos.tables.observations import Station
+from gnsspos.tables.observations import Mounting, Station
 
 GLONASS_EPHEMERIS, GLONASS_BIASES, DATE = 1020, 1230, 1013
 STATION_NUMBERS = (1005, 1006, 1007, 1008, 1033)
+_OF_THE_ANTENNA = (1007, 1008, 1033)
 _MJD_OF_GPS_ORIGIN = 44_244
 
 
@@ -118,6 +121,17 @@ def station(messages: Iterable[Any]) -> tuple[Station, float]:
         antenna_serial=_text(said, "DF033"),
     )
     return described, height_m
+
+
+def antennas(messages: Mapping[int, Any], clock: Clock) -> tuple[Mounting, ...]:
+    """The changes of antenna that some messages tell of, given by their offsets."""
+    named = {at: m for at, m in messages.items() if m.DF002 in _OF_THE_ANTENNA}
+    distinct = {id(m): vars(m) for m in named.values()}
+    texts = {key: (_text(said, "DF030"), _text(said, "DF033")) for key, said in distinct.items()}
+    since_ns = clock.at(np.array(list(named), np.int64)).tolist()
+    return changes(
+        Mounting(t, *texts[id(m)]) for t, m in zip(since_ns, named.values(), strict=True)
+    )
 
 
 def _text(said: dict[str, Any], field: str) -> str:

@@ -11,6 +11,7 @@ from gnsspos.alerts import Alert
 from gnsspos.arrays import Bools, Ints, Records
 from gnsspos.errors import GnssposError
 from gnsspos.readers.ephemeris_table import glonass_channels, merge
+from gnsspos.readers.receivers import corrections
 from gnsspos.readers.receivers.dating import Clock, date_warnings, set_clock
 from gnsspos.readers.receivers.frames import Frames, skipped_warnings
 from gnsspos.readers.receivers.navigation.records import RecordBook
@@ -75,18 +76,23 @@ class _Stream:
 
 
 def read(found: Frames, name: str, request: Request) -> Parsed:
-    """The observations and ephemerides of a log, either of which may be absent."""
+    """The observations, ephemerides and corrections of a log, any of which may be absent."""
     stream = _Stream(found)
-    if not stream.measured.any() and not np.isin(stream.number, _EPHEMERIDES).any():
+    own_clock = None if stream.measured.any() else corrections.clock_of(found)
+    if not (stream.measured.any() or np.isin(stream.number, _EPHEMERIDES).any() or own_clock):
         raise _nothing_to_read(name, stream.number)
     messages = stream.messages()
-    stated = stated_times(stream.tags(stream.measured & stream.ours), messages)
+    stated = stated_times(stream.tags(stream.measured & stream.ours), messages, own_clock)
     clock = set_clock(stated, name, "an RTCM 3 log", request)
     book = _records(messages, clock)
     ephemerides = book.ephemerides()
     known = merge([request.known, ephemerides or Ephemerides()])
     parsed = _observations(stream.cells(clock), messages, name, replace(request, known=known))
-    if parsed.observations is None and ephemerides is None and not parsed.lacks_orbits:
+    if log := parsed.observations:
+        log = replace(log, antennas=rtcm3_messages.antennas(messages, clock))
+        parsed = replace(parsed, observations=log)
+    parsed = corrections.added(parsed, found, name, clock)
+    if not (log or ephemerides or parsed.lacks_orbits or own_clock):
         raise _nothing_to_read(name, stream.number)
     warnings = found.warnings(name) + date_warnings(clock, name, request) + book.warnings(name)
     return replace(

@@ -6,6 +6,7 @@ import numpy as np
 
 from gnsspos.arrays import Bools, Ints
 from gnsspos.frozen import frozen
+from gnsspos.geodesy.orbits.glonass import MOSCOW_NS
 from gnsspos.geodesy.timescales import (
     BEIDOU_LAG_NS,
     DAY_NS,
@@ -17,7 +18,7 @@ from gnsspos.geodesy.timescales import (
     utc_to_gps,
 )
 from gnsspos.readers.receivers.dating import Clock, Stated, running_clock
-from gnsspos.readers.receivers.navigation.records import MOSCOW_NS, WEEK_ZERO
+from gnsspos.readers.receivers.navigation.records import WEEK_ZERO
 from gnsspos.readers.receivers.rtcm3 import legacy
 from gnsspos.readers.receivers.rtcm3 import messages as rtcm3_messages
 
@@ -61,9 +62,9 @@ class Tags:
         return np.where(self.glonass, glonass_ns, nearest(reading_ns, WEEK_NS, near_ns))
 
 
-def stated_times(tags: Tags, messages: dict[int, Any]) -> Stated:
-    """The stream's clock and its dates. `messages` are the parsed ones, by their offsets."""
-    stated = Stated(_follow(tags, messages))
+def stated_times(tags: Tags, messages: dict[int, Any], clock: Clock | None = None) -> Stated:
+    """The stream's clock, unless it is given, and its dates. `messages` are by their offsets."""
+    stated = Stated(clock or _follow(tags, messages))
     for offset, message in messages.items():
         if message.DF002 == rtcm3_messages.DATE:
             stated.add(offset, rtcm3_messages.stated_utc_ns(message), is_full=True)

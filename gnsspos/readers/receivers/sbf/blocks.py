@@ -5,7 +5,8 @@ import numpy as np
 from gnsspos.arrays import Ints, Records
 from gnsspos.geodesy.satellites import SYSTEM_LETTERS, satellite_id
 from gnsspos.geodesy.timescales import WEEK_NS
-from gnsspos.readers.receivers.frames import Frames, records_at
+from gnsspos.readers.receivers.dating import Clock
+from gnsspos.readers.receivers.frames import SBF_MEAS_EPOCH, Frames, records_at
 from gnsspos.readers.receivers.signal_table import LAST_WEEK
 
 CHANNEL_ZERO = 8
@@ -46,7 +47,16 @@ class Blocks:
         headers = records_at(self.data, self.start, structure(HEADER))
         self.number, self._length = headers["id"] & 0x1FFF, headers["length"]
         self._is_timed = (headers["tow_ms"] < WEEK_NS // 10**6) & (headers["week_now"] < LAST_WEEK)
+        self._time_ns = times_ns(headers[self._is_timed])
         self.malformed: list[int] = []
+
+    def clock(self) -> Clock:
+        """By the measurements' tags, or else by any block's."""
+        measured = self.number[self._is_timed] == SBF_MEAS_EPOCH
+        if not len(measured):
+            return Clock(np.zeros(1, np.int64), np.zeros(1, np.int64))
+        chosen = measured | ~measured.any()
+        return Clock(self.start[self._is_timed][chosen], self._time_ns[chosen])
 
     def take(self, number: int, fields: str, *, timed: bool = True) -> tuple[Records, Ints]:
         """The blocks of one kind, and their offsets. Newer revisions only add fields at the end."""

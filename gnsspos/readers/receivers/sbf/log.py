@@ -5,7 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from gnsspos.alerts import Alert
+from gnsspos.arrays import Records
 from gnsspos.errors import GnssposError
+from gnsspos.readers.antenna_changes import changes
+from gnsspos.readers.receivers import corrections
 from gnsspos.readers.receivers.frames import (
     SBF_MEAS3_RANGES,
     SBF_MEAS_EPOCH,
@@ -18,7 +21,7 @@ from gnsspos.readers.receivers.sbf.measurements import Measured
 from gnsspos.readers.receivers.signal_table import tabulate, unidentified_warnings
 from gnsspos.readers.request import Parsed, Request
 from gnsspos.readers.text import decode
-from gnsspos.tables.observations import Observations, Station
+from gnsspos.tables.observations import Mounting, Observations, Station
 
 _RECEIVER_SETUP = 5902
 _SETUP = (
@@ -28,38 +31,50 @@ _CONVERT = "Convert the log to RINEX with Septentrio's sbf2rin, or log MeasEpoch
 
 
 def read(found: Frames, name: str, request: Request) -> Parsed:
-    """The observations and ephemerides of a log, either of which may be absent."""
+    """The observations, ephemerides and corrections of a log, any of which may be absent."""
     blocks = Blocks(found)
     measured, book = measurements.decode(blocks), navigation.records(blocks)
-    table, ephemerides = None, book.ephemerides()
+    table, ephemerides, pages = None, book.ephemerides(), navigation.e6_pages(blocks)
     if len(measured.signals.time_ns):
         table = replace(tabulate(measured.signals, request), glonass_channels=measured.channels)
         table = _described(table, blocks)
     warnings = found.warnings(name) + _skipped(name, blocks, measured) + book.warnings(name)
-    if table is None and ephemerides is None:
+    parsed = Parsed("sbf", table, ephemerides, warnings=tuple(warnings))
+    parsed = corrections.added(parsed, found, name, blocks.clock(), pages)
+    if table is None and ephemerides is None and not pages:
         fault = (
             f"{name} is a Septentrio log with no usable measurements or ephemerides in its "
             f"{len(found.sbf)} blocks. Log MeasEpoch and the navigation blocks."
         )
         raise GnssposError(" ".join([fault, *warnings]))
-    return Parsed("sbf", table, ephemerides, warnings=tuple(warnings))
+    return parsed
 
 
 def _described(table: Observations, blocks: Blocks) -> Observations:
-    """With what the first ReceiverSetup says. It has `Unknown` for a name that was never set."""
-    setups, _ = blocks.take(_RECEIVER_SETUP, _SETUP, timed=False)
+    """With what the first ReceiverSetup says, and later ones of the antenna."""
+    setups, offsets = blocks.take(_RECEIVER_SETUP, _SETUP, timed=False)
     if not len(setups):
         return replace(table, station=Station(receiver="Septentrio"))
-    marker, receiver, antenna, serial = (
-        decode(setups[0][name].split(b"\0")[0]).rstrip().removeprefix("Unknown")
-        for name in ("marker", "receiver", "antenna", "antenna_serial")
-    )
-    offset_m = [x if abs(x) < 1e4 else 0.0 for x in setups[["east", "north", "up"]].tolist()[0]]
+    stations, since_ns = list(map(_station, setups)), blocks.clock().at(offsets)
+    described = zip(since_ns.tolist(), stations, strict=True)
+    offset_m = np.array(setups[["east", "north", "up"]].tolist())
+    offset_m = np.round(np.where(np.abs(offset_m) < 1e4, offset_m, 0.0), 4)
+    latest = np.maximum.accumulate(since_ns).searchsorted(table.time_ns, "right") - 1
     return replace(
         table,
-        station=Station(marker, receiver, antenna, antenna_serial=serial),
-        antenna_enu_m=np.tile(np.round(offset_m, 4), (len(table.time_ns), 1)),
+        station=stations[0],
+        antenna_enu_m=offset_m[np.maximum(latest, 0)],
+        antennas=changes(Mounting(t, own.antenna, own.antenna_serial) for t, own in described),
     )
+
+
+def _station(setup: Records) -> Station:
+    """A name that was never set is `Unknown`."""
+    marker, receiver, antenna, serial = (
+        decode(bytes(setup[name]).split(b"\0")[0]).rstrip().removeprefix("Unknown")
+        for name in ("marker", "receiver", "antenna", "antenna_serial")
+    )
+    return Station(marker, receiver, antenna, antenna_serial=serial)
 
 
 def _skipped(name: str, blocks: Blocks, measured: Measured) -> list[str]:

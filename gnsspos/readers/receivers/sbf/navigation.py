@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from gnsspos.arrays import Bools, Ints
+from gnsspos.geodesy.orbits.glonass import MOSCOW_NS
 from gnsspos.geodesy.satellites import BEIDOU, GALILEO, GLONASS, GPS, QZSS
 from gnsspos.geodesy.timescales import DAY_NS, SECOND_NS, WEEK_NS, gps_to_utc, nearest
 from gnsspos.readers.receivers.navigation.layouts import Page
-from gnsspos.readers.receivers.navigation.records import MOSCOW_NS, RecordBook
+from gnsspos.readers.receivers.navigation.records import RecordBook
 from gnsspos.readers.receivers.navigation.subframes import Assembler, join, subframe
 from gnsspos.readers.receivers.sbf import blocks as sbf
 from gnsspos.readers.receivers.sbf.blocks import Blocks
@@ -23,6 +24,7 @@ _RAW = {
     4047: (BEIDOU, "2I", 10),
     4026: (GLONASS, "1C", 3),
 }
+_GALILEO_RAW_CNAV = 4024
 _RAW_FIELDS = "svid:u1 is_sound:u1 _:1 source:u1 channel:u1 _:1 bits:V{}"
 
 _CLOCK_AND_ORBIT = (
@@ -68,6 +70,14 @@ def records(blocks: Blocks) -> RecordBook:
         for _, fields, heard_ns in _decoded(blocks, number, _COEFFICIENTS, system):
             book.add_klobuchar(system, fields, heard_ns)
     return book
+
+
+def e6_pages(blocks: Blocks) -> list[tuple[bytes, int]]:
+    """Galileo's C/NAV pages that the receiver calls sound, each with its time."""
+    found, _ = blocks.take(_GALILEO_RAW_CNAV, _RAW_FIELDS.format(64))
+    found = found[found["is_sound"] > 0]
+    words = np.frombuffer(found["bits"].tobytes(), "<u4").astype(">u4")
+    return list(zip(words.view("V64").tolist(), sbf.times_ns(found).tolist(), strict=True))
 
 
 def _add_raw(assembler: Assembler, blocks: Blocks, number: int) -> None:

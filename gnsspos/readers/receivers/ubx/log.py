@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from gnsspos.errors import GnssposError
+from gnsspos.readers.receivers import corrections
 from gnsspos.readers.receivers.dating import Clock, date_warnings, set_clock
 from gnsspos.readers.receivers.frames import UBX_RAW, UBX_RAWX, Frames, skipped_warnings
 from gnsspos.readers.receivers.navigation.records import RecordBook
@@ -15,8 +16,8 @@ from gnsspos.readers.receivers.ubx import measurements, navigation
 from gnsspos.readers.request import Parsed, Request
 from gnsspos.tables.observations import Station
 
-_VERSION = b"\x0a\x04"
-_SUBFRAMES = {b"\x02\x13": navigation.from_sfrbx, b"\x02\x11": navigation.from_sfrb}
+_VERSION, _SFRBX = b"\x0a\x04", b"\x02\x13"
+_SUBFRAMES = {_SFRBX: navigation.from_sfrbx, b"\x02\x11": navigation.from_sfrb}
 _MEASUREMENTS = {
     UBX_RAWX: ("RXM-RAWX", measurements.rawx_time_ns, measurements.from_rawx),
     UBX_RAW: ("RXM-RAW", measurements.raw_time_ns, measurements.from_raw),
@@ -27,13 +28,16 @@ Payloads = dict[int, bytes]
 
 
 def read(found: Frames, name: str, request: Request) -> Parsed:
-    """The observations and ephemerides of a log, either of which may be absent."""
+    """The observations, ephemerides and corrections of a log, any of which may be absent."""
     payloads: dict[bytes, Payloads] = defaultdict(dict)
     frames: dict[int, Subframe] = {}
+    pages: Payloads = {}
     for start, end in found.ubx:
         kind, payload = found.data[start : start + 2], found.data[start + 4 : end]
         if kind in (UBX_RAWX, UBX_RAW, _VERSION):
             payloads[kind][start - 2] = payload
+        elif kind == _SFRBX and (page := navigation.e6_page(payload)):
+            pages[start - 2] = page
         elif kind in _SUBFRAMES and (frame := _SUBFRAMES[kind](payload)):
             frames[start - 2] = frame
     if payloads[UBX_RAWX] or payloads[UBX_RAW]:
@@ -45,7 +49,9 @@ def read(found: Frames, name: str, request: Request) -> Parsed:
         raise _no_measurements(found, name)
     book = _records(frames, clock)
     ephemerides = book.ephemerides()
-    if parsed.observations is None and ephemerides is None:
+    heard = zip(pages.values(), clock.at(np.array(list(pages), np.int64)).tolist(), strict=True)
+    parsed = corrections.added(parsed, found, name, clock, list(heard))
+    if parsed.observations is None and ephemerides is None and not pages:
         raise _no_measurements(found, name)
     warnings = (*found.warnings(name), *parsed.warnings, *book.warnings(name))
     return replace(parsed, ephemerides=ephemerides, warnings=warnings)

@@ -6,11 +6,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from gnsspos.arrays import Ints
+from gnsspos.geodesy.orbits.glonass import MOSCOW_NS
 from gnsspos.geodesy.satellites import BEIDOU, GALILEO, GPS, QZSS
 from gnsspos.geodesy.timescales import DAY_NS, SECOND_NS, WEEK_NS
 from gnsspos.readers.receivers.dating import Stated, running_clock
 from gnsspos.readers.receivers.navigation import layouts
-from gnsspos.readers.receivers.navigation.records import MOSCOW_NS
 from gnsspos.readers.receivers.navigation.subframes import Subframe, join, stated_time, subframe
 from gnsspos.readers.receivers.ubx import signals as numbering
 
@@ -30,6 +30,13 @@ def from_sfrbx(payload: bytes) -> Subframe | None:
     if system == GALILEO and code[0] != "5" and len(words) >= 8:  # each half is padded to 128
         bits = join([(bits.field(0, 114), 114), (bits.field(128, 114), 114)])
     return subframe(satellite, code, bits, payload[3] - numbering.CHANNEL_ZERO)
+
+
+def e6_page(payload: bytes) -> bytes | None:
+    """The Galileo C/NAV page of an RXM-SFRBX, if that is what it holds."""
+    if len(payload) < 8 + 64 or numbering.identify(*payload[:3])[1] != "6B":
+        return None
+    return struct.pack(">16I", *struct.unpack_from("<16I", payload, 8))
 
 
 def from_sfrb(payload: bytes) -> Subframe | None:

@@ -1,0 +1,1 @@
+"""Broadcast orbits and clocks with the corrections of Galileo HAS or an SSR service."""
