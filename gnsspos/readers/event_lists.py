@@ -19,6 +19,7 @@ from gnsspos.readers.notes import Notes
 from gnsspos.readers.request import Limits, Parsed, Request
 from gnsspos.readers.sources import Source
 from gnsspos.tables.observations import Event, Station
+from gnsspos.tables.products import of_kind
 
 KIND = "events"
 _SAME_MARK_NS = 2_000_000  # a receiver's clock may be a millisecond off
@@ -71,12 +72,12 @@ def read_named(path: str | os.PathLike[str]) -> tuple[EventList, str, tuple[str,
     return parsed.product, source.checksum(), parsed.warnings
 
 
-def with_lists(station: Station, lists: Sequence[EventList]) -> Station:
+def with_lists(station: Station, products: Sequence[object]) -> Station:
     """With the lists' events. One takes the place of the log's own mark of the same instant.
 
     Each flight's file counts from 1, so names that several files share get their file's in front.
     """
-    lists = list({each.events: each for each in lists}.values())
+    lists = list({each.events: each for each in of_kind(products, EventList)}.values())
     files_with = Counter(name for each in lists for name in {e.name for e in each.events} if name)
     is_shared = any(count > 1 for count in files_with.values())
     listed = [

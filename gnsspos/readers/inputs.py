@@ -216,8 +216,13 @@ def _joined(contents: Sequence[tuple[File, Parsed]], warnings: tuple[str, ...]) 
     logs = [(file.name, p.observations) for file, p in contents if p.observations is not None]
     # In an order that the order of the arguments has no part in, since it may break ties.
     parts = [p for _, p in sorted(contents, key=lambda c: (c[0].first_ns or 0, c[0].checksum))]
+    log = table.join(logs) if logs else None
+    if log is not None and (lists := [p.product for p in parts if p.kind == "events"]):
+        from gnsspos.readers.event_lists import with_lists
+
+        log = replace(log, station=with_lists(log.station, lists))
     return Inputs(
-        observations=table.join(logs) if logs else None,
+        observations=log,
         ephemerides=broadcast.merge([p.ephemerides for p in parts if p.ephemerides is not None]),
         products=tuple(p.product for p in parts if p.product is not None),
         files=tuple(file for file, _ in contents),

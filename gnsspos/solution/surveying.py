@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from gnsspos import pipeline
 from gnsspos.alerts import Alert, without_kinds
 from gnsspos.output.text import EVENT_LIST, counted
+from gnsspos.solution.proportion import in_proportion
 from gnsspos.tables.results import InputFile, Result
 from gnsspos.tables.rows import Reason
 
@@ -65,7 +66,8 @@ class Survey:
 
 def finished(result: Result, clock: ClockDynamics | None) -> Result:
     """With a smoothed track if its events or earlier stays need one, and with their warnings."""
-    result = replace(result, smoothed=None, warnings=without_kinds(result.warnings, *_MADE_HERE))
+    warnings = without_kinds(result.warnings, *_MADE_HERE)
+    result = in_proportion(replace(result, smoothed=None, warnings=warnings))
     stay = result.track.stay
     if result.station.events or (stay is not None and ((stay > 0) & (stay != stay[-1])).any()):
         result = smoothed(result, clock)

@@ -244,6 +244,8 @@ def _parsed(text: str) -> CRS:
             f"PROJ knows no coordinate system {text!r:.200}. Give a code such as EPSG:25832, one "
             "with heights such as EPSG:25832+5799, a name or WKT."
         ) from None
+    if crs.is_bound and crs.source_crs:  # its own way to WGS 84 is of no use
+        crs = crs.source_crs
     if crs.geodetic_crs is None:
         raise OptionError(
             f"{crs.name} does not place a point on the Earth. Give a horizontal system, with any "

@@ -39,11 +39,12 @@ def events(result: Result, marks: Sequence[Event] | None = None) -> list[Point]:
 
 
 def _in_gps_time(marks: Sequence[Event], track: Track) -> Ints:
-    """A receiver's own mark loses the clock offset of the epoch before it, to a microsecond."""
+    """To a microsecond. A receiver's own mark loses the clock offset of the epoch before it."""
     time_ns = np.array([mark.time_ns for mark in marks], np.int64)
     before = (np.searchsorted(track.time_ns, time_ns, "right") - 1).clip(min=0)
-    offset_ns = np.round((track.time_ns - reception_ns(track))[before], -3)
-    return np.asarray(time_ns - offset_ns * [mark.on_receiver_clock for mark in marks])
+    offset_ns = (track.time_ns - reception_ns(track))[before]
+    time_ns -= offset_ns * [mark.on_receiver_clock for mark in marks]
+    return (time_ns + 500) // 1000 * 1000
 
 
 def _names(marks: Sequence[Event]) -> list[str]:

@@ -15,7 +15,7 @@ from gnsspos.readers.receivers.frames import (
     Frames,
     skipped_warnings,
 )
-from gnsspos.readers.receivers.sbf import measurements, navigation
+from gnsspos.readers.receivers.sbf import measurements, navigation, time_marks
 from gnsspos.readers.receivers.sbf.blocks import Blocks
 from gnsspos.readers.receivers.sbf.measurements import Measured
 from gnsspos.readers.receivers.signal_table import tabulate, unidentified_warnings
@@ -38,6 +38,7 @@ def read(found: Frames, name: str, request: Request) -> Parsed:
     if len(measured.signals.time_ns):
         table = replace(tabulate(measured.signals, request), glonass_channels=measured.channels)
         table = _described(table, blocks)
+        table = replace(table, station=replace(table.station, events=time_marks.events(blocks)))
     warnings = found.warnings(name) + _skipped(name, blocks, measured) + book.warnings(name)
     parsed = Parsed("sbf", table, ephemerides, warnings=tuple(warnings))
     parsed = corrections.added(parsed, found, name, blocks.clock(), pages)

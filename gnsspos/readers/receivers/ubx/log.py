@@ -12,7 +12,7 @@ from gnsspos.readers.receivers.frames import UBX_RAW, UBX_RAWX, Frames, skipped_
 from gnsspos.readers.receivers.navigation.records import RecordBook
 from gnsspos.readers.receivers.navigation.subframes import Assembler, Subframe
 from gnsspos.readers.receivers.signal_table import epochs_from, tabulate, unidentified_warnings
-from gnsspos.readers.receivers.ubx import measurements, navigation
+from gnsspos.readers.receivers.ubx import measurements, navigation, time_marks
 from gnsspos.readers.request import Parsed, Request
 from gnsspos.tables.observations import Station
 
@@ -34,7 +34,7 @@ def read(found: Frames, name: str, request: Request) -> Parsed:
     pages: Payloads = {}
     for start, end in found.ubx:
         kind, payload = found.data[start : start + 2], found.data[start + 4 : end]
-        if kind in (UBX_RAWX, UBX_RAW, _VERSION):
+        if kind in (UBX_RAWX, UBX_RAW, _VERSION, time_marks.TIM_TM2):
             payloads[kind][start - 2] = payload
         elif kind == _SFRBX and (page := navigation.e6_page(payload)):
             pages[start - 2] = page
@@ -82,13 +82,14 @@ def _observations(
     untimed = [at for at in messages if at not in tags]
     what = f"{label} message(s) with no valid time or a wrong length"
     warnings = skipped_warnings(name, untimed, what) + unidentified_warnings(name, measured.unknown)
+    events, of_events = time_marks.events(payloads[time_marks.TIM_TM2].values(), name)
     table = replace(
         table,
-        station=Station(receiver=_receiver(payloads[_VERSION])),
+        station=Station(receiver=_receiver(payloads[_VERSION]), events=events),
         glonass_channels=measured.channels,
         clock_resets_ns=epochs_from(table, measured.resets_ns),
     )
-    return Parsed("ubx", table, warnings=tuple(warnings)), clock
+    return Parsed("ubx", table, warnings=(*warnings, *of_events)), clock
 
 
 def _records(frames: dict[int, Subframe], clock: Clock) -> RecordBook:

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from gnsspos.alerts import Alert
 from gnsspos.geodesy.timescales import MILLISECOND_NS, WEEK_NS, utc_to_gps
 from gnsspos.readers.receivers.signal_table import LAST_WEEK
 from gnsspos.tables.observations import Event
@@ -40,12 +41,16 @@ def events(payloads: Iterable[bytes], name: str) -> tuple[tuple[Event, ...], lis
     found = sorted((e for own in edges.values() for e in _leading(own)), key=lambda e: e.time_ns)
     steps = np.concatenate([[], *(np.diff(own) for own in counts.values())])
     lost = int(np.sum(steps[steps > 1] - 1))
-    warnings = [f"{name}: skipped {untimed} time mark(s) with no valid time."] * bool(untimed)
+    warnings: list[str] = []
+    if untimed:
+        text = f"{name}: skipped {untimed} time mark(s) with no valid time."
+        warnings.append(Alert("events_untimed", text, file=name, count=untimed))
     if lost:
-        warnings.append(
+        text = (
             f"{name}: the receiver counted {lost} more pulse(s) than it timed, so its events are "
             "out of step with the photos. It times one pulse between two epochs: log faster."
         )
+        warnings.append(Alert("events_missed", text, file=name, count=lost))
     return tuple(found), warnings
 
 
