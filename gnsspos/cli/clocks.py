@@ -1,5 +1,6 @@
-"""`gnsspos clocks`: compare receiver clock models."""
+"""`gnsspos clocks`: compare the models of a clock."""
 
+from pathlib import Path
 from typing import Any
 
 import click
@@ -7,6 +8,7 @@ import click
 from gnsspos.cli.help import GroupedCommand
 from gnsspos.cli.reporting import deliver, output_options
 from gnsspos.cli.solve_options import solve_options
+from gnsspos.errors import OptionError
 from gnsspos.options import CLOCK_FAMILIES, CLOCK_PRESETS
 from gnsspos.progress import progress_shown
 
@@ -14,10 +16,16 @@ _OF_NO_USE = ("--clock", "--bounds", "--bound-range", "--bound-zenith", "--bound
 
 
 @click.command(
-    "clocks", cls=GroupedCommand, short_help="Say which clock model a receiver deserves."
+    "clocks", cls=GroupedCommand, short_help="Measure a clock, and say which model suits it."
 )
 @click.argument("files", nargs=-1, required=True, metavar="FILE...")
 @output_options(".csv (the table) .json .png .svg .pdf .html .clk (the clock)")
+@click.option(
+    "--series",
+    metavar="FILE",
+    help="Write the measured clock as plain columns, for allantools or Stable32.",
+)
+@click.option("--name", metavar="NAME", help="The station or satellite, in a clock RINEX file.")
 @click.option(
     "--models",
     multiple=True,
@@ -31,22 +39,33 @@ _OF_NO_USE = ("--clock", "--bounds", "--bound-range", "--bound-zenith", "--bound
     "--against",
     multiple=True,
     metavar="FILE",
-    help="A second receiver's log, whose clock is subtracted.",
+    help="A second log or file, whose clock is subtracted.",
 )
 @click.option("--against-position", metavar="X,Y,Z", help="Hold that receiver's marker here.")
+@click.option(
+    "--against-name", metavar="NAME", help="The clock to subtract, in a clock RINEX file."
+)
 @solve_options(hidden=_OF_NO_USE)
 def command(
     files: tuple[str, ...], outputs: tuple[str, ...], as_json: bool, quiet: bool, **options: Any
 ) -> None:
-    """Fit receiver clock models to a log, rank them, and show what each does to the position.
+    """Fit models to a clock, rank them, and show what each does to a receiver's position.
 
-    FILE... are the log, its navigation data and any precise products, in any order.
+    FILE... are a log, its navigation data and any precise products, in any order. Or they are
+    clock RINEX files alone, or a plain series of times and offsets in seconds.
     """
     from gnsspos.comparison import SUFFIXES, compare_clocks
-    from gnsspos.output.files import check_outputs
+    from gnsspos.output.files import check_outputs, suffix_of
 
     inputs = [*files, *options["against"], *filter(None, [options["reference"]])]
     check_outputs(outputs, inputs, SUFFIXES)
+    if (series := options.pop("series")) is not None:
+        if series == "-" or any(Path(series).resolve() == Path(path).resolve() for path in outputs):
+            raise OptionError(f"--series needs a file of its own, and {series} is none.")
+        check_outputs([series], inputs, [suffix_of(series)])
     options["models"] = options["models"] or None
     with progress_shown(not quiet):
-        deliver(compare_clocks(files, **options), outputs, as_json, quiet)
+        comparison = compare_clocks(files, **options)
+        if series is not None:
+            comparison.save_series(series)
+        deliver(comparison, outputs, as_json, quiet)

@@ -78,10 +78,12 @@ _GROUPS = {
         _choice("clock", options.CLOCKS, f"Its model: {', '.join(options.CLOCKS)}. white finds "
                 "it anew at each epoch.", metavar="MODEL"),
         _number("--clock-sigma", "clock_sigma_m", "METRES",
-                "A white or Gauss-Markov clock's sigma."),
-        _option("--clock-tau", "clock_tau", "A Gauss-Markov clock's correlation time.",
-                metavar="DURATION"),
+                "A white or Gauss-Markov clock's sigma, or a flicker clock's white phase noise."),
+        _option("--clock-tau", "clock_tau", "A Gauss-Markov clock's correlation time, or a flicker "
+                "clock's longest.", metavar="DURATION"),
+        _number("--clock-h1", "clock_h1", "H1", "Flicker phase noise, as Allan's h1."),
         _number("--clock-h0", "clock_h0", "H0", "White frequency noise, as Allan's h0."),
+        _number("--clock-hm1", "clock_hm1", "H-1", "Flicker frequency noise, as Allan's h-1."),
         _number("--clock-hm2", "clock_hm2", "H-2", "Random-walk frequency noise, as Allan's h-2."),
     ),
     "Worst-case bounds": (

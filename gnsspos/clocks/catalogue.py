@@ -6,13 +6,18 @@ from typing import Any
 import numpy as np
 
 from gnsspos.clocks.fitting import Family
+from gnsspos.clocks.flicker import Flicker
 from gnsspos.clocks.models import PRESETS, Constant, Drift, GaussMarkov, RandomWalk, White
+from gnsspos.clocks.wording import listed
 from gnsspos.errors import OptionError
 from gnsspos.options import CLOCK_FAMILIES, CLOCKS, Options
 from gnsspos.options.values import one_or_several, our_word
 from gnsspos.positioning.blocks import ClockDynamics
 
-FLAGS = {"sigma_m": "--clock-sigma", "tau": "--clock-tau", "h0": "--clock-h0", "hm2": "--clock-hm2"}
+FLAGS = {
+    name: f"--clock-{name.removesuffix('_m')}"
+    for name in ("sigma_m", "tau", "h0", "hm2", "h1", "hm1")
+}
 
 _FAMILIES: dict[str, tuple[Callable[..., ClockDynamics], tuple[str, ...]]] = {
     "white": (White, ("sigma_m",)),
@@ -20,6 +25,7 @@ _FAMILIES: dict[str, tuple[Callable[..., ClockDynamics], tuple[str, ...]]] = {
     "random-walk": (RandomWalk, ("h0",)),
     "gauss-markov": (GaussMarkov, ("sigma_m", "tau")),
     "drift": (Drift, ("h0", "hm2")),
+    "flicker": (Flicker, ("sigma_m", "h1", "h0", "hm1", "hm2", "tau")),
 }
 
 
@@ -77,7 +83,7 @@ def _check_parameters(options: Options, models: list[str]) -> None:
         owners = [model for model, (_, names) in _FAMILIES.items() if name in names]
         if not set(owners) & set(models):
             raise OptionError(
-                f"{FLAGS[name]} (clock_{name}) is a parameter of the {' and '.join(owners)} "
+                f"{FLAGS[name]} (clock_{name}) is a parameter of the {listed(owners)} "
                 f"clock{'s' * (len(owners) > 1)}, not of {', '.join(models) or 'your own model'}. "
                 "Leave it out, or choose a model that has it."
             )

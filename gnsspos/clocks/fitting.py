@@ -31,10 +31,11 @@ _LEAST_STEP, _MOST_TAU_STEP = -0.95, 4.0
 # The measured variances are trusted to these shares: that from one epoch to the next, and the slow
 # ones. The atmosphere's sigma has a half-normal prior. Every model has the same freedom and price.
 _NEXT_EPOCH_TRUST, _SLOW_TRUST = 0.1, 0.5
-# Phase sees a real clock's flicker, which no model has, and which must not pass for its errors.
+# Phase sees a real clock's flicker, which most models lack, and which must not pass for its errors.
 _SCALE_LIMITS = {
     "code": [(0.25, 4.0), (0.01, 16.0), (1e-4, 9.0)],
     "phase": [(0.25, 2.0), (0.25, 2.0), (1e-4, 1.0)],
+    "file": [(1.0, 1.0)] * 3,  # it tells nothing of its errors, so all of its noise is the clock's
 }
 _SCALE_START = (1.0, 1.0, 0.1)
 
@@ -92,17 +93,18 @@ def can_fit(series: ClockSeries) -> bool:
 def rank(series: ClockSeries, families: Sequence[Family]) -> list[Fit]:
     """Each family's fit, best first."""
     series = series.thinned(MOST_EPOCHS)
-    # A Gauss-Markov clock has a maximum near the white clock and another near the random walk.
     searches = [
         _Search(family, series, tau_s)
         for family in families
-        for tau_s in (series.interval_s, series.time_s[-1] / 30)[: 1 + ("tau" in family.free)]
+        for tau_s in _first_taus(family, series)
     ]
-    states = max(len(search.candidate(search.trials[0])[0].prior()) for search in searches)
-    scored = scored_epochs(series, states)
-    for _ in range(_MOST_PASSES):
-        if active := [search for search in searches if search.trials]:
-            _advance(active, series, scored)
+    priors = [search.candidate(search.trials[0])[0].prior() for search in searches]
+    scored = scored_epochs(series, max(int(np.isinf(prior).sum()) for prior in priors))
+    for large in (False, True):  # a pass pads every model to the size of its largest
+        group = [s for s, p in zip(searches, priors, strict=True) if (len(p) > 3) == large]
+        for _ in range(_MOST_PASSES):
+            if active := [search for search in group if search.trials]:
+                _advance(active, series, scored)
     best: dict[str, Fit] = {}
     for fit in sorted((search.fit() for search in searches), key=lambda fit: fit.score):
         best.setdefault(fit.name, fit)
@@ -227,6 +229,15 @@ def _scale_prior(point: Floats, trust: Floats) -> tuple[float, Floats, Floats]:
     return float(z @ z + atmosphere), gradient, np.diag(curvature)
 
 
+def _first_taus(family: Family, series: ClockSeries) -> tuple[float, ...]:
+    """The likelihood has a maximum for a short memory, and another for a long one."""
+    if "tau" not in family.free:
+        return (series.interval_s,)
+    if family.name == "flicker":
+        return 3 * series.interval_s, float(series.time_s[-1]) / 10
+    return series.interval_s, float(series.time_s[-1]) / 30
+
+
 def _starts(series: ClockSeries) -> dict[str, list[float]]:
     """Rough first values, from the series' differences inside its segments."""
     dt = series.interval_s
@@ -238,6 +249,8 @@ def _starts(series: ClockSeries) -> dict[str, list[float]]:
     return {
         "sigma_m": [float(np.var(about_start)), first / 10],
         "h0": [second / dt / offset_density(1), first / dt / offset_density(1) / 100],
+        "h1": [second / offset_density(1)],
+        "hm1": [second / dt**2 / offset_density(1) / 100],
         "hm2": [second / dt**3 / rate_density(1) / 1e4],
     }
 
@@ -245,8 +258,10 @@ def _starts(series: ClockSeries) -> dict[str, list[float]]:
 def _limits(series: ClockSeries) -> dict[str, tuple[float, float]]:
     """From less than any log can see to the most that the options take."""
     return {
-        "sigma_m": (1e-10 if series.source == "phase" else 1e-6, 1e18),
+        "sigma_m": (1e-6 if series.source == "code" else 1e-10, 1e18),
         "tau": (max(series.interval_s / 10, 1e-3), 100 * float(series.time_s[-1])),
         "h0": (1e-28, 1e-6),
+        "h1": (1e-28, 1e-6),
+        "hm1": (1e-34, 1e-6),
         "hm2": (1e-38, 1e-6),
     }

@@ -57,16 +57,21 @@ def local_rate(rates: Floats) -> Floats:
 
 def find_steps(track: Track, declared: Bools) -> Steps:
     """The steps in a white-clock track. `declared` marks the resets that the receiver reports."""
-    epochs = len(track.time_ns)
-    solved = np.flatnonzero(np.isfinite(track.clock_m))
+    return steps_of(track.time_ns, track.clock_m, track.sd_clock_m, track.ecef_m, declared)
+
+
+def steps_of(all_ns: Ints, clock_m: Floats, sd_m: Floats, ecef_m: Floats, declared: Bools) -> Steps:
+    """The steps of a clock that was estimated with these positions; NaN marks an unsolved epoch."""
+    epochs = len(all_ns)
+    solved = np.flatnonzero(np.isfinite(clock_m))
     known, restart, stray = np.zeros(epochs), declared.copy(), np.zeros(epochs, bool)
     if len(solved) < 2:
         return Steps((), known, restart, stray)
-    time_ns, later = track.time_ns[solved], solved[1:]
+    time_ns, later = all_ns[solved], solved[1:]
     told = np.diff(np.cumsum(declared)[solved]) > 0
-    step_m, rate, tolerance = _increments(time_ns, track.clock_m[solved], track.sd_clock_m[solved])
+    step_m, rate, tolerance = _increments(time_ns, clock_m[solved], sd_m[solved])
     # A bad range moves the position with the clock. A true reset leaves it alone.
-    tolerance = np.hypot(tolerance, STEP_SIGMAS * _lurches(time_ns, track.ecef_m[solved]))
+    tolerance = np.hypot(tolerance, STEP_SIGMAS * _lurches(time_ns, ecef_m[solved]))
 
     count = np.rint(step_m / MILLISECOND_M)
     # A receiver that steps its clock also samples that much earlier, so it drifts that much less.
@@ -83,7 +88,7 @@ def find_steps(track: Track, declared: Bools) -> Steps:
     restart[later[reset]] = True
     # An unsolved epoch beside a step could lie on either side of it.
     doubtful = np.concatenate([[True], reset | (count != 0), [True]])
-    restart |= np.isnan(track.clock_m) & doubtful[np.searchsorted(solved, np.arange(epochs))]
+    restart |= np.isnan(clock_m) & doubtful[np.searchsorted(solved, np.arange(epochs))]
     restart[later[(count != 0) & (np.diff(solved) > 1)]] = True
 
     tags = _tag_steps(time_ns)
@@ -97,10 +102,14 @@ def find_steps(track: Track, declared: Bools) -> Steps:
 
 
 def with_finer_steps(
-    steps: Steps, all_ns: Ints, time_ns: Ints, clock_m: Floats, sd_m: Floats
+    steps: Steps, all_ns: Ints, time_ns: Ints, clock_m: Floats, sd_m: Floats, caution: float = 1.0
 ) -> Steps:
-    """With the resets that only a quieter series of the same clock shows, at some of `all_ns`."""
+    """With the resets that only a quieter series of the same clock shows, at some of `all_ns`.
+
+    `caution` is a factor on the least step that counts.
+    """
     step_m, _, tolerance = _increments(time_ns, clock_m, sd_m)
+    tolerance *= caution
     at = np.searchsorted(all_ns, time_ns)
     broken = (np.abs(step_m) > tolerance) & (np.diff(steps.segment[at]) == 0)
     broken &= np.abs(step_m) > LEAST_STEP_M

@@ -8,13 +8,14 @@ import numpy as np
 
 from gnsspos.arrays import Floats
 from gnsspos.clocks.fitting import Family, Fit, rank
-from gnsspos.clocks.models import offset_density
+from gnsspos.clocks.models import GaussMarkov, offset_density
 from gnsspos.clocks.series import ClockSeries, NoiseScales
 from gnsspos.positioning.blocks import ClockDynamics
 
 # A fit gives the clock's average noise, but a clock has busy hours. A filter that lags it then
 # bends the height, which costs far more than a loose model does: so twice the sigma is allowed.
-_MARGINS = {"h0": 4.0, "hm2": 4.0, "tau": 0.25, "sigma_m": 1.0}
+_MARGIN = 4.0
+_POWER_LAWS = ("h1", "h0", "hm1", "hm2")
 _SLOW_LAGS_S = np.array([720.0, 7200.0])
 
 
@@ -72,19 +73,29 @@ class _Wandering(_Adapted):
         return self.model.prior()
 
 
+def own_states(dynamics: ClockDynamics) -> list[int]:
+    """The places, in `levelled(dynamics)`, of the offset and of the model's further states."""
+    model = levelled(dynamics)
+    inner = model.model if isinstance(model, _Wandering) else model
+    return [0, *range(1 + isinstance(inner, _Levelled), len(model.prior()))]
+
+
 def with_margin(fit: Fit, series: ClockSeries) -> ClockDynamics:
     """A model that the data chose, loosened for what the data could not show.
 
     A wander as small as the series' own slow errors passes for them, so that much is allowed too.
     """
     model: Any = fit.dynamics
-    if fit.fitted:
-        model = replace(model, **{n: model.parameters[n] * _MARGINS[n] for n in fit.fitted})
+    factors = dict.fromkeys(_POWER_LAWS, _MARGIN)
+    if isinstance(model, GaussMarkov):  # a shorter memory is its way to change faster
+        factors["tau"] = 1 / _MARGIN
+    if looser := {n: model.parameters[n] * factors[n] for n in fit.fitted if n in factors}:
+        model = replace(model, **looser)
     noise = series.noise.scaled(NoiseScales(*(max(scale, 1.0) for scale in fit.scales)))
     near, far = noise.autocovariance(_SLOW_LAGS_S)
     density = float(2 * (near - far) / np.ptp(_SLOW_LAGS_S))
     if series.source == "phase" and "h0" not in model.parameters:
-        density += _MARGINS["h0"] * _own_wander(fit.dynamics, series)
+        density += _MARGIN * _own_wander(fit.dynamics, series)
     return _Wandering(levelled(model), density)
 
 

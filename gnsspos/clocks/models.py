@@ -166,6 +166,10 @@ def generalised_covariance(model: ClockDynamics, lag_s: Floats) -> Floats:
     lag, values = np.abs(lag_s), model.parameters
     walks = rate_density(values.get("hm2", 0)) * lag**3 / 12
     walks -= offset_density(values.get("h0", 0)) * lag / 2
+    if hasattr(model, "flicker_covariance"):
+        return np.asarray(
+            walks + values["sigma_m"] ** 2 * (lag == 0) + model.flicker_covariance(lag)
+        )
     decay = np.exp(-lag / values["tau"]) if "tau" in values else lag == 0
     return np.asarray(walks + values.get("sigma_m", 0) ** 2 * decay)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from gnsspos.clocks.fitting import Fit
 from gnsspos.clocks.jumps import Steps
-from gnsspos.clocks.margins import levelled, with_margin
+from gnsspos.clocks.margins import levelled, own_states, with_margin
 from gnsspos.clocks.offsets import measure_clock
 from gnsspos.clocks.series import ClockSeries
 from gnsspos.geodesy.timescales import DAY_NS, SECOND_NS
@@ -16,7 +16,7 @@ from gnsspos.positioning.blocks import ClockDynamics, ClockPlan
 from gnsspos.positioning.movement import movement
 from gnsspos.positioning.run import run
 from gnsspos.positioning.white_ranges import WhiteRanges
-from gnsspos.tables.results import Run
+from gnsspos.tables.results import Run, Track
 from gnsspos.tables.rows import Rows
 
 NO_HELP_M = 1000.0  # a model that predicts no better than this gives the white clock's run
@@ -63,7 +63,8 @@ class Pilot:
         if dynamics.noise(np.array([shortest_s]))[0, 0, 0] > NO_HELP_M**2:
             return self.run
         plan = ClockPlan(levelled(dynamics), self.steps.known_m, self.steps.restart)
-        return run(self.rows, self.options, self.motion, plan, self.ranges)
+        planned = run(self.rows, self.options, self.motion, plan, self.ranges)
+        return replace(planned, track=_with_own_states(planned.track, dynamics))
 
     def run_with_margin(self, fit: Fit) -> Run:
         """The same run with a model that was fitted or chosen from this log."""
@@ -72,3 +73,13 @@ class Pilot:
     def restarts_in(self, planned: Run) -> int:
         """How often the ranges rejected a model's prediction where the clock had no reset."""
         return int(np.sum(~self.steps.restart[planned.clock_restarts]))
+
+
+def _with_own_states(track: Track, dynamics: ClockDynamics) -> Track:
+    """With the states as the model names them, and its rate in place of the Doppler shifts'."""
+    if track.clock_states is None:
+        return track
+    states = track.clock_states[:, own_states(dynamics)]
+    states[:, 0] = track.clock_m  # with its whole-millisecond steps
+    rate_mps = states[:, 1] if states.shape[1] > 1 else track.clock_rate_mps
+    return replace(track, clock_states=states, clock_rate_mps=rate_mps)

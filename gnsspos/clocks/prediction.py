@@ -24,6 +24,8 @@ MOST_SPANS = 48
 FEWEST_TO_WIDEN = 100
 CLEARLY_BETTER = 0.8  # of the RMS error
 _REACH = 12  # predictions are rehearsed over one such part of the log at most
+_ORIGINS = 120
+_LATEST = 0.25  # of the time so far: a busy spell there is taken to go on
 # Epochs so far off that the clock has wandered this many times the noise's variance add nothing,
 # and would cost the factorisation its digits.
 USELESS_WANDER = 1e8
@@ -55,7 +57,9 @@ def clock_at(series: ClockSeries, fit: Fit, time_ns: Ints) -> tuple[Floats, Floa
             offset[some], sigma[some] = _collocate(support, fit.dynamics, time_ns[some])
     lead_s = lead_times(series, time_ns)
     level_m2 = np.minimum(series.noise.level_m[before], sigma) ** 2  # no lead time changes this
-    widened_m2 = (sigma**2 - level_m2) * _widening(series, fit.dynamics, lead_s) ** 2
+    widened_m2 = sigma**2 - level_m2
+    if lead_s.any():
+        widened_m2 *= _Rehearsal.of(series, fit.dynamics).widening(lead_s, series.time_s[-1]) ** 2
     return offset, np.sqrt(level_m2.clip(series.noise.least_level_m**2) + widened_m2)
 
 
@@ -72,74 +76,98 @@ def predictor(series: ClockSeries, fits: Sequence[Fit], lead_s: float) -> Fit:
     Phase ranks models by the next epoch, where a steered clock has a rate that does not last.
     """
     far = lead_s > series.interval_s and len(series) >= FEWEST_TO_WIDEN
-    if series.source != "phase" or len(fits) < 2 or not far:
+    if series.source == "code" or len(fits) < 2 or not far:
         return fits[0]
     step = np.array([int(min(lead_s / series.interval_s, len(series) // _REACH))])
-    rehearsals = (_rehearsal(series.scaled(fit.scales), fit.dynamics, step) for fit in fits[:2])
-    best, second = (np.sum(error**2) for _, error, _ in rehearsals)
+    tried = (_rehearse(series.scaled(f.scales), f.dynamics, step, MOST_SPANS) for f in fits[:2])
+    best, second = (np.sum(error**2) for _, error, _, _ in tried)
     return fits[1] if second < CLEARLY_BETTER**2 * best else fits[0]
 
 
 def backtest(series: ClockSeries, families: Sequence[Family], horizon_s: float) -> Backtest | None:
     """Predict each span of the second half from the epochs before it; None if no span fits.
 
-    `families` are the whole log's best two.
+    `families` are the whole log's best two. Their parameters come from the first half, and each
+    span's widening from all that was known at its start, as it would at a log's end.
     """
     half = series.time_s[-1] / 2
     early = series.time_s <= half
     if horizon_s > half + series.interval_s or not can_fit(series.take(early)):
         return None
-    fits = rank(series.take(early), families if series.source == "phase" else families[:1])
+    fits = rank(series.take(early), families[:1] if series.source == "code" else families)
     fit = predictor(series.take(early), fits, horizon_s)
     series = series.scaled(fit.scales)
     spans = int((half + series.interval_s) // horizon_s)
-    results = []
+    rehearsal, results = _Rehearsal.of(series, fit.dynamics), []
     for span in np.unique(np.linspace(0, spans - 1, MOST_SPANS).round()):
         edges_s = half + horizon_s * np.array([span, span + 1])
         known, end = np.searchsorted(series.time_s, edges_s, "right")
         ahead = np.arange(known, end, 1 + (end - known) // MOST_TARGETS)
-        results.append(_held_out(series, fit.dynamics, known, ahead))
-    lead_s, error, sigma = np.concatenate(results, axis=1)
+        lead_s, error, sigma, _ = _held_out(series, fit.dynamics, known, ahead)
+        results.append(np.array([error, sigma * rehearsal.widening(lead_s, edges_s[0])]))
+    error, sigma = np.concatenate(results, axis=1)
     if not len(error):
         return None
-    sigma *= _widening(series.take(early), fit.dynamics, lead_s)
     inside = float(np.mean(np.abs(error) <= SIGMAS_95 * sigma))
     return Backtest(sum(r.size > 0 for r in results), inside, float(np.sqrt(np.mean(error**2))))
 
 
-def _widening(series: ClockSeries, dynamics: ClockDynamics, lead_s: Floats) -> Floats:
-    """By how much the model's sigmas fell short, when it predicted this far ahead within the log.
+@dataclass(frozen=True)
+class _Rehearsal:
+    """How a model fared when it predicted the log's own epochs, from origins all through it.
 
-    A fit follows the noise between neighbouring epochs. Over hours, a real oscillator also ages
-    and feels the temperature, which no model here has.
+    A fit follows the average noise between neighbouring epochs. Over hours, a real clock also ages,
+    feels the temperature and has busy spells, so its sigmas are widened by what they fell short.
     """
-    if len(series) < FEWEST_TO_WIDEN or not lead_s.any():
-        return np.ones(len(lead_s))
-    steps = np.unique(np.geomspace(1, len(series) // _REACH, 8).round().astype(np.int64))
-    tried_s, error, sigma = _rehearsal(series, dynamics, steps)
-    steps_s = steps * series.interval_s
-    nearest = np.abs(np.log(tried_s[:, None] / steps_s)).argmin(axis=1)
-    power = np.bincount(nearest, (error / sigma) ** 2, len(steps))
-    factor = np.sqrt(power / np.bincount(nearest, minlength=len(steps)).clip(1)).clip(1)
-    return np.asarray(np.interp(lead_s, np.append(0, steps_s), np.append(1, factor)))
+
+    steps_s: Floats
+    step: Ints
+    """For each prediction: the nearest of those lead times."""
+    time_s: Floats
+    """That of the epoch which it predicted."""
+    normalised: Floats
+
+    @classmethod
+    def of(cls, series: ClockSeries, dynamics: ClockDynamics) -> "_Rehearsal":
+        steps = np.geomspace(1, max(len(series) // _REACH, 1), 8).round().astype(np.int64)
+        steps_s = np.unique(steps) * series.interval_s
+        lead_s, error, sigma, time_s = _rehearse(series, dynamics, np.unique(steps), _ORIGINS)
+        nearest = np.abs(np.log(lead_s[:, None] / steps_s)).argmin(axis=1)
+        return cls(steps_s, nearest, time_s, error / sigma)
+
+    def widening(self, lead_s: Floats, now_s: float) -> Floats:
+        """The factor on the sigmas, from what was known by then: all of it, or its latest part."""
+        power, size = np.ones(len(self.steps_s)), len(self.steps_s)
+        for since_s in (0, (1 - _LATEST) * now_s):
+            known = (self.time_s > since_s) & (self.time_s <= now_s)
+            total = np.bincount(self.step[known], self.normalised[known] ** 2, size)
+            power = np.maximum(power, total / np.bincount(self.step[known], minlength=size).clip(1))
+        return np.asarray(np.interp(lead_s, np.append(0, self.steps_s), np.append(1, power**0.5)))
 
 
-def _rehearsal(series: ClockSeries, dynamics: ClockDynamics, steps: Ints) -> Floats:
-    """`_held_out`, so many epochs ahead of origins all through the log."""
-    reach = len(series) // _REACH
-    origins = np.unique(np.linspace(reach, len(series) - reach, MOST_SPANS).astype(np.int64))
-    return np.hstack([_held_out(series, dynamics, known, known - 1 + steps) for known in origins])
+def _rehearse(series: ClockSeries, dynamics: ClockDynamics, steps: Ints, most: int) -> Floats:
+    """`_held_out`, so many epochs ahead of at most so many origins. A short log has none."""
+    if len(series) < FEWEST_TO_WIDEN:
+        return np.empty((4, 0))
+    origins = np.unique(np.linspace(len(series) // _REACH, len(series) - 1, most).astype(np.int64))
+    aheads = (known - 1 + steps[known + steps <= len(series)] for known in origins)
+    pairs = zip(origins, aheads, strict=True)
+    return np.hstack([_held_out(series, dynamics, known, ahead) for known, ahead in pairs])
 
 
 def _held_out(series: ClockSeries, dynamics: ClockDynamics, known: int, ahead: Ints) -> Floats:
-    """Predict the measurements `ahead` from the first `known`: lead times, errors and sigmas."""
+    """Predict the measurements `ahead` from the first `known`.
+
+    The rows are their lead times, errors, sigmas and times.
+    """
     held = series.take(ahead[series.segment[ahead] == series.segment[known - 1]])
     if not len(held):
-        return np.empty((3, 0))
+        return np.empty((4, 0))
     support = _support(series.take(slice(known)), dynamics, known - 1, known - 1)
     offset, sigma = _collocate(support, dynamics, held.time_ns, held.noise)
     lead_s = (held.time_ns - support.time_ns[-1]) / SECOND_NS
-    return np.array([lead_s, held.offset_m - offset, sigma])[:, np.isfinite(offset)]
+    time_s = (held.time_ns - series.time_ns[0]) / SECOND_NS
+    return np.array([lead_s, held.offset_m - offset, sigma, time_s])[:, np.isfinite(offset)]
 
 
 def _support(series: ClockSeries, dynamics: ClockDynamics, first: int, last: int) -> ClockSeries:

@@ -1,56 +1,100 @@
-"""One log's measured clock, and the difference of two."""
+"""One clock as it was measured: from a receiver's log, or as a file gives it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from gnsspos.arrays import Floats, Ints
 from gnsspos.clocks.catalogue import candidates
 from gnsspos.clocks.fitting import FEWEST_EPOCHS, TOO_SHORT, Fit, can_fit, rank
-from gnsspos.clocks.jumps import local_rate
+from gnsspos.clocks.jumps import Steps, steps_of
 from gnsspos.clocks.models import generalised_covariance
+from gnsspos.clocks.offsets import with_own_steps, with_true_sizes
 from gnsspos.clocks.pilot import Pilot
 from gnsspos.clocks.series import ClockSeries, Noise
-from gnsspos.clocks.stability import Stability, stability
+from gnsspos.clocks.time_scales import time_scale
 from gnsspos.errors import GnssposError
-from gnsspos.geodesy.timescales import SECOND_NS, iso
-from gnsspos.options import Options
-from gnsspos.tables.results import Result
+from gnsspos.geodesy.constants import SPEED_OF_LIGHT
+from gnsspos.geodesy.timescales import iso
+from gnsspos.options import CLOCK_FAMILIES, Options
+from gnsspos.tables.clock_readings import ClockReadings
+from gnsspos.tables.results import InputFile, Result
 
-SAME_EPOCH_S = 0.1
+QUICK_FAMILIES = tuple(name for name in CLOCK_FAMILIES if name != "flicker")
+_EXACT_M = 1e-6  # a file's noise: none, but that the likelihood's variances must be above zero
+_COARSE_M = 1.0  # as a code's sigma, so that the first search is for steps of milliseconds alone
 
 
 @dataclass(frozen=True)
 class Record:
     """A clock as it was measured, owing nothing to the models that were asked for."""
 
-    baseline: Result
-    """The run with no clock model: a white clock of infinite variance."""
+    name: str
+    time_scale: str
     series: ClockSeries
-    known_m: Floats
-    """For each of the baseline's epochs, the sum of the whole-millisecond steps so far."""
-    fits: tuple[Fit, ...]
-    """Of the five families, best first."""
+    sd_clock_m: Floats
+    """Of each of the series' values; NaN where a file gives none."""
+    time_ns: Ints
+    """All the epochs, also those that the series lacks."""
+    steps: Steps
+    """For each of those."""
+    inputs: tuple[InputFile, ...]
+    warnings: tuple[str, ...]
+    notes: tuple[str, ...]
+    baseline: Result | None = None
+    """A log's run with no clock model: a white clock of infinite variance."""
+
+    def __post_init__(self) -> None:
+        if can_fit(self.series):
+            return
+        names, epochs = ", ".join(file.name for file in self.inputs), len(self.time_ns)
+        why = f"{TOO_SHORT}, so clock models cannot be compared."
+        if len(self.series) < FEWEST_EPOCHS + 2 <= epochs / 2:
+            raise GnssposError(
+                f"{names}: only {len(self.series)} of {epochs:,} epochs have ranges to spare that "
+                "agree, so the clock cannot be measured. `gnsspos solve` shows what became of them."
+            )
+        raise GnssposError(f"{names}: {why} Give a longer log, or use more of this one.")
 
     @classmethod
-    def of(cls, pilot: Pilot, baseline: Result) -> "Record":
+    def of_log(cls, name: str, pilot: Pilot, baseline: Result) -> "Record":
         """`baseline` is the pilot's run."""
-        if not can_fit(pilot.series):
-            names = ", ".join(file.name for file in baseline.inputs)
-            raise GnssposError(
-                f"{names}: {TOO_SHORT}, so clock models cannot be compared. Give a longer log, or "
-                "use more of this one."
-            )
-        fits = tuple(rank(pilot.series, candidates(None, Options())))
-        baseline = replace(baseline, jumps=pilot.steps.jumps)
-        return cls(baseline, pilot.series, pilot.steps.known_m, fits)
+        baseline, series = replace(baseline, jumps=pilot.steps.jumps), pilot.series
+        measured = series, series.noise.total_m, baseline.track.time_ns, pilot.steps
+        origins = baseline.inputs, baseline.warnings, baseline.notes
+        return cls(name, time_scale(baseline), *measured, *origins, baseline)
+
+    @classmethod
+    def of_file(cls, given: ClockReadings) -> "Record":
+        """A file's sigmas are of the level: they say nothing of the change between epochs."""
+        time_ns, count = given.time_ns, len(given.time_ns)
+        clock_m, sd_m = given.offset_s * SPEED_OF_LIGHT, given.sigma_s * SPEED_OF_LIGHT
+        level_m = float(np.nanmedian(sd_m)) if np.isfinite(sd_m).any() else 0.0
+        noise = Noise.of_codes(np.full(count, _EXACT_M), np.zeros((count, 1)), np.ones(1))
+        noise = replace(noise, least_level_m=level_m)
+        coarse_m, still_m = np.full(count, _COARSE_M), np.zeros((count, 3))
+        steps = steps_of(time_ns, clock_m, coarse_m, still_m, np.zeros(count, bool))
+        series = ClockSeries(time_ns, clock_m - steps.known_m, steps.segment, noise, "file")
+        if count > FEWEST_EPOCHS:
+            series, steps = with_own_steps(*with_true_sizes(series, steps, time_ns), time_ns)
+        notes, strays = given.notes, iso(time_ns[steps.stray]).tolist()
+        if strays:
+            more = f" and at {len(strays) - 1:,} more epochs" * (len(strays) > 1)
+            notes += (f"{given.name} has a spike at {strays[0]}{more}, which is left out.",)
+        measured = series, sd_m[np.searchsorted(time_ns, series.time_ns)], time_ns, steps
+        return cls(given.name, given.time_scale, *measured, given.inputs, given.warnings, notes)
+
+    @cached_property
+    def fits(self) -> tuple[Fit, ...]:
+        """Of the families that are quick to fit, best first."""
+        return tuple(rank(self.series, candidates(QUICK_FAMILIES, Options())))
 
     def steps_at(self, time_ns: Ints) -> Floats:
         """The sum of the whole-millisecond steps seen by each time."""
-        before = np.searchsorted(self.baseline.track.time_ns, time_ns, "right") - 1
-        return np.asarray(self.known_m[before.clip(0)])
+        before = np.searchsorted(self.time_ns, time_ns, "right") - 1
+        return np.asarray(self.steps.known_m[before.clip(0)])
 
     @property
     def clock_m(self) -> Floats:
@@ -65,59 +109,3 @@ class Record:
     @property
     def covariance(self) -> Callable[[Floats], Floats]:
         return partial(generalised_covariance, self.fits[0].dynamics)
-
-
-@dataclass(frozen=True)
-class Difference:
-    """One clock less an `other`, at the epochs that they share."""
-
-    other: Record
-    series: ClockSeries
-    clock_m: Floats
-    """The series, with both clocks' whole-millisecond steps."""
-    sd_clock_m: Floats
-    stability: Stability
-
-
-def difference(one: Record, other: Record) -> Difference:
-    """Their errors count as independent, which overstates those of receivers that share a sky."""
-    first, second = _shared_epochs(one.series, other.series)
-    a, b = one.rescaled.take(first), other.rescaled.take(second)
-    rate = local_rate(np.diff(other.series.offset_m) / np.diff(other.series.time_s))
-    carried_m = rate[(second - 1).clip(0)] * (a.time_ns - b.time_ns) / SECOND_NS
-    source = "phase" if a.source == b.source == "phase" else "code"
-    offset_m, noise = a.offset_m - b.offset_m - carried_m, _both(a.noise, b.noise)
-    series = ClockSeries(a.time_ns, offset_m, a.segment + b.segment, noise, source)
-    return Difference(
-        other,
-        series,
-        offset_m + one.steps_at(a.time_ns) - other.steps_at(b.time_ns),
-        np.hypot(one.series.noise.total_m[first], other.series.noise.total_m[second]),
-        stability(series, lambda lag_s: one.covariance(lag_s) + other.covariance(lag_s)),
-    )
-
-
-def _shared_epochs(one: ClockSeries, other: ClockSeries) -> tuple[Ints, Ints]:
-    """Their places in each. Receivers' tags may be some milliseconds apart."""
-    middles_ns = other.time_ns[:-1] + np.diff(other.time_ns) // 2
-    nearest = np.searchsorted(middles_ns, one.time_ns)
-    apart_s = np.abs(one.time_ns - other.time_ns[nearest]) / SECOND_NS
-    shared = np.flatnonzero(apart_s < min(SAME_EPOCH_S, one.interval_s / 2))
-    if len(shared) < FEWEST_EPOCHS:
-        spans = (" to ".join(iso(each.time_ns[[0, -1]]).tolist()) for each in (one, other))
-        raise GnssposError(
-            f"the two logs have {len(shared)} epochs in common, to within {SAME_EPOCH_S:g} s: "
-            f"they cover {', and '.join(spans)}. Give logs of the same span and epochs."
-        )
-    return shared, nearest[shared]
-
-
-def _both(a: Noise, b: Noise) -> Noise:
-    return Noise(
-        np.hypot(a.quick_m, b.quick_m),
-        np.hstack([a.slow_m, b.slow_m]),
-        np.append(a.tau_s, b.tau_s),
-        np.append(a.smooth, b.smooth),
-        a.arc + b.arc,
-        np.hypot(a.level_m, b.level_m),
-    )

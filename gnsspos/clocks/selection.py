@@ -7,7 +7,7 @@ from gnsspos.clocks.catalogue import FLAGS, candidates, family
 from gnsspos.clocks.fitting import TOO_SHORT, Family, can_fit, rank
 from gnsspos.clocks.misfit import symptoms, warning
 from gnsspos.clocks.pilot import Pilot
-from gnsspos.clocks.wording import describe, recommend
+from gnsspos.clocks.wording import describe, lead, listed
 from gnsspos.positioning.blocks import ClockDynamics
 from gnsspos.tables.results import Result
 
@@ -40,13 +40,13 @@ def _best(white: Result, pilot: Pilot) -> Result:
         text = f"{why} It scored best, but the white clock is used instead."
         return white.warning(Alert(KIND, text, model=best.name))
     result = white.rerun(planned, best.name, best.dynamics.parameters)
-    return result.noting(Alert(KIND, f"Clock: {describe(best.dynamics)}. {recommend(fits)}"))
+    return result.noting(Alert(KIND, f"Clock: {describe(best.dynamics)}. {lead(fits)}"))
 
 
 def _chosen(white: Result, pilot: Pilot, model: Family, roomy: bool) -> Result:
     fit = rank(pilot.series, [model])[0] if can_fit(pilot.series) else None
     if fit is None and model.free:
-        flags = " and ".join(FLAGS[name] for name in model.free)
+        flags = listed([FLAGS[name] for name in model.free])
         why = f"{TOO_SHORT} to fit the {model.name} clock, so the white one is used. Give {flags}."
         return white.warning(Alert(KIND, why[0].upper() + why[1:], model=model.name))
     dynamics = fit.dynamics if fit else model.build(**model.given)

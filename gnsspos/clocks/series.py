@@ -87,6 +87,41 @@ class NoiseScales(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Shares:
+    """Each satellite's share of a series' error, as far as its residuals show it."""
+
+    time_ns: Ints
+    satellite: Ints
+    error_m: Floats
+    """(epochs, satellites)"""
+
+    def at(self, time_ns: Ints, satellite: Ints) -> Floats:
+        """At some of its epochs, for all of its satellites and any others."""
+        error_m = np.zeros((len(time_ns), len(satellite)))
+        own = self.error_m[np.searchsorted(self.time_ns, time_ns)]
+        error_m[:, np.searchsorted(satellite, self.satellite)] = own
+        return error_m
+
+
+@dataclass(frozen=True)
+class Views:
+    """A still receiver's clock as each code of the time scale's own system sees it."""
+
+    time_ns: Ints
+    satellite: Ints
+    excess_m: Floats
+    """Over the series' value, with the troposphere as its model has it."""
+    variance_m2: Floats
+    design: Floats
+    """(views, 3): the derivative by the position."""
+    atmosphere_m: Floats
+    """The sigma of what the models of troposphere and ionosphere miss."""
+    ionosphere_free: bool
+    position_m2: tuple[Floats, ...]
+    """The rows of the covariance of the position that they assume."""
+
+
+@dataclass(frozen=True)
 class ClockSeries:
     """One clock value for each epoch that has one, each owing nothing to a clock model."""
 
@@ -97,7 +132,9 @@ class ClockSeries:
     """Rises at each reset."""
     noise: Noise
     source: str = "code"
-    """Or `phase`."""
+    """Or `phase`, or `file` for a clock that another program measured."""
+    shares: Shares | None = None
+    views: Views | None = None
 
     def __len__(self) -> int:
         return len(self.time_ns)
@@ -127,8 +164,8 @@ class ClockSeries:
 
     def take(self, keep: Bools | Ints | slice) -> ClockSeries:
         """Some of the epochs."""
-        arrays = self.time_ns[keep], self.offset_m[keep], self.segment[keep]
-        return ClockSeries(*arrays, self.noise.take(keep), self.source)
+        arrays = {name: getattr(self, name)[keep] for name in ("time_ns", "offset_m", "segment")}
+        return replace(self, noise=self.noise.take(keep), **arrays)
 
     def thinned(self, most: int) -> ClockSeries:
         """At most so many epochs, in bursts, so that both short and long lags are still seen."""

@@ -43,12 +43,12 @@ class Stability:
     modified: Deviation
     time_s: Deviation
     floor: Floats
-    """The Allan deviation that the ranges' errors would give a perfect clock."""
+    """The Allan deviation that the ranges' errors would give a perfect clock; NaN if unknown."""
 
 
 def stability(series: ClockSeries, clock: Covariance) -> Stability:
     """The deviations at each octave of the interval. `clock` serves only the intervals."""
-    phase_s, segment, interval = _on_grid(series)
+    phase_s, segment, interval = on_grid(series)
     factors = 2 ** np.arange(max((len(phase_s) // 3).bit_length(), 1))
     tau_s = factors * interval
 
@@ -64,12 +64,15 @@ def stability(series: ClockSeries, clock: Covariance) -> Stability:
         _with_interval(np.sqrt(allan / 2) / tau_s, allan_dof),
         _with_interval(np.sqrt(modified / 2) / tau_s, modified_dof),
         _with_interval(np.sqrt(modified / 6), modified_dof),
-        np.sqrt(floor_m2 / 2) / tau_s / SPEED_OF_LIGHT,
+        np.sqrt(floor_m2 / 2) / tau_s / SPEED_OF_LIGHT * (np.nan if series.source == "file" else 1),
     )
 
 
-def _on_grid(series: ClockSeries) -> tuple[Floats, Ints, float]:
-    """The phase (s) and segment at each multiple of the interval, with NaN in the gaps."""
+def on_grid(series: ClockSeries) -> tuple[Floats, Ints, float]:
+    """The phase (s) less its first, and the segment, at each multiple of the interval.
+
+    The phase is NaN in the gaps.
+    """
     dt = np.diff(series.time_s)
     interval = series.interval_s
     # Tags that creep, as a phone's do, are followed: each is placed from the one before it.

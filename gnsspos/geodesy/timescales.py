@@ -12,6 +12,7 @@ SECOND_NS = 1000 * MILLISECOND_NS
 HOUR_NS = 3600 * SECOND_NS
 DAY_NS = 24 * HOUR_NS
 WEEK_NS = 7 * DAY_NS
+GPS_ORIGIN_MJD = 44_244  # the Modified Julian Date of 1980-01-06
 BEIDOU_LAG_NS = 14 * SECOND_NS  # BeiDou time is GPS time less 14 s
 BEIDOU_WEEK_ZERO = 1356  # the GPS week in which BeiDou's weeks start
 

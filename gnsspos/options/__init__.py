@@ -20,7 +20,7 @@ from gnsspos.options.values import parse_satellites as parse_satellites
 
 MOTIONS = ("auto", "static", "moving", "free")
 ERROR_MODELS = ("correlated", "white")
-CLOCK_FAMILIES = ("white", "constant", "random-walk", "gauss-markov", "drift")
+CLOCK_FAMILIES = ("white", "constant", "random-walk", "gauss-markov", "drift", "flicker")
 CLOCK_PRESETS = ("tcxo", "ocxo", "rubidium", "caesium", "maser")
 CLOCKS = (*CLOCK_FAMILIES, *CLOCK_PRESETS, "auto")
 IONOSPHERES = ("auto", "free", "broadcast", "map")
@@ -77,6 +77,10 @@ class Options:
     """The least time between the epochs that are used."""
     fetch: str | None = None
     """What to download, of what the files lack. With None, nothing touches the network."""
+    clock_h1: float | None = None
+    """Flicker phase noise, as Allan's coefficient h1 (s²)."""
+    clock_hm1: float | None = None
+    """Flicker frequency noise, as Allan's coefficient h-1."""
     crs: str | None = None
     """A coordinate system to give positions in too, as anything that PROJ takes."""
     epoch: float | None = None
@@ -124,7 +128,7 @@ class Options:
     @property
     def plain_clock(self) -> bool:
         """Whether the clock is white with an infinite variance, and so needs no model."""
-        given = (self.clock_sigma_m, self.clock_tau, self.clock_h0, self.clock_hm2)
+        given = (getattr(self, f.name) for f in fields(self) if f.name.startswith("clock_"))
         return self.clock == "white" and all(value is None for value in given)
 
     def for_log(self, first: str, last: str) -> Options:
@@ -209,6 +213,8 @@ _RANGES = {
     "clock_sigma_m": (1e-6, 1e9),
     "clock_h0": (0, 1e-6),
     "clock_hm2": (0, 1e-6),
+    "clock_h1": (0, 1e-6),
+    "clock_hm1": (0, 1e-6),
     "bound_range_m": (0, 1e6),
     "bound_zenith_m": (0, 1e6),
     "bound_ionosphere": (0, 1e6),

@@ -52,6 +52,8 @@ def solve(
     clock_tau: Duration | None = None,
     clock_h0: float | None = None,
     clock_hm2: float | None = None,
+    clock_h1: float | None = None,
+    clock_hm1: float | None = None,
     bounds: bool = False,
     bound_range_m: float = Options.bound_range_m,
     bound_zenith_m: float = Options.bound_zenith_m,

@@ -42,7 +42,10 @@ def test_a_drawn_preset_has_its_allan_deviation_by_allantools(name):
     ("keywords", "words"),
     [
         ({"clock": "quartz"}, "choose from white"),
-        ({"clock": "drift", "clock_sigma_m": 1.0}, "--clock-sigma.*white and gauss-markov"),
+        (
+            {"clock": "drift", "clock_sigma_m": 1.0},
+            "--clock-sigma.*white, gauss-markov and flicker",
+        ),
         ({"clock": "tcxo", "clock_h0": 1e-19}, "--clock-h0.*not of tcxo"),
         ({"clock": "auto", "clock_tau": 60}, "--clock-tau"),
     ],

@@ -128,15 +128,45 @@ def test_two_receivers_difference_matches_its_truth(simulated, tmp_path):
     assert len(error) == 120 and error.std() < 0.05
     assert (np.abs(error) < 3 * np.array(found["sd_clock_m"])).all()
     allan = np.sqrt(np.mean(np.diff(truth, 2) ** 2) / 2) / C / 30
-    assert found["stability"]["oadev"][0] == pytest.approx(allan, rel=0.02)
+    assert found["stability"]["oadev"][0] == pytest.approx(allan, rel=0.02, abs=0)
 
     ((_, parsed),) = read_each([tmp_path / "both.clk"], Request(), print)[0]
     ours, theirs = parsed.product.nodes, by_columns(tmp_path / "both.clk")
-    assert len({*ours["receiver"]}) == 2
+    assert {*ours["receiver"]} == {"SIMU", "REF1"}
     times = (np.datetime64("1980-01-06") + ours["time_ns"].astype("m8[ns]")).astype("M8[us]")
     assert (
         list(zip(ours["receiver"], times.tolist(), ours["clock_s"], ours["sigma_s"], strict=True))
         == theirs
+    )
+
+
+def test_the_errors_of_one_sky_cancel_from_the_difference_and_from_its_sigmas(simulated):
+    logs = [
+        simulated(systems="G", clock="rubidium", noise_m=0.03, seed=n, sky_seed=9) for n in (1, 2)
+    ]
+    summary = gnsspos.compare_clocks(logs[0].files, against=logs[1].files, models="drift").summary()
+    found, (one, other) = summary["difference"], (list(true_clock(log).values()) for log in logs)
+    error, sigma = found["clock_m"] - np.subtract(one, other), np.array(found["sd_clock_m"])
+    assert found["common_view"] and sigma.max() < summary["latest"]["sd_clock_m"] / 5
+    assert (np.abs(error) < 3 * sigma).all()
+    noise = np.sqrt(np.mean(np.diff(error, 2) ** 2) / 2) / C / 30
+    assert found["stability"]["floor"][0] == pytest.approx(noise, rel=0.3, abs=0)
+
+
+def test_a_marker_held_in_the_wrong_place_is_named_as_the_cause(simulated):
+    files = simulated(duration="10min", systems="G", start="2024-05-03T00:00").files
+    with pytest.raises(gnsspos.GnssposError, match=r"--against-position is 55,\d+ m from"):
+        gnsspos.compare_clocks(files, against=files, against_position="35.9,137.2,100")
+
+
+def test_the_clock_file_that_was_written_gives_the_same_stability(simulated, tmp_path):
+    log = simulated(clock="rubidium", clock_jumps=True, clock_drift_ppm=2.0, systems="G")
+    first = gnsspos.compare_clocks(log.files, models="drift")
+    first.save(tmp_path / "site.clk")
+    again = gnsspos.compare_clocks(tmp_path / "site.clk", models="drift").summary()
+    assert again["jumps"] == first.summary()["jumps"] != []
+    np.testing.assert_allclose(
+        again["stability"]["oadev"], first.summary()["stability"]["oadev"], 1e-3
     )
 
 

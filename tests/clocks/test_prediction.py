@@ -58,11 +58,24 @@ def test_each_stretch_between_resets_stands_alone():
 def test_the_backtest_passes_a_steady_clock_and_fails_one_that_changes():
     time_s, (drift,) = np.arange(1200) * 30.0, candidates("drift", Options())
     steady, _ = measured(MODELS[4], time_s, seed=0)
-    wilder = (time_s > 18_000) * 1000 * np.sin(time_s / 300)
+    wilder = (
+        np.exp((time_s - 18_000).clip(0) / 1500) * 100 * np.sin(time_s / 300) * (time_s > 18_000)
+    )
     right = backtest(steady, [drift], 600)
     assert (right.spans, right.inside > 0.88) == (30, True)
     assert backtest(series_of(time_s, steady.offset_m + wilder), [drift], 600).inside < 0.5
     assert backtest(steady, [drift], 30_000) is None
+
+
+def test_sigmas_follow_a_busy_spell_that_goes_on_to_the_end():
+    time_s = np.arange(800) * 30.0
+    calm, rng = measured(MODELS[2], time_s, seed=0)[0], np.random.default_rng(1)
+    sigmas = []
+    for busy in (time_s < 0, (time_s > 6000) & (time_s < 12_000), time_s > 18_000):
+        series = series_of(time_s, calm.offset_m + np.cumsum(busy * 2 * rng.standard_normal(800)))
+        sigmas += [clock_at(series, as_fit(MODELS[2]), series.time_ns[-1:] + 150 * 10**9)[1][0]]
+    own = np.sqrt(5 * 2**2 + sigmas[0] ** 2)
+    assert sigmas[1] < 0.75 * own and sigmas[2] == pytest.approx(own, rel=0.25)
 
 
 def test_sigmas_widen_for_a_model_that_has_been_too_sure():

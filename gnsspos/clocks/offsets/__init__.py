@@ -11,7 +11,7 @@ import numpy as np
 
 from gnsspos.arrays import Bools, Ints
 from gnsspos.clocks.jumps import Steps, with_finer_steps
-from gnsspos.clocks.offsets.codes import Setting, code_clock
+from gnsspos.clocks.offsets.codes import ZENITH_SIGMA_M, Setting, code_clock
 from gnsspos.clocks.offsets.levelling import levelled_series, smoothed_walk
 from gnsspos.clocks.offsets.phases import LEAST_SHARE, phase_clock
 from gnsspos.clocks.series import ClockSeries, Noise
@@ -21,9 +21,11 @@ from gnsspos.positioning.white_ranges import combine
 from gnsspos.tables.results import Run, Status
 from gnsspos.tables.rows import Reason, Rows
 
-ZENITH_SIGMA_M = 0.1  # what a troposphere model with no weather data misses
 ZENITH_AVERAGING_S = 900.0
 FEWEST_EPOCHS = 5
+# A published clock has been screened, so its small steps are its own, and count in its stability.
+# Only one of 30 sigmas, which would add a third to a day's Allan variance, is taken for a reset.
+_FILES_CAUTION = 5.0
 
 
 def measure_clock(
@@ -49,9 +51,7 @@ def measure_clock(
     no_zenith = np.zeros(len(good))
     setting = Setting(rows, white, steps, good, still, position, origin, no_zenith, ZENITH_SIGMA_M)
     if by_phase and (series := _by_phase(setting, ionosphere)):
-        series, steps = _with_own_steps(
-            *_with_true_sizes(series, steps, rows.time_ns), rows.time_ns
-        )
+        series, steps = with_own_steps(*with_true_sizes(series, steps, rows.time_ns), rows.time_ns)
         other = ~_on_one_scale(rows)  # where what is fitted to the series does not hold
         return series, replace(steps, restart=steps.restart | other | np.append(False, other[:-1]))
     return code_clock(setting, combined), steps
@@ -89,7 +89,7 @@ def _by_phase(setting: Setting, ionosphere: str) -> ClockSeries | None:
     return None
 
 
-def _with_true_sizes(series: ClockSeries, steps: Steps, all_ns: Ints) -> tuple[ClockSeries, Steps]:
+def with_true_sizes(series: ClockSeries, steps: Steps, all_ns: Ints) -> tuple[ClockSeries, Steps]:
     """Steps fall short of a millisecond by the clock's drift in one, unless the receiver only
     shifts what it reports. Phase shows which."""
     short_m = np.rint(steps.known_m / MILLISECOND_M) * MILLISECOND_M - steps.known_m
@@ -101,9 +101,11 @@ def _with_true_sizes(series: ClockSeries, steps: Steps, all_ns: Ints) -> tuple[C
     return replace(series, offset_m=series.offset_m - shift_m), whole
 
 
-def _with_own_steps(series: ClockSeries, steps: Steps, all_ns: Ints) -> tuple[ClockSeries, Steps]:
+def with_own_steps(series: ClockSeries, steps: Steps, all_ns: Ints) -> tuple[ClockSeries, Steps]:
+    """With the resets, and without the strays, that only so quiet a series shows."""
     sd_m = np.sqrt(series.next_epoch_m2 + np.append(0, series.noise.relevelling_m2))
-    steps = with_finer_steps(steps, all_ns, series.time_ns, series.offset_m, sd_m)
+    caution = _FILES_CAUTION if series.source == "file" else 1.0
+    steps = with_finer_steps(steps, all_ns, series.time_ns, series.offset_m, sd_m, caution)
     at = np.searchsorted(all_ns, series.time_ns)
     return replace(series, segment=steps.segment[at]).take(~steps.stray[at]), steps
 

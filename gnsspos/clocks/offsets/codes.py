@@ -8,14 +8,15 @@ from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.clocks.jumps import Steps
 from gnsspos.clocks.offsets.epochs import Epochs
 from gnsspos.clocks.offsets.noise import code_noise
-from gnsspos.clocks.series import ClockSeries
+from gnsspos.clocks.series import ClockSeries, Shares, Views
 from gnsspos.geodesy.timescales import SECOND_NS
-from gnsspos.positioning.weights import ionosphere_sigma
+from gnsspos.positioning.weights import constellations, ionosphere_sigma
 from gnsspos.positioning.white_ranges import WhiteRanges
 from gnsspos.tables.results import Run
 from gnsspos.tables.rows import Reason, Rows
 
 BIAS_EPOCHS = 500
+ZENITH_SIGMA_M = 0.1  # what a troposphere model with no weather data misses
 
 
 @dataclass(frozen=True)
@@ -60,23 +61,49 @@ def code_clock(setting: Setting, combined: WhiteRanges) -> ClockSeries:
     index, variance = combined.index[used], ranges.variance[used]
     epoch, A = (np.cumsum(good) - 1)[ranges.epoch[used]], setting.design(index)
     y = ranges.y[used] - setting.modelled_m(index)
-    y -= _receiver_biases(epoch, A, y, variance, ranges.kind[used])
+    biases_m = _receiver_biases(epoch, A, y, variance, ranges.kind[used])
+    y -= biases_m
     epochs = Epochs.of(epoch, A, variance)
 
-    satellite = np.unique(rows.satellite[index], return_inverse=True)[1]
-    shares = np.zeros((int(good.sum()), satellite.max() + 1))
+    satellites, satellite = np.unique(rows.satellite[index], return_inverse=True)
+    shares = np.zeros((int(good.sum()), len(satellites)))
     shares[epoch, satellite] = epochs.shares(y)
     atmosphere_m = np.hypot(
         epochs.clocks(combined.ionosphere_scale[used] * ionosphere_sigma(rows, index)),
         epochs.clocks(setting.zenith_sigma_m * rows.wet_mapping[index]),
     )
     time_ns, change_m = rows.time_ns[good], epochs.clocks(y)
+    change_m -= np.median(change_m)
     geometry = np.sqrt(epochs.clock_variances(variance))
+    excess_m = y + biases_m - change_m[epoch]
     return ClockSeries(
         time_ns,
-        setting.offset_m + change_m - np.median(change_m),
+        setting.offset_m + change_m,
         setting.steps.segment[good],
         code_noise((time_ns - time_ns[0]) / SECOND_NS, shares, geometry, atmosphere_m),
+        shares=Shares(time_ns, satellites, shares.astype(np.float32)),
+        views=_views(setting, combined, used, excess_m) if setting.still else None,
+    )
+
+
+def _views(setting: Setting, combined: WhiteRanges, used: Bools, excess_m: Floats) -> Views:
+    """Those of the first constellation's commonest signals, whose delays are in the clock."""
+    rows, index, kind = setting.rows, combined.index[used], combined.snapshots.kind[used]
+    constellation = constellations(rows)[rows.satellite[index]]
+    first = constellation == constellation.min()
+    own = first & (kind == np.bincount(kind[first]).argmax())
+    index, scale = index[own], combined.ionosphere_scale[used][own]
+    epoch, mapping = rows.epoch[index], rows.wet_mapping[index]
+    atmosphere_m = np.hypot(scale * ionosphere_sigma(rows, index), ZENITH_SIGMA_M * mapping)
+    return Views(
+        rows.time_ns[epoch],
+        rows.satellite[index],
+        excess_m[own] + mapping * setting.zenith_m[epoch],
+        combined.snapshots.variance[used][own],
+        rows.design[index],
+        atmosphere_m,
+        bool(np.abs(scale).max() < 0.5),
+        tuple(setting.white.track.covariance_m2[setting.good][-1]),
     )
 
 

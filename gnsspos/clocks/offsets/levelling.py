@@ -7,6 +7,7 @@ import numpy as np
 from gnsspos.arrays import Floats, Ints
 from gnsspos.clocks.offsets.noise import LONGEST_LAG_S
 from gnsspos.clocks.series import ClockSeries, Noise
+from gnsspos.tables.slicing import cut
 
 _STIFFEST = 1e-12  # a step's variance over a value's: less would leave the solution no digits
 
@@ -30,7 +31,11 @@ def levelled_series(phases: ClockSeries, codes: ClockSeries, least_level_m: floa
     memory_s = float(np.sqrt(np.median(variance) * interval_s / density))
     level_m = _level_sigma(codes.noise, arc, interval_s, 2 * memory_s)
     noise = replace(phases.noise, level_m=level_m, least_level_m=least_level_m)
-    return replace(phases, offset_m=offset_m, noise=noise)
+    if views := codes.views:
+        views = cut(views, np.flatnonzero(np.isin(views.time_ns, phases.time_ns)))
+        moved_m = (offset_m - codes.offset_m)[np.searchsorted(phases.time_ns, views.time_ns)]
+        views = replace(views, excess_m=views.excess_m - moved_m)
+    return replace(phases, offset_m=offset_m, noise=noise, views=views)
 
 
 def smoothed_walk(values: Floats, variance: Floats, step_variance: Floats) -> Floats:

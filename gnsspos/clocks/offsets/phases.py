@@ -11,7 +11,7 @@ from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.clocks.offsets.codes import Setting
 from gnsspos.clocks.offsets.epochs import Epochs
 from gnsspos.clocks.offsets.noise import Atmosphere, phase_noise
-from gnsspos.clocks.series import ClockSeries
+from gnsspos.clocks.series import ClockSeries, Shares
 from gnsspos.estimation.order_statistics import MAD_TO_SIGMA, medians
 from gnsspos.geodesy.constants import MILLISECOND_M
 from gnsspos.geodesy.timescales import SECOND_NS
@@ -77,9 +77,11 @@ def phase_clock(setting: Setting, ionosphere: str) -> ClockSeries | None:
     time_ns, arc = setting.rows.time_ns[good][held], np.cumsum(~linked[held], dtype=np.int64) - 1
     atmosphere = _atmosphere(setting, changes, epochs)
     time_s = (time_ns - time_ns[0]) / SECOND_NS
-    noise = phase_noise(time_s, np.cumsum(shares, axis=0)[held], arc, atmosphere)
-    segment = setting.steps.segment[good][held]
-    return ClockSeries(time_ns, offset_m[held], segment, noise, "phase")
+    shares, satellites = np.cumsum(shares, axis=0)[held], setting.rows.satellite[changes.row]
+    noise, segment = phase_noise(time_s, shares, arc, atmosphere), setting.steps.segment[good][held]
+    seen = shares[:, np.unique(changes.satellite)].astype(np.float32)
+    own = Shares(time_ns, np.unique(satellites), seen)
+    return ClockSeries(time_ns, offset_m[held], segment, noise, "phase", shares=own)
 
 
 def _changes(setting: Setting, ionosphere: str) -> _Changes | None:

@@ -1,4 +1,4 @@
-"""The figure of a clock comparison: the offset, its stability, and each model's heights."""
+"""The figure of a clock comparison: the offset and its stability."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -9,25 +9,24 @@ from matplotlib.figure import Figure, SubFigure
 
 from gnsspos.arrays import Floats, Ints
 from gnsspos.clocks.comparison import Comparison, Prediction
+from gnsspos.clocks.difference import Difference
 from gnsspos.clocks.models import PRESETS
-from gnsspos.clocks.record import Difference
 from gnsspos.clocks.series import ClockSeries
 from gnsspos.clocks.stability import Deviation, Stability
-from gnsspos.clocks.time_scales import time_scale
 from gnsspos.clocks.wording import NANOSECOND_M
 from gnsspos.estimation.order_statistics import SIGMAS_95
 from gnsspos.geodesy.constants import SPEED_OF_LIGHT
 from gnsspos.geodesy.timescales import SECOND_NS, to_datetime64
 from gnsspos.output.atomic import PathLike
-from gnsspos.output.clocks.summary import BASELINE, heights_m, is_referenced
 from gnsspos.output.plots import style
 from gnsspos.output.plots.marks import second_scale
 from gnsspos.output.reference_errors import gaps
-from gnsspos.output.text import counted, site_name
+from gnsspos.output.text import counted
 from gnsspos.tables.results import Jump
 
 WIDTH_IN = 11.0
-_ACROSS = 5
+_ROOM = 2.5  # a factor, above and below the measured deviations
+_LEAST_SPAN = 30.0  # of the deviations' axis, so that a flat curve looks flat
 _PANELS: Any = [["offset", "allan"], ["detrended", "allan"]]
 _UNITS = (("ms", 1e-3), ("µs", 1e-6), ("ns", 1e-9))
 
@@ -39,43 +38,42 @@ def write(comparison: Comparison, path: PathLike) -> None:
 
 def clock_figure(comparison: Comparison) -> Figure:
     """Draw the whole comparison."""
-    baseline, difference = comparison.baseline, comparison.difference
-    height_rows = 0 if baseline.options.position else -(-len(comparison.trials) // _ACROSS)
-    heights_in = [5.4] * (2 if difference else 1) + [2.6 * height_rows] * bool(height_rows)
+    record, difference = comparison.record, comparison.difference
     with style.styled():
-        figure = style.new_figure(0.2 + sum(heights_in), WIDTH_IN)
-        name, best = site_name(baseline), comparison.trials[0].fit.name
-        figure.suptitle(style.literal(f"{name}: the receiver clock is best modelled as {best}"))
-        grid = figure.add_gridspec(len(heights_in), 1, height_ratios=heights_in)
-        parts = [figure.add_subfigure(grid[k]) for k in range(len(heights_in))]
+        figure = style.new_figure(0.2 + 5.4 * (2 if difference else 1), WIDTH_IN)
+        best = comparison.fits[0].name
+        verdict = f"the clock is best modelled as {best}"
+        if not comparison.recommendation.fits:
+            verdict = f"no clock model fits well, and {best} scores best"
+        figure.suptitle(style.literal(f"{record.name}: {verdict}"))
+        parts = figure.subfigures(2 if difference else 1, squeeze=False)[:, 0]
         _clock(parts[0], comparison)
         if difference:
-            _difference(parts[1], name, difference)
-        if height_rows:
-            _heights(parts[-1], comparison, height_rows)
+            _difference(parts[1], record.name, difference)
     return figure
 
 
 def _clock(figure: SubFigure, comparison: Comparison) -> None:
-    series, prediction = comparison.series, comparison.prediction
+    record, series, prediction = comparison.record, comparison.series, comparison.prediction
     span = np.concatenate([series.time_ns, *([prediction.time_ns] if prediction else [])])
-    scale = time_scale(comparison.baseline)
-    figure.suptitle(style.literal(f"By {series.source}, against {scale}"), size=10)
+    how = "" if series.source == "file" else f"By {series.source}. "
+    figure.suptitle(style.literal(f"{how}Time scale: {record.time_scale}"), size=10)
     panels = figure.subplot_mosaic(_PANELS)
-    _offset(panels["offset"], series, comparison.record.clock_m, comparison.baseline.jumps, span)
+    _offset(panels["offset"], series, record.clock_m, record.steps.jumps, span)
     _detrended(panels["detrended"], series, span)
     if prediction:
         _prediction(panels["detrended"], comparison, prediction)
-    _allan(panels["allan"], comparison.stability, "floor: a perfect clock reads this high")
+    _allan(panels["allan"], comparison.stability)
 
 
 def _difference(figure: SubFigure, name: str, difference: Difference) -> None:
-    series, other = difference.series, site_name(difference.other.baseline)
-    figure.suptitle(style.literal(f"{name} less {other}, by {series.source}"), size=10)
+    series = difference.series
+    how = "" if series.source == "file" else f", by {series.source}"
+    figure.suptitle(style.literal(f"{name} less {difference.other.name}{how}"), size=10)
     panels = figure.subplot_mosaic(_PANELS)
     _offset(panels["offset"], series, difference.clock_m, (), series.time_ns)
     _detrended(panels["detrended"], series, series.time_ns)
-    _allan(panels["allan"], difference.stability, "floor, if the two share no error")
+    _allan(panels["allan"], difference.stability)
 
 
 def _offset(
@@ -137,64 +135,58 @@ def _trend(series: ClockSeries, time_ns: Ints) -> Floats:
     return np.asarray(mean_m[own] + slope[own] * since_s)
 
 
-def _allan(axes: Axes, stability: Stability, label: str) -> None:
+def _allan(axes: Axes, stability: Stability) -> None:
+    """On the scale of the measured curves. A preset shows only if it passes through that."""
     axes.set(title="Stability, with 95% intervals", xlabel="Averaging time (s)")
     axes.set_ylabel("Allan deviation")
-    if not len(stability.tau_s):
-        axes.text(0.5, 0.5, "too few evenly spaced epochs", ha="center", transform=axes.transAxes)
+    tau_s, allan, modified = stability.tau_s, stability.allan, stability.modified
+    if not (allan.value > 0).any():
+        why = "the offset is a straight line" if len(tau_s) else "too few evenly spaced epochs"
+        axes.text(0.5, 0.5, why, ha="center", transform=axes.transAxes)
         return
-    axes.set(xscale="log", yscale="log")
-    tau_s = np.geomspace(stability.tau_s[0] / 1.5, stability.tau_s[-1] * 1.5, 60)
-    curves = {name: preset.allan_deviation(tau_s) for name, preset in PRESETS.items()}
-    for name, curve in curves.items():
-        axes.plot(tau_s, curve, color=style.GREY, linewidth=0.7, linestyle="--")
-        lift = {"rubidium": "bottom", "caesium": "top"}.get(name, "center")  # they may coincide
-        axes.text(tau_s[-1] * 1.08, curve[-1], name, color=style.GREY, size=9, va=lift)
-    bottom = min(curves["maser"].min(), stability.floor.min()) / 3
-    axes.fill_between(stability.tau_s, bottom, stability.floor, color=style.ORANGE, alpha=0.2, lw=0)
-    axes.plot(stability.tau_s, stability.floor, color=style.ORANGE, linewidth=2, label=label)
-    _deviation(axes, stability.tau_s, stability.allan, ("overlapping", style.BLUE, "o-"))
-    _deviation(axes, stability.tau_s, stability.modified, ("modified", style.GREEN, "s-"))
-    decades = np.log10(tau_s[-1] / tau_s[0])
-    axes.set_xlim(tau_s[0], tau_s[-1] * 10 ** (0.2 * decades))
-    axes.set_ylim(bottom, axes.get_ylim()[1] * 30)  # room for the legend
-    axes.legend(loc="upper left")
+    values = np.concatenate([allan.value, modified.value])
+    low, high = values[values > 0].min() / _ROOM, np.nanmax(values) * _ROOM
+    if (stability.floor > low / _ROOM).any():  # near enough to matter
+        low = min(low, max(stability.floor.min() / 1.5, low / _ROOM))
+    widening = max(_LEAST_SPAN * low / high, 1) ** 0.5
+    low, high = low / widening, high * widening
+    axes.set(xscale="log", yscale="log", xlim=(tau_s[0] / 1.5, tau_s[-1] * 1.5), ylim=(low, high))
+    _presets(axes)
+    _deviation(axes, tau_s, allan, ("overlapping", style.BLUE, "o-"))
+    _deviation(axes, tau_s, modified, ("modified", style.GREEN, "s-"))
+    if (stability.floor > low).any():
+        label = "floor: a perfect clock reads this high"
+        axes.fill_between(
+            tau_s, low, stability.floor.clip(low), color=style.ORANGE, alpha=0.2, lw=0
+        )
+        axes.plot(tau_s, stability.floor, color=style.ORANGE, linewidth=2, label=label)
+    elif np.isfinite(stability.floor).any():
+        times = float(f"{np.min(allan.value / stability.floor):.1g}")
+        axes.plot([], [], " ", label=f"the floor is {times:,.0f} times lower or more")
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.11), ncols=2)
+
+
+def _presets(axes: Axes) -> None:
+    """Each is named near its last point on the axes, with any other that passes there."""
+    tau_s, (low, high) = np.geomspace(*axes.get_xlim(), 80), axes.get_ylim()
+    names: dict[tuple[int, int], list[tuple[str, float, float]]] = {}
+    for name, preset in PRESETS.items():
+        curve = preset.allan_deviation(tau_s)
+        height = np.log(curve / low) / np.log(high / low)
+        if len(inside := np.flatnonzero((height > 0.04) & (height < 0.92))) > len(tau_s) / 8:
+            axes.plot(tau_s, curve, color=style.GREY, linewidth=0.7, linestyle="--", gid=name)
+            last = inside[-2]
+            place = last // 10, round(height[last] * 15)
+            names.setdefault(place, []).append((name, tau_s[last], curve[last]))
+    for alike in names.values():
+        words = ", ".join(name for name, _, _ in alike)
+        axes.text(*alike[0][1:], words, color=style.GREY, size=9, ha="right", va="bottom")
 
 
 def _deviation(axes: Axes, tau_s: Floats, deviation: Deviation, look: tuple[str, str, str]) -> None:
     label, colour, marks = look
     bars = np.abs([deviation.low - deviation.value, deviation.high - deviation.value])
     axes.errorbar(tau_s, deviation.value, bars, fmt=marks, color=colour, markersize=3, label=label)
-
-
-def _heights(figure: SubFigure, comparison: Comparison, rows: int) -> None:
-    """A panel for each model, on the scale of the baseline that lies behind it."""
-    baseline, trials = comparison.baseline, comparison.trials
-    time_ns, behind = baseline.track.time_ns, heights_m(baseline)
-    across = -(-len(trials) // rows)
-    panels = figure.subplots(rows, across, sharey=True, squeeze=False)
-    for axes, trial in zip(panels.flat, trials, strict=False):
-        _line(axes, time_ns, behind, style.PALE)
-        _line(
-            axes,
-            time_ns,
-            heights_m(trial.result),
-            style.VERMILION if trial.symptoms else style.BLUE,
-        )
-        axes.set_title(style.literal(trial.fit.name) + " (too tight)" * bool(trial.symptoms))
-        style.time_axis(axes, time_ns[np.isfinite(behind)])
-        axes.tick_params("x", labelsize=8, labelrotation=90 * (across > 2))
-        label = axes.get_xlabel()
-        axes.set_xlabel("")
-    for axes in panels.flat[len(trials) :]:
-        axes.remove()
-    low, high = np.nanpercentile(behind, [0.1, 99.9])
-    margin = 0.3 * (high - low) + 0.01
-    panels[0, 0].set_ylim(low - margin, high + margin)
-    for axes in panels[:, 0]:
-        axes.set_ylabel("Height error (m)" if is_referenced(baseline) else "Height (m)")
-    figure.suptitle(f"Height by each model, best first, over that with {BASELINE} (grey)", size=10)
-    figure.supxlabel(label, size=10)
 
 
 def _line(axes: Axes, time_ns: Ints, values: Floats, colour: str) -> None:

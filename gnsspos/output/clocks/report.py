@@ -19,7 +19,6 @@ from gnsspos.output.reports.page import (
     Table,
     write_page,
 )
-from gnsspos.output.text import site_name
 
 _COLUMNS = {
     "score": f"The Hannan-Quinn criterion less the best model's. Under {TIE:g} is a tie.",
@@ -34,20 +33,25 @@ _CAPTION = (
     "the floor, the oscillator is better than this log can show. Above it, the time scale's own "
     "noise counts with the oscillator's."
 )
+_CAPTION_OF_A_FILE = (
+    "The clock as the file gives it. The noise of its measurement and of the time scale counts "
+    "with the oscillator's."
+)
 
 
 def write(comparison: Comparison, path: PathLike) -> None:
     """Write the report."""
     summary = summarise_clocks(comparison)
     jumps = [[j["time"], f"{j['size_s'] * 1e3:.6g}", j["kind"]] for j in summary["jumps"]]
+    caption = _CAPTION if comparison.record.baseline else _CAPTION_OF_A_FILE
     sections = [
         Section("Recommendation", _recommendation(summary)),
         Section("Models", _models(summary)),
-        Section("Clock", [Picture(clock_figure(comparison), _CAPTION), *_deviations(summary)]),
+        Section("Clock", [Picture(clock_figure(comparison), caption), *_deviations(summary)]),
         Section("Jumps", [Table(["GPS time", "size (ms)", "kind"], jumps)] * bool(jumps)),
         Section("Inputs", [Items([f"{f['name']} ({f['kind']})" for f in summary["inputs"]])]),
     ]
-    title = f"Receiver clock of {site_name(comparison.baseline)}"
+    title = f"Clock of {summary['name']}"
     write_page(path, title, f"{summary['first']} to {summary['last']}, GPS time", sections)
 
 
@@ -82,6 +86,7 @@ def _stability(table: Mapping[str, Any], title: str) -> Table:
         "modified": "mdev",
         "time (s)": "tdev_s",
     }
+    columns = {name: key for name, key in columns.items() if any(table[key])}
     rows = [
         [
             f"{tau:g}",

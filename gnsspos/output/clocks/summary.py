@@ -7,14 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from gnsspos.alerts import Alert
 from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.clocks.catalogue import FLAGS
-from gnsspos.clocks.comparison import Comparison, Prediction, Trial
+from gnsspos.clocks.comparison import Comparison, Prediction
+from gnsspos.clocks.difference import Difference
 from gnsspos.clocks.fitting import tied
-from gnsspos.clocks.record import Difference
+from gnsspos.clocks.recommendation import Trial, faults
+from gnsspos.clocks.record import Record
 from gnsspos.clocks.stability import Stability
-from gnsspos.clocks.time_scales import time_scale
-from gnsspos.clocks.wording import NANOSECOND_M, recommend, spell_parameters
+from gnsspos.clocks.wording import NANOSECOND_M, spell_parameters
 from gnsspos.geodesy.frames import geodetic
 from gnsspos.geodesy.timescales import iso
 from gnsspos.output.atomic import PathLike, write_text
@@ -23,46 +25,40 @@ from gnsspos.output.columns import covariance_enu
 from gnsspos.output.reference_errors import errors_enu
 from gnsspos.output.reports.summary import plain, summarise
 from gnsspos.output.spreadsheet import spreadsheet_text, write_rows
-from gnsspos.output.text import aligned, labelled, printable, site_name
+from gnsspos.output.text import aligned, labelled, printable
 from gnsspos.tables.results import Result
 
 BASELINE = "no model"
 _SETTLED = 2.0  # times the median sigma of the height
-_FROM_THE_RUN = (
-    "marker",
-    "motion",
-    "errors",
-    "first",
-    "last",
-    "epochs",
-    "jumps",
-    "notes",
-    "inputs",
-)
-_NOT_FIGURES = ("name", "parameters", "undetermined", "symptoms")
+_NOT_FIGURES = ("name", "parameters", "undetermined", "symptoms", "faults")
+_OF_POSITIONS = ("height_scatter_m", "sd_up_m", "sd_3d_m", "rms_3d_m", "solved")
 
 
 def summarise_clocks(comparison: Comparison) -> dict[str, Any]:
     """The whole comparison, in values that strict JSON can hold."""
-    run, record, series = summarise(comparison.baseline), comparison.record, comparison.series
-    fits, settled = [trial.fit for trial in comparison.trials], _settled(comparison)
+    record, series, fits = comparison.record, comparison.series, comparison.fits
+    baseline, settled = record.baseline, _settled(record)
     summary = {
         "best": fits[0].name,
         "tied": [fit.name for fit in tied(fits)[1:]],
-        "recommendation": recommend(fits),
+        "recommendation": comparison.recommendation.text,
         "clock": comparison.character,
         "models": [_model(trial, fits[0].score, settled) for trial in comparison.trials],
-        "baseline": _positions(comparison.baseline, settled),
+        "baseline": _positions(baseline, settled),
         "scored_epochs": len(fits[0].innovations),
-        **{name: run[name] for name in _FROM_THE_RUN},
+        **_origins(record),
         "stability": _stability(comparison.stability),
         "prediction": comparison.prediction and _prediction(comparison.prediction),
-        "warnings": run["warnings"],
+        "warnings": list(map(str, record.warnings)),
         "source": series.source,
-        "time_scale": time_scale(comparison.baseline),
-        "position_held": comparison.baseline.options.position is not None,
-        "latest": _values(series.time_ns[-1], record.clock_m[-1], series.noise.total_m[-1]),
+        "time_scale": record.time_scale,
+        "position_held": baseline is not None and baseline.options.position is not None,
+        "latest": _values(series.time_ns[-1], record.clock_m[-1], record.sd_clock_m[-1]),
         "difference": comparison.difference and _difference(comparison.difference),
+        "name": record.name,
+        "flags": comparison.recommendation.flags,
+        "fits": comparison.recommendation.fits,
+        "alerts": [Alert.of(warning).as_json() for warning in record.warnings],
     }
     return {name: plain(value) for name, value in summary.items()}
 
@@ -90,7 +86,10 @@ def summary_text(comparison: Comparison) -> str:
     summary = summarise_clocks(comparison)
     header, rows = model_table(summary)
     table = aligned([header, *rows])
-    facts = [("Station", site_name(comparison.baseline)), *clock_facts(summary)]
+    facts = [
+        ("Station" if comparison.record.baseline else "Name", summary["name"]),
+        *clock_facts(summary),
+    ]
     facts += [("Note", note) for note in summary["notes"]]
     lines = map(printable, ("", *table, "", summary["recommendation"]))
     return "\n".join([labelled(facts), *lines])
@@ -105,7 +104,8 @@ def model_table(summary: Mapping[str, Any]) -> tuple[list[str], list[list[str]]]
         "scatter m": ("height_scatter_m", _figure),
         "sigma m": ("sd_3d_m", _figure),
     }
-    if summary["position_held"]:
+    positioned = summary["source"] != "file" and not summary["position_held"]
+    if not positioned:
         del columns["scatter m"], columns["sigma m"]
     elif summary["baseline"]["rms_3d_m"] is not None:
         columns["error m"] = ("rms_3d_m", _figure)
@@ -119,19 +119,32 @@ def model_table(summary: Mapping[str, Any]) -> tuple[list[str], list[list[str]]]
             "too tight" * model.get("too_tight", False),
         ]
         rows.append([model["name"], *cells, "; ".join(filter(None, remarks))])
-    return ["model", *columns, "parameters"], rows[:-1] if summary["position_held"] else rows
+    return ["model", *columns, "parameters"], rows if positioned else rows[:-1]
 
 
-def is_referenced(result: Result) -> bool:
-    """Whether there is a reference for any solved epoch."""
-    reference = result.reference
-    return reference is not None and bool(np.isfinite(errors_enu(result.track, reference)).any())
+def _origins(record: Record) -> dict[str, Any]:
+    baseline, (first, last) = record.baseline, iso(record.time_ns)[[0, -1]].tolist()
+    jumps = [
+        {"time": str(iso(jump.time_ns)), "size_s": jump.size_s, "kind": jump.kind}
+        for jump in record.steps.jumps
+    ]
+    return {
+        "marker": summarise(baseline)["marker"] if baseline else record.name,
+        "motion": baseline and baseline.motion,
+        "errors": baseline and baseline.options.errors,
+        "first": first,
+        "last": last,
+        "epochs": len(record.time_ns),
+        "jumps": jumps,
+        "notes": list(map(str, record.notes)),
+        "inputs": [asdict(file) for file in record.inputs],
+    }
 
 
-def heights_m(result: Result) -> Floats:
+def _heights_m(result: Result) -> Floats:
     """Each epoch's height error, or without a reference its ellipsoidal height."""
-    if result.reference and is_referenced(result):
-        return errors_enu(result.track, result.reference)[:, 2]
+    if result.reference and np.isfinite(errors := errors_enu(result.track, result.reference)).any():
+        return errors[:, 2]
     return geodetic(result.track.ecef_m)[2]
 
 
@@ -149,18 +162,23 @@ def _model(trial: Trial, best_score: float, settled: Bools) -> dict[str, Any]:
         "restarts": trial.restarts,
         "too_tight": bool(trial.symptoms),
         "symptoms": trial.symptoms,
+        "faults": faults(fit),
     }
 
 
-def _settled(comparison: Comparison) -> Bools:
+def _settled(record: Record) -> Bools:
     """The epochs whose scatter counts: a phase solution's first steps would swamp it."""
-    variance = covariance_enu(comparison.baseline.track)[:, 2, 2]
-    limit = _SETTLED**2 * np.nanmedian(variance) if comparison.series.source == "phase" else np.inf
+    if record.baseline is None:
+        return np.empty(0, bool)
+    variance = covariance_enu(record.baseline.track)[:, 2, 2]
+    limit = _SETTLED**2 * np.nanmedian(variance) if record.series.source == "phase" else np.inf
     return np.asarray(variance <= limit)
 
 
-def _positions(result: Result, settled: Bools) -> dict[str, Any]:
-    run, change = summarise(result), np.diff(heights_m(result))
+def _positions(result: Result | None, settled: Bools) -> dict[str, Any]:
+    if result is None:
+        return dict.fromkeys(_OF_POSITIONS)
+    run, change = summarise(result), np.diff(_heights_m(result))
     change = change[np.isfinite(change) & settled[1:] & settled[:-1]]
     variances = np.diagonal(covariance_enu(result.track), axis1=1, axis2=2)
     variances = variances[np.isfinite(variances).all(axis=1)]
@@ -190,10 +208,11 @@ def _values(time_ns: Ints, clock_m: Floats, sd_clock_m: Floats) -> dict[str, Any
 
 def _difference(difference: Difference) -> dict[str, Any]:
     return {
-        "against": site_name(difference.other.baseline),
+        "against": difference.other.name,
         "source": difference.series.source,
         **_values(difference.series.time_ns, difference.clock_m, difference.sd_clock_m),
         "stability": _stability(difference.stability),
+        "common_view": difference.common_view,
     }
 
 
