@@ -13,7 +13,7 @@ from gnsspos.errors import OptionError
 from gnsspos.options import parse_satellites
 from gnsspos.output.atomic import PathLike
 from gnsspos.output.geometry import travels
-from gnsspos.output.kinds import MODULES, TAKE_TRAJECTORIES, THRESHOLD_M, check_kind
+from gnsspos.output.kinds import MODULES, SHEET, TAKE_TRAJECTORIES, THRESHOLD_M, check_kind
 from gnsspos.output.plots.fonts import add_fallbacks
 from gnsspos.output.plots.scene import Caption, Kind, Scene, Source, gather, make_runs
 from gnsspos.output.plots.style import WIDTH_IN, literal, new_figure, save_figure, styled
@@ -48,6 +48,10 @@ def plot(
     `width_in` makes the lettering larger on a page.
     """
     check_kind(kind)
+    if kind == SHEET:
+        from gnsspos.output.reports.sheet import sheet
+
+        return sheet(gather(results, reference))
     if not (isinstance(threshold_m, int | float) and 0 < threshold_m < math.inf):
         raise OptionError(f"the threshold is {threshold_m!r}; give a distance in metres above 0.")
     if not (isinstance(width_in, int | float) and 4 <= width_in <= 100):
