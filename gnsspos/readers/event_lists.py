@@ -28,9 +28,10 @@ _MARK = re.compile(
     r"\s*(\d{1,9})\s+(-?\d{1,6}(?:\.\d*)?)\s+\[(-?\d{1,5})\]"
     r"\s+(-?\d{1,6}),N\s+(-?\d{1,6}),E\s+(-?\d{1,6}),V(?:\s|$)"
 )
-_APART = r"[\s,;]"
+_APART, _EDGES = r"[\s,;]", " \t,;"
 _TIME = re.compile(
-    rf"(?:^|{_APART})(?:(\d{{4}}[-/]\d\d?[-/]\d\d?)(?:T|{_APART}+)(\d\d?:\d\d?:\d\d?(?:\.\d+)?)(Z?)"
+    rf"(?:^|{_APART})(?:(\d{{4}}[-/]\d\d?[-/]\d\d?)(?:T|{_APART}+)(\d\d?:\d\d?:\d\d?(?:\.\d+)?)"
+    r"(Z|[ ,;\t]UTC|[ ,;\t]GPST?)?"
     rf"|(\d{{4}}){_APART}+(\d{{1,6}}(?:\.\d*)?)(?={_APART}*$|{_APART}+[^\d\s,;]))(?:$|{_APART})",
     re.ASCII,
 )
@@ -112,38 +113,45 @@ def _marks(lines: Sequence[str], notes: Notes) -> list[Event]:
 
 def _listed(lines: Sequence[str], name: str) -> list[Event]:
     """A line is a time, with any name before or after it. A line that is skipped would put the
-    photos out of step, so none is, but for comments and a heading."""
+    photos out of step, so none is, but for comments and headings."""
     events: list[Event] = []
-    may_be_heading = True
-    for number, line in enumerate(lines, 1):
-        line = line.replace('"', "").strip()
+    is_utc = False
+    for number, written in enumerate(lines, 1):
+        line = written.replace('"', "").strip(_EDGES)
+        if ";" in line or "\t" in line:
+            line = re.sub(r"(?<=\d),(?=\d)", ".", line)
         if not line or line.startswith(("#", "%")):
             continue
         found = _TIME.search(line)
-        if found and (time_ns := _instant(found)) is not None:
-            before, after = (
-                line[: found.start()],
-                re.split("[,;\t]", line[found.end() :].strip(",;\t ")),
-            )
-            events.append(Event(time_ns, before.strip(",;\t ") or after[0].strip()))
-        elif not may_be_heading or re.search(r"\d\d", line):
+        if found and (time_ns := _instant(found, is_utc)) is not None:
+            before, after = line[: found.start()].strip(_EDGES), line[found.end() :].strip(_EDGES)
+            events.append(Event(time_ns, before or re.split("[,;\t]", after)[0].strip()))
+        elif events or re.search(r"\d\d", line):
             raise GnssposError(
-                f"{name}, line {number}: {line!r:.80} has no valid time. Give each event a line, "
-                "with any name, and a GPS time such as 2024-05-03T12:00:01.25 or as a week and "
-                "seconds. A time that ends in Z is UTC."
+                f"{name}, line {number}: {written.strip()!r:.80} has no valid time. Give each "
+                "event a line, with any name, and a GPS time such as 2024-05-03T12:00:01.25 or as "
+                "a week and seconds. A time that ends in Z is UTC."
             )
-        may_be_heading = False
+        else:
+            is_utc |= bool(re.search("(?i)(?<![a-z])utc", line))
     return events
 
 
-def _instant(found: re.Match[str]) -> int | None:
+def _instant(found: re.Match[str], is_utc: bool) -> int | None:
+    """None also for what could be misread: a zone, a 12-hour clock, or a decimal comma."""
+    rest = found.string[found.end() - 1 :]
+    if re.match(r"(?i) *(?:[-+]\d\d:?\d\d|[AP]M)\b", rest):
+        return None
     if found[4]:
         return _of_week(found[4], found[5])
+    if "." not in found[2] and re.match(r",\d+(?:$|\s)", rest):
+        return None
     try:
         time_ns = from_datetime64(parse_time(f"{found[1]} {found[2]}"))
     except OptionError:
         return None
-    time_ns = utc_to_gps(time_ns) if found[3] else time_ns
+    scale = (found[3] or ("Z" if is_utc else "GPS")).strip(_EDGES)
+    time_ns = time_ns if scale.startswith("GPS") else utc_to_gps(time_ns)
     return int(time_ns) if time_ns >= 0 else None
 
 
