@@ -6,7 +6,7 @@ import click
 
 from gnsspos.cli.reporting import warn
 from gnsspos.errors import GnssposError, OptionError
-from gnsspos.output.kinds import CHOICES, TAKE_SATELLITES, THRESHOLD_M
+from gnsspos.output.kinds import CHOICES, ERROR_SCALES, TAKE_SATELLITES, THRESHOLD_M
 from gnsspos.progress import progress_shown
 
 
@@ -29,7 +29,7 @@ from gnsspos.progress import progress_shown
 @click.option(
     "--reference",
     metavar="TRUTH",
-    help="X,Y,Z or LAT,LON,HEIGHT or header, or a CSV, .pos or NMEA trajectory.",
+    help="X,Y,Z or LAT,LON,HEIGHT or header, or a file with a point or a path.",
 )
 @click.option(
     "--threshold",
@@ -41,6 +41,12 @@ from gnsspos.progress import progress_shown
     help="Mark when the 3D error stays under this.",
 )
 @click.option("--log-time", is_flag=True, help="Give the convergence plot a logarithmic time axis.")
+@click.option(
+    "--error-scale",
+    type=click.Choice(ERROR_SCALES, case_sensitive=False),
+    default="auto",
+    help="The convergence plot's axis of errors.  [default: log if they shrink a lot]",
+)
 @click.option(
     "--label",
     "labels",
@@ -107,6 +113,7 @@ def _warn_of_idle_options(kind: str | None, options: dict[str, Any]) -> None:
     given = {
         "--satellite": (options["satellites"], TAKE_SATELLITES),
         "--log-time": (options["log_time"] and kind, ("convergence",)),
+        "--error-scale": (options["error_scale"] != "auto" and kind, ("convergence",)),
         "--threshold": (options["threshold_m"] != THRESHOLD_M and kind, ("convergence",)),
     }
     for flag, (asked, kinds) in given.items():

@@ -71,6 +71,8 @@ def _setting(flag: str, text: str, field: str | None = None, **details: Any) -> 
 @_setting("--clock-tau", "The correlation time of gauss-markov.", metavar="SPAN")
 @_setting("--clock-h0", "White frequency noise of random-walk and drift.", type=float)
 @_setting("--clock-hm2", "Random-walk frequency noise of drift.", type=float)
+@_setting("--clock-h1", "Flicker phase noise of flicker.", type=float)
+@_setting("--clock-hm1", "Flicker frequency noise of flicker.", type=float)
 @_setting("--clock-drift", "A frequency offset.", "clock_drift_ppm", metavar="PPM")
 @_setting("--clock-jumps", "Keep the clock within 0.5 ms by millisecond jumps.", is_flag=True)
 @_setting("--jumps-in", "The observations that jump.")

@@ -17,6 +17,7 @@ CHOICES = (*KINDS, SHEET)
 TAKE_TRAJECTORIES = ("convergence", "scatter", "track", "speed")
 TAKE_SATELLITES = ("residuals", "phase", "strength")
 THRESHOLD_M = 1.0
+ERROR_SCALES = ("auto", "linear", "log")
 
 
 def check_kind(kind: str | None) -> None:

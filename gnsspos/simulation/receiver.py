@@ -17,6 +17,7 @@ from gnsspos.simulation.scenario import Scenario
 _LARGEST_CLOCK_S = 0.25  # beyond this, a negative phase could overflow its RINEX field
 _TICK_NS = 100  # of a RINEX time tag
 _CLOCK_DEFAULTS = {"sigma_m": 10.0, "tau": 600.0, **PRESETS["tcxo"].parameters}
+_FLICKER_DEFAULTS = {"sigma_m": 0.0, "h1": 0.0, "hm1": 7e-19}  # an Allan floor of 1e-9
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,8 @@ def clock_model(scenario: Scenario) -> ClockDynamics:
     options = scenario.as_options()
     check_clock(options)
     model = family(scenario.clock, options)
-    defaults = {name: _CLOCK_DEFAULTS[name] for name in model.free}
+    usual = _CLOCK_DEFAULTS | (_FLICKER_DEFAULTS if scenario.clock == "flicker" else {})
+    defaults = {name: usual[name] for name in model.free}
     return model.build(**defaults, **given_parameters(options))
 
 

@@ -134,6 +134,8 @@ class Scenario:
     """Each signal is weaker by up to this, and noisier. Its loss changes within a minute."""
     weak_jumps: bool = False
     """Whether phases below 35 dB-Hz jump, with no flag."""
+    clock_h1: float | None = None
+    clock_hm1: float | None = None
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
@@ -279,7 +281,7 @@ class Scenario:
     def as_options(self) -> Options:
         """The settings that `solve` also has, under the same names."""
         shared = ("systems", "clock", "clock_sigma_m", "clock_tau", "clock_h0", "clock_hm2")
-        return Options(**{name: getattr(self, name) for name in shared})
+        return Options(**{name: getattr(self, name) for name in (*shared, "clock_h1", "clock_hm1")})
 
 
 def _rounded_ns(seconds: float | str) -> int:

@@ -17,6 +17,7 @@ _PRINTED = re.compile(
 )
 _EFFECT = re.compile(r"^([a-z_]+) +(-?\d+\.\d{3})$", re.MULTILINE)
 _SIGMA_FACTOR = 2
+_LATER_MODELS = ("flicker",)
 
 
 def of_text(text):
@@ -48,7 +49,8 @@ def of_file(path):
         facts["signature"] = path.read_bytes()[1:4].decode()
     elif path.suffix == ".csv":
         rows = list(csv.DictReader(path.read_text().splitlines()))
-        facts["rows"] = len(rows)
+        # A comparison of clocks has a row for each model, and those of the releases must stay.
+        facts["rows"] = sum(row.get("name") not in _LATER_MODELS for row in rows)
         columns = ["x_m", "y_m", "z_m"], ["sd_east_m", "sd_north_m", "sd_up_m"]
         if rows and all(rows[-1].get(name) for names in columns for name in names):
             facts["place"] = _place(*([rows[-1][name] for name in names] for names in columns))

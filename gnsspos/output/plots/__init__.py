@@ -13,7 +13,14 @@ from gnsspos.errors import OptionError
 from gnsspos.options import parse_satellites
 from gnsspos.output.atomic import PathLike
 from gnsspos.output.geometry import travels
-from gnsspos.output.kinds import MODULES, SHEET, TAKE_TRAJECTORIES, THRESHOLD_M, check_kind
+from gnsspos.output.kinds import (
+    ERROR_SCALES,
+    MODULES,
+    SHEET,
+    TAKE_TRAJECTORIES,
+    THRESHOLD_M,
+    check_kind,
+)
 from gnsspos.output.plots.fonts import add_fallbacks
 from gnsspos.output.plots.scene import Caption, Kind, Scene, Source, gather, make_runs
 from gnsspos.output.plots.style import WIDTH_IN, literal, new_figure, save_figure, styled
@@ -36,6 +43,7 @@ def plot(
     labels: Sequence[str] | None = None,
     satellites: str | Iterable[str] = (),
     width_in: float = WIDTH_IN,
+    error_scale: str = "auto",
 ) -> Figure:
     """Draw one solution or several, and return the figure. No display is needed.
 
@@ -45,7 +53,8 @@ def plot(
     solutions' own. The convergence plot marks when the 3D error stays under `threshold_m`, and
     `log_time` stretches its first minutes. `labels` name the solutions; without them, each is named
     by how its options differ. `satellites` are picked out among residuals and strengths. A smaller
-    `width_in` makes the lettering larger on a page.
+    `width_in` makes the lettering larger on a page. `error_scale` is `linear` or `log` for the
+    convergence plot's errors; `auto` chooses by how much they shrink.
     """
     check_kind(kind)
     if kind == SHEET:
@@ -56,16 +65,19 @@ def plot(
         raise OptionError(f"the threshold is {threshold_m!r}; give a distance in metres above 0.")
     if not (isinstance(width_in, int | float) and 4 <= width_in <= 100):
         raise OptionError(f"the width is {width_in!r}; give from 4 to 100 inches.")
+    if error_scale not in ERROR_SCALES:
+        raise OptionError(f"error_scale is {error_scale!r}; choose from {', '.join(ERROR_SCALES)}.")
     runs = make_runs(gather(results, reference), labels)
     if kind is None:
-        converging = log_time or threshold_m != THRESHOLD_M
+        converging = log_time or threshold_m != THRESHOLD_M or error_scale != "auto"
         kind = "track" if any(travels(r.result) for r in runs) and not converging else "convergence"
     if kind not in TAKE_TRAJECTORIES and (others := [run.label for run in runs if run.foreign]):
         raise OptionError(
             f"{others[0]} has positions only, so it has no {kind} plot. "
             f"Choose from {', '.join(TAKE_TRAJECTORIES)}."
         )
-    scene = Scene(runs, threshold_m, log_time, parse_satellites(satellites or ()), width_in)
+    picked = parse_satellites(satellites or ())
+    scene = Scene(runs, threshold_m, log_time, picked, width_in, error_scale)
     return _figure(kind, scene, axes)
 
 

@@ -39,6 +39,8 @@ class Run:
     """The solution; for another program's trajectory, the one that it is laid beside."""
     label: str
     colour: str
+    is_forward: bool = False
+    """Whether the track is a smoothed solution's forward run."""
 
     @property
     def foreign(self) -> bool:
@@ -49,6 +51,25 @@ class Run:
     def static(self) -> bool:
         """Whether its epochs are one estimate on its way, and not a sample."""
         return self.result.motion == "static" and not self.foreign
+
+    @property
+    def flat(self) -> bool:
+        """Whether it was smoothed to one point, and so cannot show how it converged."""
+        return self.static and self.result.options.smooth and not self.is_forward
+
+    def forward(self) -> "Run":
+        """With the forward run in place of a flat track, if that was kept."""
+        track = self.track
+        if not self.flat or track.forward_ecef_m is None or track.forward_covariance_m2 is None:
+            return self
+        track = replace(
+            track,
+            ecef_m=track.forward_ecef_m,
+            covariance_m2=track.forward_covariance_m2,
+            n_fixed=track.forward_n_fixed,
+            bounds_m=None,  # they are the smoothed estimate's
+        )
+        return replace(self, track=track, result=replace(self.result, track=track), is_forward=True)
 
     @property
     def final_ecef_m(self) -> Floats:
@@ -88,6 +109,7 @@ class Scene:
     satellites: tuple[str, ...]
     """Those to pick out."""
     width_in: float
+    error_scale: str = "auto"
 
     @property
     def subject(self) -> str:
@@ -126,6 +148,14 @@ class Scene:
                 f"there are no {what} of {', '.join(absent)}. Choose from {', '.join(present)}."
             )
         return [satellite_id(name) for name in self.satellites]
+
+    def forward(self) -> "Scene":
+        """With each run as its data came in."""
+        return replace(self, runs=[run.forward() for run in self.runs])
+
+    def is_logarithmic(self, needed: bool) -> bool:
+        """Whether the errors' axis is, given whether the data need it."""
+        return needed if self.error_scale == "auto" else self.error_scale == "log"
 
     def apart(self) -> list["Scene"]:
         """A scene for each run."""

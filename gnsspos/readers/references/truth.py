@@ -96,7 +96,8 @@ def _from_json(content: bytes, name: str) -> Reference:
     """The simulator's `truth.json`, or the summary of a static solution."""
     try:
         facts = json.loads(content)
-        motion = facts.get("scenario", facts)["motion"]
+        moves = facts.get("scenario", facts)["motion"] != "static"
+        moves |= _PATH_BESIDE_JSON in facts.get("files", ())  # as a marker that creeps has
         point = ecef_or_nan(np.array(facts["ecef_m"], float).reshape(1, 3), geodetic=False)[0]
     except (ValueError, KeyError, TypeError, OverflowError, RecursionError):
         point = np.full(3, np.nan)
@@ -105,7 +106,7 @@ def _from_json(content: bytes, name: str) -> Reference:
             f"{name} is not whole JSON with a motion and a position ecef_m. Give the simulator's "
             "truth.json, or a static solution's summary."
         )
-    if motion == "static":
+    if not moves:
         return Reference(name, point)
     path = Path(name).with_name(_PATH_BESIDE_JSON)
     if "scenario" not in facts or not path.is_file():

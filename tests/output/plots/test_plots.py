@@ -68,7 +68,7 @@ def test_a_wild_first_epoch_is_marked_and_does_not_flatten_the_rest():
     errors = errors_of(200)
     errors[0] = 900
     result = made_result(200, errors=errors, reference=POINT)
-    east = plot(result).axes[0]
+    east = plot(result, error_scale="linear").axes[0]
     assert east.get_ylim()[1] < 3
     assert xy(east, "beyond")[0].tolist() == [0, east.get_ylim()[1]]
     east = plot(result, log_time=True).axes[0]
@@ -137,7 +137,7 @@ def test_scatter_ellipses_are_at_chi_square_95():
     close(xy(axes, "epochs"), points)
     for name, centre, covariance in (
         ("stated", points[-1], np.array([[1, 0.5], [0.5, 4]]) / 40),
-        ("spread", points.mean(axis=0), np.cov(points.T)),
+        ("spread", points[4:].mean(axis=0), np.cov(points[4:].T)),  # once the sigma has settled
     ):
         offsets = xy(axes, name) - centre
         close(np.sum(offsets @ np.linalg.inv(covariance) * offsets, axis=1), 5.9915, 1e-3)

@@ -11,7 +11,7 @@ from gnsspos.geodesy.timescales import SECOND_NS
 from gnsspos.output.columns import ENU
 from gnsspos.output.geometry import travels
 from gnsspos.output.plots import marks
-from gnsspos.output.plots.estimates import restarts, trust
+from gnsspos.output.plots.estimates import error_axis, restarts, trust
 from gnsspos.output.plots.estimates.elapsed import elapsed_axis, settled_at, unit_of
 from gnsspos.output.plots.labels import reference_name, truth_name
 from gnsspos.output.plots.scene import Caption, Key, Kind, Run, Scene, stacked
@@ -36,6 +36,7 @@ class _Series:
 
 def draw(axes: Sequence[Axes], scene: Scene) -> Caption:
     """Each run against its reference or its final estimate; over restarts, the error's spread."""
+    scene = scene.forward()
     if all(restarts.count(run) > 1 for run in scene.runs):
         return restarts.draw(axes, scene)
     references = scene.references
@@ -48,12 +49,18 @@ def draw(axes: Sequence[Axes], scene: Scene) -> Caption:
     step_s = scene.step_s or 1
     unit, unit_s = unit_of(span_s, scene.log_time)
 
+    ranges = [_linear_range(series, axis, scene.log_time) for axis in range(len(axes))]
+    log = scene.is_logarithmic(any(_shrinks(series, *each) for each in enumerate(ranges)))
     clipped = False
     for axis, panel in enumerate(axes):
         panel.axhline(0, color=INK, linewidth=0.9, gid="origin")
         for each in series:
             _draw_series(panel, each, axis, unit_s)
-        clipped |= _limit(panel, series, axis, unit_s, scene.log_time)
+        if log:
+            error_axis.logarithmic(panel, _settled_m(series, axis), *_whole_range(series, axis))
+        else:
+            panel.set_ylim(ranges[axis])
+        clipped |= _mark_beyond(panel, series, axis, unit_s)
         elapsed_axis(panel, span_s, step_s, scene.log_time)
         panel.set_ylabel(f"{ENU[axis].capitalize()}{' error' if references else ''} (m)")
     axes[-1].set_xlabel(f"Time since {since}" + ("" if scene.log_time else f" ({unit})"))
@@ -62,11 +69,12 @@ def draw(axes: Sequence[Axes], scene: Scene) -> Caption:
     keys = [_run_key(each, with_rms=compared) for each in series]
     keys += _other_keys(scene, origin_name, clipped)
     if references or not any(travels(run.result) for run in scene.runs):
-        keys += [_mark_convergence(axes, each, scene, unit_s) for each in series]
+        keys += [_mark_convergence(axes, s, scene, unit_s) for s in series if not s.run.flat]
     if len(set(starts)) == 1:
         keys += trust.along_time(axes, scene.runs, lambda t: (t - starts[0]) / SECOND_NS / unit_s)
     else:
         keys += trust.in_words(scene.runs)
+    keys += trust.of_smoothing(scene.runs) + [marks.remark(error_axis.NOTE)] * log
     return Caption(f"{scene.subject}: {headline}", keys)
 
 
@@ -118,14 +126,14 @@ def _draw_series(panel: Axes, series: _Series, axis: int, unit_s: float) -> None
             marks.line(panel, x, edge, color=colour, linewidth=0.8, linestyle="--", gid="bound")
 
 
-def _limit(panel: Axes, series: list[_Series], axis: int, unit_s: float, log: bool) -> bool:
-    """Fit all estimates but a static run's first, and most of the bands. Say if any is cut."""
+def _linear_range(series: list[_Series], axis: int, log_time: bool) -> tuple[float, float]:
+    """For all estimates but a static run's first, and most of the bands."""
     low = high = 0.0
     for each in series:
         known = np.flatnonzero(np.isfinite(each.error_m[:, axis]))
         static = each.run.static
-        cut = 0 if static and log else _BAND_CUT_PERCENT
-        if static and not log:
+        cut = 0 if static and log_time else _BAND_CUT_PERCENT
+        if static and not log_time:
             known = known[int(_EARLY_SHARE * len(known)) :]
         if len(known):
             error = each.error_m[known, axis]
@@ -133,10 +141,39 @@ def _limit(panel: Axes, series: list[_Series], axis: int, unit_s: float, log: bo
             low = min(low, error.min(), np.percentile(error - radius, cut))
             high = max(high, error.max(), np.percentile(error + radius, 100 - cut))
     margin = 0.1 * (high - low) or 1.0
-    low, high = low - margin, high + margin
-    panel.set_ylim(low, high)
+    return low - margin, high + margin
 
-    clipped = False
+
+def _whole_range(series: list[_Series], axis: int) -> tuple[float, float]:
+    error = np.concatenate([each.error_m[:, axis] for each in series])
+    radius = np.concatenate([np.fmax(each.radius_m, each.bound_m)[:, axis] for each in series])
+    radius = np.nan_to_num(radius, posinf=0)
+    return np.nanmin(error - radius, initial=0), np.nanmax(error + radius, initial=0)
+
+
+def _settled_m(series: list[_Series], axis: int) -> float:
+    """How far from zero the widest of the bands reaches, over its run's second half."""
+    reaches = [
+        abs(each.error_m[:, axis]) + np.nan_to_num(each.radius_m[:, axis]) for each in series
+    ]
+    known = [reach[np.isfinite(reach)] for reach in reaches]
+    return max((float(np.median(each[len(each) // 2 :])) for each in known if len(each)), default=0)
+
+
+def _shrinks(series: list[_Series], axis: int, linear: tuple[float, float]) -> bool:
+    """Whether a linear axis would lose either the start of a run, or its end."""
+    settled_m = _settled_m(series, axis)
+    radii = [each.radius_m[np.isfinite(each.radius_m[:, axis]), axis] for each in series]
+    start_m = max((each[0] for each in radii if len(each)), default=0)
+    # A moving receiver's large errors are not its start, but what its plot is for.
+    settles = all(each.run.static or each.run.track.bounds_m is not None for each in series)
+    squeezed = settles and max(map(abs, linear)) > error_axis.SQUEEZED * settled_m
+    return bool(settled_m and (squeezed or start_m > error_axis.CONVERGES * settled_m))
+
+
+def _mark_beyond(panel: Axes, series: list[_Series], axis: int, unit_s: float) -> bool:
+    """Mark the estimates that are off the scale, and say if there are any."""
+    (low, high), clipped = panel.get_ylim(), False
     for each in series:
         error = each.error_m[:, axis]
         for beyond, edge, marker in ((error > high, high, "^"), (error < low, low, "v")):

@@ -12,7 +12,7 @@ from gnsspos.geodesy.timescales import SECOND_NS
 from gnsspos.output.columns import ENU
 from gnsspos.output.geometry import travels
 from gnsspos.output.plots import marks
-from gnsspos.output.plots.estimates import trust
+from gnsspos.output.plots.estimates import error_axis, trust
 from gnsspos.output.plots.estimates.elapsed import elapsed_axis, settled_at, unit_of
 from gnsspos.output.plots.labels import reference_name
 from gnsspos.output.plots.scene import Caption, Key, Run, Scene
@@ -49,6 +49,9 @@ def draw(axes: Sequence[Axes], scene: Scene) -> Caption:
     curves = [_curves(run, origin) for run, origin in zip(scene.runs, origins, strict=True)]
     span_s = max(float(each.elapsed_s[-1]) for each in curves)
     unit, unit_s = unit_of(span_s, scene.log_time)
+    sizes = [[_start_and_end_m(each, axis) for each in curves] for axis in range(len(axes))]
+    starts_m, ends_m = np.max(sizes, axis=1).T
+    log = scene.is_logarithmic(bool(np.any(starts_m > error_axis.CONVERGES * ends_m)))
     for axis, panel in enumerate(axes):
         for each in curves:
             x, half = each.elapsed_s / unit_s, each.stated_m[:, axis] / 2
@@ -57,7 +60,11 @@ def draw(axes: Sequence[Axes], scene: Scene) -> Caption:
                 y = each.error_m[share][:, axis]
                 marks.line(panel, x, y, color=each.run.colour, linestyle=style, gid=f"{share}%")
         elapsed_axis(panel, span_s, scene.step_s, scene.log_time)
-        panel.set_ylim(0, max(_top(each, axis, scene.log_time) for each in curves) or 1)
+        top_m = max(_top(each, axis, scene.log_time or log) for each in curves) or 1
+        if log:
+            error_axis.logarithmic(panel, ends_m[axis], 0, top_m)
+        else:
+            panel.set_ylim(0, top_m)
         panel.set_ylabel(f"|{ENU[axis].capitalize()}{' error' if references else ''}| (m)")
     axes[-1].set_xlabel("GPS time since the restart" + ("" if scene.log_time else f" ({unit})"))
 
@@ -67,8 +74,9 @@ def draw(axes: Sequence[Axes], scene: Scene) -> Caption:
         marks.key(f"{n}% of restarts", color=colour, linestyle=s) for n, s in _LINE_STYLES.items()
     ]
     keys.append(marks.band_key("stated 95% (median)", colour))
-    keys += [_mark_convergence(axes, each, scene, unit_s) for each in curves]
-    keys += trust.in_words(scene.runs)
+    keys += [_mark_convergence(axes, each, scene, unit_s) for each in curves if not each.run.flat]
+    keys += trust.in_words(scene.runs) + trust.of_smoothing(scene.runs)
+    keys += [marks.remark(error_axis.NOTE)] * log
     counts = " and ".join(dict.fromkeys(str(count(run)) for run in scene.runs))
     origin = reference_name(references) if references else "the mean of their final estimates"
     return Caption(f"{scene.subject}: {counts} restarts against {origin}", keys)
@@ -97,6 +105,11 @@ def _curves(run: Run, origin: Reference) -> _Curves:
         {share: marks.percentiles(slot, sizes, share) for share in _LINE_STYLES},
         marks.percentiles(slot, stated, 50),
     )
+
+
+def _start_and_end_m(curves: _Curves, axis: int) -> tuple[float, float]:
+    size_m = np.fmax(curves.error_m[95], np.pad(curves.stated_m, ((0, 0), (0, 1))))[:, axis]
+    return float(size_m[0]), float(size_m[-1])
 
 
 def _top(curves: _Curves, axis: int, log: bool) -> float:

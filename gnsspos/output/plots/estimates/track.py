@@ -22,11 +22,11 @@ from gnsspos.output.text import place_name
 from gnsspos.tables.results import Reference
 
 _ENDS: dict[str, Any] = {"color": "white", "markeredgecolor": INK}
-_LEAST_SPREAD = 3  # of the colour scale, so that a steady sigma gets a steady colour
+_LEAST_SPREAD = 2  # of the sigmas, for colour to be worth a bar
 
 
 def draw(axes: Sequence[Axes], scene: Scene) -> Caption:
-    """Each run's path and the reference. A lone path is coloured by its sigma."""
+    """Each run's path and the reference. A lone path is coloured by its sigma, if that varies."""
     panel, first = axes[0], scene.runs[0]
     reference = first.result.reference
     origin = reference.ecef_m if reference and reference.time_ns is None else first.final_ecef_m
@@ -46,7 +46,9 @@ def _draw_run(panel: Axes, run: Run, origin: Floats, alone: bool) -> list[Key]:
     track = run.track
     offsets = offsets_enu(track.ecef_m, origin)[:, :2]
     sigma = np.hypot(*sigmas(covariance_enu(track))[:, :2].T)
-    coloured = alone and bool(np.any(sigma > 0))
+    stated = sigma[np.isfinite(sigma) & (sigma > 0)]
+    low, middle, high = np.percentile(stated, [5, 50, 95]) if len(stated) else (0, 0, 0)
+    coloured = alone and high > _LEAST_SPREAD * low
     (path,) = marks.broken(track.time_ns, offsets)
     panel.plot(*path.T, color=PALE if coloured else run.colour, linewidth=0.8, gid="track")
     if coloured:
@@ -56,14 +58,15 @@ def _draw_run(panel: Axes, run: Run, origin: Floats, alone: bool) -> list[Key]:
     known = offsets[solved(track)]
     for end, marker in ((known[:1], "o"), (known[-1:], "s")):
         panel.plot(*end.T, marker, markersize=7, zorder=3, **_ENDS)
-    keys = [] if coloured else [marks.key(run.label or "estimate", color=run.colour)]
+    about = f", horizontal sigma about {float(f'{middle:.2g}'):g} m" * bool(alone and middle)
+    keys = [] if coloured else [marks.key((run.label or "estimate") + about, color=run.colour)]
     return keys + trust.from_above(panel, run, offsets, alone)
 
 
 def _colour_by_sigma(panel: Axes, offsets: Floats, sigma: Floats) -> None:
     known = np.isfinite(sigma) & (sigma > 0)
     low, high = np.percentile(sigma[known], [1, 99])
-    scale = LogNorm(low, max(high, _LEAST_SPREAD * low))
+    scale = LogNorm(low, high)
     east, north = offsets[known].T
     bar = marks.coloured_dots(panel, east, north, sigma[known], "Horizontal sigma (m)", scale, 10)
     bar.ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 3, 5) if high < 300 * low else (1,)))

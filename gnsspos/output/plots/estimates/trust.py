@@ -70,6 +70,19 @@ def in_words(runs: Sequence[Run]) -> list[Key]:
     ]
 
 
+def of_smoothing(runs: Sequence[Run]) -> list[Key]:
+    """What is shown of the static runs that were smoothed."""
+    return [
+        marks.remark(run.named(text))
+        for run in runs
+        for text, holds in (
+            ("the forward run, before smoothing", run.is_forward),
+            ("smoothed, so each epoch has the final estimate", run.flat),
+        )
+        if holds
+    ]
+
+
 def _bars(
     panel: Axes, spans: list[tuple[float, float]], bottom: float, height: float, **style: Any
 ) -> None:
