@@ -68,13 +68,13 @@ def draw(axes: Sequence[Axes], scene: Scene) -> Caption:
     compared = any(run.foreign for run in scene.runs)
     keys = [_run_key(each, with_rms=compared) for each in series]
     keys += _other_keys(scene, origin_name, clipped)
+    keys += trust.of_smoothing(scene.runs) + [marks.remark(error_axis.NOTE)] * log
     if references or not any(travels(run.result) for run in scene.runs):
         keys += [_mark_convergence(axes, s, scene, unit_s) for s in series if not s.run.flat]
     if len(set(starts)) == 1:
         keys += trust.along_time(axes, scene.runs, lambda t: (t - starts[0]) / SECOND_NS / unit_s)
     else:
         keys += trust.in_words(scene.runs)
-    keys += trust.of_smoothing(scene.runs) + [marks.remark(error_axis.NOTE)] * log
     return Caption(f"{scene.subject}: {headline}", keys)
 
 
