@@ -65,7 +65,7 @@ def draw(series: Series) -> None:
                     look = {"color": colour, "ecolor": f"{colour}80", "markersize": size}
                     panel.errorbar(*values, fmt=mark, label=None if axis else label, **look)
             panel.set_ylabel(f"{name} (m)")
-            if len(static) > 2:
+            if len(static) > 2 and len(names) == 1:
                 panel.set_title(f"scatter {offsets_m[:, axis].std(ddof=1):.3f} m", loc="right")
         style.time_axis(panels[-1], span_ns)
         figure.legend(loc="outside lower center", ncols=2)

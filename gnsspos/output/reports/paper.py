@@ -17,7 +17,7 @@ from gnsspos.output.text import printable
 WIDTH_IN, HEIGHT_IN = 210 / 25.4, 297 / 25.4
 _MARGIN_IN = 0.7
 _TEXT_IN = WIDTH_IN - 2 * _MARGIN_IN
-_LABEL_IN = 1.05
+_LABEL_IN, _KEY_IN = 1.05, 1.7
 _LEADING = 1.38
 _DIM, _TINT, _ALARM = "#555555", "#EEF5FA", "#B3261E"
 
@@ -102,7 +102,7 @@ class Paper:
         grid = self.figure.add_gridspec(
             count,
             left=(_MARGIN_IN + 0.65) / WIDTH_IN,
-            right=(WIDTH_IN - _MARGIN_IN - 1.75) / WIDTH_IN,
+            right=(WIDTH_IN - _MARGIN_IN - _KEY_IN - 0.05) / WIDTH_IN,
             top=top_in / HEIGHT_IN,
             bottom=bottom_in / HEIGHT_IN,
             hspace=0.15,
@@ -117,8 +117,10 @@ class Paper:
                 "\n".join(_wrapped(text.get_text(), size_pt, 1.25)) for text in legend.get_texts()
             ]
             handles: Any = legend.legend_handles
-            axes[0].legend(handles, names, loc="upper left", bbox_to_anchor=(1.01, 1.05))
-        for panel in axes:
+            corner = WIDTH_IN - _MARGIN_IN - _KEY_IN, self._y_in - 0.1
+            place = {"bbox_to_anchor": corner, "bbox_transform": self.figure.dpi_scale_trans}
+            axes[0].legend(handles, names, loc="upper left", **place)
+        for panel in self.figure.axes:  # any colour bar among them
             panel.tick_params(labelsize=size_pt)
             for text in panel.findobj(Text):
                 text.set_fontsize(size_pt)
