@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from gnsspos.alerts import Alert, without_kinds
 from gnsspos.geodesy.satellites import satellite_id
 from gnsspos.geodesy.timescales import SECOND_NS
 from gnsspos.options import Options, flag_of
 from gnsspos.tables.results import Result
 
 _BOUND_LIMITS = ("bound_range_m", "bound_zenith_m", "bound_ionosphere")
-_IDLE = " has no effect: "
+KIND = "idle_option"
 _Idle = Iterator[tuple[str, str]]  # a flag, and why it has no effect
 
 
@@ -24,12 +25,12 @@ def warnings(
         *_on_files(result, date, reader),
         *_on_rows(result),
     )
-    return [f"{flag}{_IDLE}{why}." for flag, why in idle]
+    return [Alert(KIND, f"{flag} has no effect: {why}.") for flag, why in idle]
 
 
 def without_warnings(result: Result) -> Result:
     """A saved solution less these warnings, which a longer log may make untrue."""
-    return replace(result, warnings=tuple(text for text in result.warnings if _IDLE not in text))
+    return replace(result, warnings=without_kinds(result.warnings, KIND))
 
 
 def _among_options(options: Options, comparing: bool) -> _Idle:

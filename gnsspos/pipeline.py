@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from gnsspos import fetch, readers
+from gnsspos.alerts import Alert, without_kinds
 from gnsspos.arrays import Bools, Ints
 from gnsspos.clocks.jumps import Steps, find_steps
 from gnsspos.editing.downdates import edit_white, has_white_clock
@@ -23,9 +24,10 @@ from gnsspos.positioning.integrity import time_tags
 from gnsspos.positioning.movement import MotionChoice, choose_motion
 from gnsspos.positioning.run import run
 from gnsspos.positioning.white_ranges import white_ranges
+from gnsspos.positioning.wording import late_tags
 from gnsspos.ranges import signals
-from gnsspos.ranges.first_fix import coarse_positions, too_few_satellites
-from gnsspos.ranges.linearise import linearise
+from gnsspos.ranges.first_fix import too_few_satellites
+from gnsspos.ranges.stage import model_ranges
 from gnsspos.ranges.transmission import Ranges, prepare
 from gnsspos.tables.observations import Station
 from gnsspos.tables.results import InputFile, Reference, Result, Run
@@ -33,9 +35,8 @@ from gnsspos.tables.rows import Reason, Rows
 from gnsspos.tables.slicing import join_rows, without
 
 _DISAGREE = "no epoch's ranges agree on a position: "
-_OF_THE_CLOCK = ("clock is too tight", "so the white one is used")
 _TAG_EPOCHS = 20
-_FAR_REFERENCE_M, _FAR_REFERENCE = 1000.0, "The reference is "
+_FAR_REFERENCE_M, _FAR_REFERENCE, _OF_THE_CLOCK = 1000.0, "far_reference", "clock_model"
 
 
 @frozen
@@ -66,7 +67,7 @@ def load_rows(
         named = tuple(InputFile(file.name, file.kind, file.checksum) for file in inputs.files)
         del inputs  # the columns that were not chosen are a third of a long log's memory
         _require_true_tags(ranges)
-        rows = linearise(ranges, coarse_positions(ranges), options)
+        rows = model_ranges(ranges, options, {})
     return Log(rows, station, named, warnings, (*notes, *ranges.notes))
 
 
@@ -82,15 +83,21 @@ def estimate(
     An edit gives the result `before` it, whose clock model is then fitted in the same way.
     """
     rows = log.rows if dropped is None else without(log.rows, dropped)
-    ranges = white_ranges(rows, options.ionosphere)
-    motion = choose_motion(rows, ranges, options)
-    white = run(rows, options, motion.model, ranges=ranges)
+    ranges = white_ranges(rows, options.ionosphere) if options.errors == "white" else None
+    motion = choose_motion(rows, ranges, options, log.station)
+    if motion.stay is not None:
+        rows, log = (
+            replace(rows, stay=motion.stay),
+            replace(log, rows=replace(log.rows, stay=motion.stay)),
+        )
+    white = motion.run or run(rows, options, motion.model, ranges=ranges)
     steps = find_steps(white.track, rows.clock_reset)
     result = report(log, options, motion, white, steps)
     if clock is not None or not (has_white_clock(before) if before else options.plain_clock):
         from gnsspos.clocks.pilot import Pilot  # fitting is slow to import
         from gnsspos.clocks.selection import with_clock_model
 
+        ranges = ranges or white_ranges(rows, options.ionosphere)
         pilot = Pilot(rows, ranges, options, motion.model, white, steps)
         as_auto = before is not None and before.options.clock == "auto"
         result = with_clock_model(result, pilot, clock, as_auto)
@@ -100,7 +107,7 @@ def estimate(
 
 def report(log: Log, options: Options, motion: MotionChoice, white: Run, steps: Steps) -> Result:
     """A run with the white clock, and its origins."""
-    return Result(
+    result = Result(
         options=options,
         motion=motion.model,
         clock="white",
@@ -112,12 +119,13 @@ def report(log: Log, options: Options, motion: MotionChoice, white: Run, steps: 
         verdicts=white.verdicts,
         jumps=steps.jumps,
         notes=(*log.notes, *motion.notes),
-    ).warning(*log.warnings)
+    )
+    return integrity.with_findings(result.warning(*log.warnings), white.findings)
 
 
 def with_reference(result: Result, reference: Reference | None) -> Result:
     """With a truth to report errors against, and a warning if it is of some other place."""
-    warnings = tuple(text for text in result.warnings if not text.startswith(_FAR_REFERENCE))
+    warnings = without_kinds(result.warnings, _FAR_REFERENCE)
     result = replace(result, reference=reference, warnings=warnings)
     if reference is None:
         return result
@@ -128,11 +136,12 @@ def with_reference(result: Result, reference: Reference | None) -> Result:
     distance = distance[np.isfinite(distance)]
     if not len(distance) or np.median(distance) < _FAR_REFERENCE_M:
         return result
-    return result.warning(
-        f"{_FAR_REFERENCE}{np.median(distance) / 1000:,.1f} km from the solution, so the errors "
+    text = (
+        f"The reference is {np.median(distance) / 1000:,.1f} km from the solution, so the errors "
         "against it mean little. Check that it is this receiver's, and its signs and order: "
         "X,Y,Z in metres, or latitude,longitude,height."
     )
+    return result.warning(Alert(_FAR_REFERENCE, text, distance_m=float(np.median(distance))))
 
 
 def check_clock(options: Options, custom: ClockDynamics | None = None) -> None:
@@ -156,27 +165,30 @@ def edit_exactly(result: Result, changed: Ints, to: Reason) -> Result:
 def estimate_again(result: Result, dropped: Bools, clock: ClockDynamics | None) -> Result:
     """Filter a result's stored rows with another set of them dropped."""
     check_clock(result.options, clock)
-    warnings = result.warnings if has_white_clock(result) else _but_the_clocks(result.warnings)
+    warnings = without_kinds(result.warnings, *[_OF_THE_CLOCK] * (not has_white_clock(result)))
     log = Log(result.rows, result.station, result.inputs, warnings)
     again = estimate(log, _settled(result), clock, dropped, result)
     # `restore --worst` ranks dropped rows by the residuals that they had.
     again.verdicts.statistic[dropped] = result.verdicts.statistic[dropped]
     again.verdicts.residual_m[dropped] = result.verdicts.residual_m[dropped]
-    refitted = any(note.startswith("Clock:") for note in again.notes)
-    kept = [note for note in result.notes if not (refitted and note.startswith("Clock:"))]
-    notes = (*kept, *again.notes)
+    anew = {note.kind for note in again.notes if isinstance(note, Alert)}
+    notes = (*without_kinds(result.notes, *anew), *again.notes)
     return replace(again, options=result.options, notes=notes, reference=result.reference)
 
 
 def resume(earlier: Result, log: Log, options: Options, clock: ClockDynamics | None) -> Result:
     """One solution for a saved one's rows and a later log's, as if they had come together."""
     check_log(earlier, log.rows, log.station)
-    rows = join_rows(earlier.rows, log.rows)
+    rows = replace(join_rows(earlier.rows, log.rows), stay=None)
     dropped = np.zeros(len(rows.epoch), bool)
     dropped[: len(earlier.rows.epoch)] = earlier.verdicts.reason == Reason.DROPPED
     inputs = tuple(dict.fromkeys(earlier.inputs + log.inputs))
     whole = Log(
-        rows, log.station, inputs, _but_the_clocks(earlier.warnings) + log.warnings, log.notes
+        rows,
+        log.station,
+        inputs,
+        without_kinds(earlier.warnings, _OF_THE_CLOCK) + log.warnings,
+        log.notes,
     )
     result = estimate(whole, replace(options, start=earlier.options.start), clock, dropped)
     note = f"Resumed a solution of {len(earlier.rows.time_ns)} epochs, from its stored rows."
@@ -202,12 +214,7 @@ def _require_true_tags(ranges: Ranges) -> None:
     range_m = ranges.signals.range_m[some, 0] - sent.delay_m(some)
     epoch = ranges.epoch[some] // step
     if late_s := time_tags.gross_shift(epoch, sent.ecef_m[some], sent.velocity_mps[some], range_m):
-        raise GnssposError(_DISAGREE + time_tags.advice(late_s, int(ranges.time_ns[0])))
-
-
-def _but_the_clocks(warnings: tuple[str, ...]) -> tuple[str, ...]:
-    """Without the warnings about a clock model, which a new run gives anew."""
-    return tuple(text for text in warnings if not any(words in text for words in _OF_THE_CLOCK))
+        raise GnssposError(_DISAGREE + late_tags(late_s, int(ranges.time_ns[0])))
 
 
 def _settled(result: Result) -> Options:

@@ -2,10 +2,10 @@
 
 import sys
 import time
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
-from typing import TypeVar
+from typing import Any, TypeVar
 
 _Item = TypeVar("_Item")
 _PATIENCE_S = 1.0  # a shorter loop is not worth importing tqdm for
@@ -22,19 +22,32 @@ def progress_shown(shown: bool) -> Iterator[None]:
         _SHOWN.reset(token)
 
 
+@contextmanager
+def counting(total: int, label: str) -> Iterator[Callable[[int], None]]:
+    """Gives a function to tell how much is done, which shows a bar once that has taken a while."""
+    deadline = time.monotonic() + _PATIENCE_S
+    with ExitStack() as stack:
+        bars: list[Any] = []
+
+        def tell(done: int) -> None:
+            if not bars and _SHOWN.get() and time.monotonic() > deadline:
+                from tqdm import tqdm
+
+                layout = "{desc}: {percentage:3.0f}%|{bar}| {remaining} left"
+                bar = tqdm(desc=label, total=total, leave=False, initial=done, bar_format=layout)
+                bars.append(stack.enter_context(bar))
+            for bar in bars:
+                bar.update(done - bar.n)
+
+        yield tell
+
+
 def progress(items: Sequence[_Item], label: str) -> Iterator[_Item]:
     """The items, with a bar once they have taken a while."""
-    deadline = time.monotonic() + _PATIENCE_S
-    for done, item in enumerate(items):
-        if _SHOWN.get() and time.monotonic() > deadline:
-            from tqdm import tqdm
-
-            layout = "{desc}: {percentage:3.0f}%|{bar}| {remaining} left"
-            yield from tqdm(
-                items[done:], label, len(items), leave=False, initial=done, bar_format=layout
-            )
-            return
-        yield item
+    with counting(len(items), label) as tell:
+        for done, item in enumerate(items):
+            tell(done)
+            yield item
 
 
 def bytes_progress(chunks: Iterable[bytes], label: str, total: int | None) -> Iterator[bytes]:

@@ -127,12 +127,12 @@ class Record:
     pull: Floats
     """The weighted innovations, and then their sensitivities."""
     reported: Bools
-    """For each epoch: whether `across` is filled."""
-    across: Floats
-    """(epochs, reported states, states): those rows of `P`."""
+    """For each epoch: whether `covariance` is filled."""
+    covariance: Floats
+    """(epochs, states, states)."""
 
     @classmethod
-    def empty(cls, counts: Ints, states: int, reported: int, systematics: int) -> Record:
+    def empty(cls, counts: Ints, states: int, systematics: int) -> Record:
         """`counts` are the epochs' numbers of observations."""
         epochs, rows = len(counts), int(counts.sum())
         return cls(
@@ -142,7 +142,7 @@ class Record:
             weight=np.empty((rows, counts.max(initial=0))),
             pull=np.empty((rows, 1 + systematics)),
             reported=np.zeros(epochs, bool),
-            across=np.empty((epochs, reported, states)),
+            covariance=np.empty((epochs, states, states)),
         )
 
 

@@ -70,8 +70,9 @@ class Problems:
         )  # fmt: skip
         empty = np.zeros((count, 0, 0))
         estimates = compiled.Estimates(
-            model, reported=none[:0], x=nothing.copy(), P=empty, sensitivity=empty
-        )
+            model, reported=none[:0], x=nothing.copy(), variance=nothing.copy(),
+            across=np.zeros((count, 0, states)), P=empty, sensitivity=empty,
+        )  # fmt: skip
         forward = compiled.Forward(
             estimates, None, critical=critical, anchor=size, fixable=np.ones(count, bool),
             watched=size, watch_limit=np.inf, no_information=0.0, group=none, sampled=0,

@@ -9,10 +9,13 @@ from typing import Any, Protocol
 import numpy as np
 
 from gnsspos.arrays import Bools, Floats, Ints
+from gnsspos.estimation.stacks import by_columns
 from gnsspos.frozen import frozen
 from gnsspos.positioning import weights
 from gnsspos.positioning.measurements import Measurements
+from gnsspos.positioning.timing import Timing
 from gnsspos.positioning.variance_factors import VarianceFactors
+from gnsspos.tables.findings import Fault
 from gnsspos.tables.rows import Rows
 
 
@@ -22,15 +25,36 @@ class Stretch:
 
     rows: Rows
     epochs: slice
-    recent: slice
-    """These epochs, and those shortly before."""
-    dt: Floats
-    """For each epoch: the time since the one before."""
+    timing: Timing
+    """Of these epochs."""
     measurements: Measurements
     satellites: Ints
     """Those measured here or shortly before, sorted. The others have set."""
+    with_phase: Ints
+    """Those of them that have had a phase."""
+    interpolated: Ints
+    """Those whose clock has been coarse between its nodes."""
     noisy: Bools
     """`VarianceFactors.noisy`: all that the choice of states depends on, of what is learnt."""
+
+    @property
+    def dt(self) -> Floats:
+        """For each epoch: the time since the one before."""
+        return self.timing.dt
+
+    @property
+    def time_ns(self) -> Ints:
+        """For each epoch."""
+        return self.rows.time_ns[self.epochs]
+
+    def reaches(self, time_ns: int | Ints) -> Bools:
+        """Whether each epoch is the first at or after a time."""
+        return np.asarray((self.timing.before_ns < time_ns) & (time_ns <= self.time_ns))
+
+    @cached_property
+    def design(self) -> Floats:
+        """(measurements, 3): the derivative by the position, or a Doppler shift's by velocity."""
+        return by_columns(self.rows.design, self.measurements.row)
 
     @cached_property
     def epoch(self) -> Ints:
@@ -109,6 +133,23 @@ class Own:
 
 
 @frozen
+class Test:
+    """How an alternative is judged."""
+
+    fault: Fault
+    onset_ns: Ints
+    """For each epoch: since when its states have been collecting evidence."""
+    unit: float = 1.0
+    """A finding's size, for a state of one."""
+    rate: bool = False
+    """Whether that size is for each second."""
+    satellites: Ints | None = None
+    """Whose the states are, if each is an alternative of its own."""
+    sudden: bool = False
+    """Whether it may also have begun at an epoch that fails its tests."""
+
+
+@frozen
 class States:
     """One block's states over a stretch.
 
@@ -138,8 +179,12 @@ class States:
     """The most that physics allows that factor to be."""
     slips: bool = False
     """Whether a state starts again when the measurement that sees it fails its test."""
-    learnt: Callable[[VarianceFactors], tuple[Floats | float, Floats | float]] | None = None
-    """`markov`'s `tau` and `variance`, if they depend on the factors."""
+    learnt: Callable[[VarianceFactors], tuple[Floats, Floats, Floats | float]] | None = None
+    """The `transition`, `noise` and `prior` that stand for those, if they depend on the factors."""
+    ionospheric: bool = False
+    """Whether they are part of the ionosphere's delay."""
+    test: Test | None = None
+    """What makes them an alternative to the model, and not a part of it."""
 
 
 Block = Callable[[Stretch], States]

@@ -12,6 +12,10 @@ from gnsspos.positioning.weights import ionosphere_size
 from gnsspos.tables.rows import Reason, Rows
 
 
+def satellites_in_use(rows: Rows) -> Ints:
+    return distinct(rows.satellite[rows.reason == Reason.USED])
+
+
 @frozen
 class Systematics:
     """A constant bias for each satellite, then the zenith delay, then the ionosphere's scale."""
@@ -21,8 +25,9 @@ class Systematics:
     limits: Floats
 
     @classmethod
-    def of(cls, rows: Rows, options: Options) -> "Systematics":
-        satellites = distinct(rows.satellite[rows.reason == Reason.USED])
+    def of(cls, rows: Rows, options: Options, bounded: tuple[int, ...] = ()) -> "Systematics":
+        """For the `bounded` satellites, or else the rows' own."""
+        satellites = np.array(bounded) if bounded else satellites_in_use(rows)
         ranges = np.full(len(satellites), options.bound_range_m)
         limits = np.append(ranges, [options.bound_zenith_m, options.bound_ionosphere])
         return cls(rows, satellites, limits)

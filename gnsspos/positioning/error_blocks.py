@@ -5,19 +5,28 @@ from typing import Any
 
 import numpy as np
 
-from gnsspos.arrays import Floats, Ints
+from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.frozen import frozen
 from gnsspos.positioning import weights
-from gnsspos.positioning.blocks import Block, Own, States, Stretch, markov, numbered, of_satellites
+from gnsspos.positioning.blocks import (
+    Block,
+    Own,
+    States,
+    Stretch,
+    markov,
+    markov_steps,
+    numbered,
+    of_satellites,
+)
 from gnsspos.positioning.measurements import Kind
-from gnsspos.positioning.reflections.weighting import Reflections
+from gnsspos.positioning.reflections import Reflections
 from gnsspos.positioning.variance_factors import GEODETIC, ORBIT_CEILING, VarianceFactors
 
 HOUR = 3600.0
 ORBIT_TAU, STEADY_ORBIT_TAU = 4 * HOUR, 12 * HOUR
 MULTIPATH_SHARE, MULTIPATH_TAU = 0.8, 120.0
 OWN_BIAS_SHARE = 0.5  # of the noise beyond a geodetic receiver's
-INTER_FREQUENCY_SIGMA_M, BIAS_TAU = 2.5, 48 * HOUR
+BIAS_TAU = 48 * HOUR
 ZENITH_SIGMA_M, ZENITH_TAU = 0.07, 60 * HOUR
 ANTENNA_SIGMA_M = np.array([0.09, 0.09, 0.33, 0.15])  # east, north, up, and a ripple in elevation
 
@@ -30,33 +39,38 @@ LASTING_SHARE = np.array([0.15, 0.35, 1.0])  # east, north and up
 MULTIPATH_CEILING, IONOSPHERE_CEILINGS = 30.0, (9.0, 100.0)
 
 
-def orbit(stretch: Stretch) -> States:
-    """Each satellite's orbit and clock error along the line of sight.
+@frozen
+class Orbits:
+    """Each satellite's orbit and clock error along the line of sight."""
 
-    A new broadcast record moves the modelled range by a known step. If the two records are equally
-    good, half of a small step is the new one's error; a large one says that the old error is gone.
-    """
-    rows, measured, satellites = stretch.rows, stretch.measurements, stretch.satellites
-    row = measured.row[measured.ranges]
-    design = stretch.of_ranges(weights.orbit_sigma(rows, row))
-    states = _orbits(stretch, design, ORBIT_TAU)
-    if not len(changed := rows.orbit_step_m[row].nonzero()[0]):
-        return states
-    step = np.zeros((len(stretch.dt), len(satellites)))
-    place = stretch.epoch[measured.ranges[changed]], design.state[changed]
-    step[place] = rows.orbit_step_m[row[changed]] / design.coefficient[changed]
-    kept = np.exp(-(step**2) / 2)
-    decay = states.transition * kept
-    return replace(states, transition=decay, noise=1 - decay**2, shift=-kept * step / 2)
+    renewed: Bools
+    """For each row: whether its source of orbits is another than its satellite's last."""
+    beside_phase: bool
 
-
-def orbit_beside_phase(stretch: Stretch) -> States:
-    """The same, less the part that the phases follow and which has the steps."""
-    rows, row = stretch.rows, stretch.measurements.row[stretch.measurements.ranges]
-    whole = weights.orbit_sigma(rows, row)
-    followed = weights.wander_sigma(rows, row, whole)
-    sigma = np.sqrt(np.maximum(whole**2 - followed**2, 0.1 * whole**2))
-    return _orbits(stretch, stretch.of_ranges(sigma), STEADY_ORBIT_TAU)
+    def __call__(self, stretch: Stretch) -> States:
+        """A new broadcast record moves the modelled range by a known step. If the two records are
+        equally good, half of a small step is the new one's error; a large one says that the old
+        error is gone. Beside phase, another state has the steps, and the part that changes."""
+        rows, measured, satellites = stretch.rows, stretch.measurements, stretch.satellites
+        row = measured.row[measured.ranges]
+        sigma, tau, steps = weights.orbit_sigma(rows, row), ORBIT_TAU, rows.orbit_step_m[row]
+        if self.beside_phase:
+            steady = sigma**2 - weights.wander_sigma(rows, row, sigma) ** 2
+            sigma, tau = np.sqrt(np.maximum(steady, 0.1 * sigma**2)), STEADY_ORBIT_TAU
+        design = stretch.of_ranges(sigma)
+        kin = [("orbit", one) for one in weights.constellations(rows)[satellites].tolist()]
+        states = of_satellites(
+            stretch, "orbit", satellites, design, tau, families=kin, ceiling=ORBIT_CEILING
+        )
+        steps = np.where(self.renewed[row], 99 * sigma, steps * (not self.beside_phase))
+        if not len(changed := steps.nonzero()[0]):
+            return states
+        step = np.zeros((len(stretch.dt), len(satellites)))
+        place = stretch.epoch[measured.ranges[changed]], design.state[changed]
+        step[place] = steps[changed] / sigma[changed]
+        kept = np.exp(-np.minimum(step**2, 99) / 2)
+        decay = states.transition * kept
+        return replace(states, transition=decay, noise=1 - decay**2, shift=-kept * step / 2)
 
 
 @frozen
@@ -69,14 +83,17 @@ class Multipath:
         measured, reflections = stretch.measurements, self.reflections
         ranges = measured.ranges
         nominal = measured.variance[ranges] * (MULTIPATH_SHARE / (1 - MULTIPATH_SHARE))
-        near = reflections.near_m2[measured.row[ranges]].astype(float) if reflections else 0.0
-        least = max(reflections.noise_factor, 1.0) if reflections else 1.0
+        near, least = np.zeros((2, len(ranges))) + np.c_[0.0, 1.0].T
+        if reflections:
+            near += reflections.rows.near_m2[measured.row[ranges]]
+            factor = reflections.epochs.noise_factor[stretch.epochs]
+            least = np.maximum(factor, 1.0)[stretch.epoch[ranges]]
         constellation = stretch.constellation[ranges]
 
         def sigma(factors: VarianceFactors) -> Floats:
             # A noisy receiver has much multipath. A quiet one may only be smoothing its codes.
             factor = np.maximum(factors.noise[Kind.RANGE], factors.noise[Kind.GEOMETRY_FREE])
-            return np.asarray(np.sqrt(nominal * np.maximum(factor, least)[constellation] + near))
+            return np.asarray(np.sqrt(nominal * np.maximum(factor[constellation], least) + near))
 
         design = replace(stretch.of_ranges(nominal), learnt=sigma)
         satellites, ceiling = stretch.satellites, MULTIPATH_CEILING
@@ -106,7 +123,7 @@ def inter_frequency_bias(stretch: Stretch) -> States:
     """A satellite's delay between its bands, where no group delay says what it is."""
     unknown = ~stretch.rows.split_known[stretch.measurements.row]
     satellites = stretch.satellites_of(unknown)
-    sigma = INTER_FREQUENCY_SIGMA_M * unknown * stretch.measurements.code_ionosphere
+    sigma = weights.INTER_FREQUENCY_SIGMA_M * unknown * stretch.measurements.code_ionosphere
     return _family(stretch, "inter-frequency", satellites, sigma, BIAS_TAU, ceiling=ORBIT_CEILING)
 
 
@@ -133,7 +150,9 @@ def ionosphere_field(stretch: Stretch) -> States:
     labels = numbered("ionosphere field", len(FIELD_SHARE))
     states = markov(stretch, labels, (shapes * FIELD_SHARE[:, None] * sigma).T, FIELD_TAU)
     families = ["ionosphere field"] * len(labels)
-    return replace(states, families=families, ceiling=_ionosphere_ceiling(stretch))
+    return replace(
+        states, families=families, ceiling=_ionosphere_ceiling(stretch), ionospheric=True
+    )
 
 
 def ionosphere_local(stretch: Stretch) -> States:
@@ -142,10 +161,14 @@ def ionosphere_local(stretch: Stretch) -> States:
     share = LOCAL_SHARE * (1 + 2 * (east * east + north * north))
     sigma = np.sqrt(LOCAL_FLOOR_M**2 + (share * stretch.ionosphere_sigma) ** 2)
     sigma *= stretch.measurements.ionosphere
+
+    def process(factors: VarianceFactors) -> tuple[Floats, Floats, float]:
+        return *markov_steps(stretch.dt, LOCAL_TAU / factors.roughness.pace, 1.0), 1.0
+
     return _family(
         stretch, "ionosphere", stretch.satellites, sigma, LOCAL_TAU,
-        ceiling=_ionosphere_ceiling(stretch),
-        learnt=lambda factors: (LOCAL_TAU / factors.roughness.pace, 1.0),
+        ceiling=_ionosphere_ceiling(stretch), ionospheric=True,
+        learnt=process,
     )  # fmt: skip
 
 
@@ -154,18 +177,12 @@ def ionosphere_lasting(stretch: Stretch) -> States:
     out. It is for logs with one frequency, which cannot measure it, and stays in their sigmas."""
     sigma = LASTING_SHARE * weights.typical_ionosphere_sigma(stretch.rows.ionosphere_model)
     design = stretch.sight_enu * stretch.measurements.ionosphere[:, None]
-    return markov(stretch, numbered("lasting ionosphere", 3), design, np.inf, sigma**2)
+    states = markov(stretch, numbered("lasting ionosphere", 3), design, np.inf, sigma**2)
+    return replace(states, ionospheric=True)
 
 
 OF_RANGES: list[Block] = [zenith, antenna, first_code]
 OF_IONOSPHERE: list[Block] = [ionosphere_field, ionosphere_local, inter_frequency_bias]
-
-
-def _orbits(stretch: Stretch, design: Own, tau: float) -> States:
-    """Each constellation is a family."""
-    satellites, ceiling = stretch.satellites, ORBIT_CEILING
-    kin = [("orbit", one) for one in weights.constellations(stretch.rows)[satellites].tolist()]
-    return of_satellites(stretch, "orbit", satellites, design, tau, families=kin, ceiling=ceiling)
 
 
 def _family(

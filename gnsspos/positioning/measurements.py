@@ -125,12 +125,12 @@ def ionosphere_free(rows: Rows, index: Ints, dual: Bools) -> Floats:
 
 
 def combination(
-    rows: Rows, kind: Kind, index: Ints, weights: Floats, noise: Floats, origin_ecef_m: Floats,
-    phases_m: Floats | None = None,
+    rows: Rows, kind: Kind, index: Ints, weights: Floats, noise: Floats,
+    origin_ecef_m: Floats | None, phases_m: Floats | None = None,
 ) -> Measurements:  # fmt: skip
     """Weighted sums of the rows' codes, or of these phases, less the ionosphere model.
 
-    `noise` is the variance of each signal.
+    `noise` is the variance of each signal. With no origin, each is about its epoch's own point.
     """
     signals = rows.misclosure_m.take(index, axis=0) if phases_m is None else phases_m
     y = _weighted(signals, weights, kind)
@@ -139,7 +139,7 @@ def combination(
     if kind == Kind.PHASE:
         ionosphere = -ionosphere
     y -= ionosphere * rows.ionosphere_m[index]
-    if kind != Kind.GEOMETRY_FREE:
+    if kind != Kind.GEOMETRY_FREE and origin_ecef_m is not None:
         epoch, design = rows.epoch[index], rows.design.take(index, axis=0)
         span = slice(epoch[0], epoch[-1] + 1) if len(epoch) else slice(0, 0)
         runs = Runs(epoch - span.start, span.stop - span.start)

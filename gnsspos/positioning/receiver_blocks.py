@@ -6,7 +6,7 @@ import numpy as np
 
 from gnsspos.arrays import Floats
 from gnsspos.estimation.order_statistics import median
-from gnsspos.estimation.stacks import by_columns, sums
+from gnsspos.estimation.stacks import sums
 from gnsspos.frozen import frozen
 from gnsspos.geodesy.frames import local_axes_at
 from gnsspos.geodesy.timescales import SECOND_NS
@@ -20,6 +20,7 @@ VELOCITY = ("vx", "vy", "vz")
 ACCELERATION_DENSITY = np.array([1.0, 1.0, 0.1])
 SPEED_SIGMA_MPS = 300.0
 _HELD_M = 1e-5  # not zero, so that the covariance can be inverted
+_STILL = np.diag([1.0, 1, 1, 0, 0, 0])
 _FORGOTTEN_S = 120.0  # after this long, the last position and velocity say nothing
 _FORGOTTEN_M2 = 1e10  # nor does a clock's prediction with this variance
 _RATE_DOUBT_M = 1000.0  # how far a first guess of the clock's rate may be off after one step
@@ -32,37 +33,40 @@ def clock_label(i: int) -> Hashable:
 
 @frozen
 class Motion:
-    """The position less `origin_ecef_m`: constant, free at each epoch, or with a velocity."""
+    """The marker less `origin_ecef_m`: constant, free at each epoch, or with a velocity."""
 
     model: str
     origin_ecef_m: Floats
     acceleration: Floats
-    """Its density, east, north and up."""
+    """For each epoch of the chunk: its density, east, north and up."""
     held_ecef_m: tuple[float, float, float] | None = None
+    false_start_ns: int = 0
 
     def __call__(self, stretch: Stretch) -> States:
-        measured, dt = stretch.measurements, stretch.dt
-        sight = by_columns(stretch.rows.design, measured.row)
-        design = sight * measured.geometry[:, None]
+        measured, dt, timing = stretch.measurements, stretch.dt, stretch.timing
+        design = stretch.design * measured.geometry[:, None]
         point = stretch.rows.point_ecef_m[stretch.epochs]
         mean = point - self.origin_ecef_m
+        restart = timing.leaps | stretch.reaches(self.false_start_ns) | (self.model == "free")
         if self.model != "moving":
             one = np.ones((len(dt), 3))
             if self.held_ecef_m:
                 mean = one * (self.held_ecef_m - self.origin_ecef_m)
                 return States(POSITION, design, one, 0 * one, _HELD_M**2, mean)
-            return States(POSITION, design, one, 0 * one, np.inf, mean, self.model == "free")
-        axes = local_axes_at(point)
-        density = axes.mT @ (self.acceleration[:, None] * axes)
+            return States(POSITION, design, one, 0 * one, np.inf, mean, restart[:, None])
+        axes, moves = local_axes_at(point), ~timing.still[:, None, None]
+        density = axes.mT @ (self.acceleration[stretch.epochs, :, None] * axes)
         step = np.minimum(dt, _FORGOTTEN_S)[:, None, None]
         return States(
             labels=POSITION + VELOCITY,
-            design=np.concatenate([design.T, sight.T * measured.rate]).T,
-            transition=np.eye(6) + step * np.eye(6, k=3),
-            noise=_integrated(density, step),
+            design=np.concatenate([design.T, stretch.design.T * measured.rate]).T,
+            transition=np.where(moves, np.eye(6) + step * np.eye(6, k=3), _STILL),
+            noise=np.where(moves, _integrated(density, step), (np.eye(6) - _STILL) * _HELD_M**2),
             prior=np.repeat([np.inf, SPEED_SIGMA_MPS**2], 3),
             mean=np.hstack([mean, 0 * mean]),
-            restart=dt[:, None] > _FORGOTTEN_S,
+            restart=(restart | (dt > _FORGOTTEN_S) & ~timing.still)[:, None],
+            # It is the antenna that moves smoothly, so a new height steps the marker.
+            shift=np.hstack([-timing.rise_ecef_m * moves[:, 0], 0 * mean]),
         )
 
 

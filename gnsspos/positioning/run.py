@@ -2,18 +2,24 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from gnsspos.arrays import Ints
 from gnsspos.estimation.order_statistics import distinct
 from gnsspos.options import Options
 from gnsspos.positioning.blocks import ClockPlan
-from gnsspos.positioning.closed_form import WhiteModel, run_white
+from gnsspos.positioning.closed_form import WhiteModel, gross_errors, run_white
 from gnsspos.positioning.white_ranges import WhiteRanges, white_ranges
 from gnsspos.progress import progress
 from gnsspos.tables.results import Run
-from gnsspos.tables.rows import Rows
-from gnsspos.tables.slicing import cut, cut_rows, joined, restart_firsts, window_firsts
+from gnsspos.tables.rows import Reason, Rows
+from gnsspos.tables.slicing import (
+    cut,
+    cut_rows,
+    cut_run,
+    join_runs,
+    restart_firsts,
+    window_firsts,
+    without,
+)
 
 WINDOW_STEPS = 4  # a recursive filter's window moves on in this many steps of its length
 
@@ -30,29 +36,43 @@ def run(
     plan: ClockPlan | None = None,
     ranges: WhiteRanges | None = None,
 ) -> Run:
-    """Estimate. `motion` is never `auto`; with no `plan`, the clock is white.
+    """Estimate. With no `plan`, the clock is white.
 
-    `ranges` are the rows' `white_ranges`, from a caller that has them already.
+    `ranges` are the rows' `white_ranges`, from a caller that has them already. Only correlated
+    errors allow a `motion` of `auto`, which raises `MovesError` if the antenna moves.
     """
-    ranges = ranges or white_ranges(rows, options.ionosphere)
-    if has_closed_form(options, motion, plan is None):
-        return run_white(WhiteModel(rows, options, motion == "static", ranges))
-    from gnsspos.positioning.kalman.filter import run_filter  # the closed form spares its import
-
-    spans = _spans(rows.time_ns, options)
-    plain = replace(options, restart=None, window=None)
-    parts = []
-    for first, shown in progress(spans, "filtering"):
+    if options.errors == "white":
+        ranges = ranges or white_ranges(rows, options.ionosphere)
+        if has_closed_form(options, motion, plan is None):
+            return run_white(WhiteModel(rows, options, motion == "static", ranges))
+    plain, parts = replace(options, restart=None, window=None), []
+    for first, shown in progress(_spans(rows.time_ns, options), "filtering"):
         epochs = slice(first, shown.stop)
         own = cut_rows(rows, epochs)
-        combined = ranges if own is rows else white_ranges(own, options.ionosphere)
-        part = run_filter(own, combined, plain, motion, plan and cut(plan, epochs))
-        parts.append(_tail(part, own, shown.start - first, first))
-    return replace(
-        joined(parts),
-        track=joined([part.track for part in parts]),
-        verdicts=joined([part.verdicts for part in parts]),
-    )
+        part = _recursion(
+            own, plain, motion, plan and cut(plan, epochs), ranges if own is rows else None
+        )
+        parts.append(cut_run(part, own, shown.start - first))
+    findings = tuple(one for part in parts for one in part.findings)
+    return replace(join_runs(parts), findings=findings)
+
+
+def _recursion(
+    rows: Rows, options: Options, motion: str, plan: ClockPlan | None, ranges: WhiteRanges | None
+) -> Run:
+    from gnsspos.positioning.sweeps import model_of, sweep  # the closed form spares its import
+
+    if options.errors != "white":
+        return sweep(model_of(rows, options, motion), rows, plan)
+    ranges = ranges or white_ranges(rows, options.ionosphere)
+    if not (options.reject and motion == "static"):
+        return sweep(model_of(rows, options, motion, ranges.choices), rows, plan)
+    # The textbook filter looks back from a static position, in a recursion as in closed form.
+    index, statistic, residual = gross_errors(WhiteModel(rows, options, True, ranges))
+    kept = without(rows, index, Reason.OUTLIER)
+    result = sweep(model_of(rows, options, motion, ranges.choices), kept, plan)
+    result.verdicts.statistic[index], result.verdicts.residual_m[index] = statistic, residual
+    return result
 
 
 def _spans(time_ns: Ints, options: Options) -> list[tuple[int, slice]]:
@@ -72,12 +92,3 @@ def _spans(time_ns: Ints, options: Options) -> list[tuple[int, slice]]:
         spans.append((int(first[stop - 1]), slice(shown, stop)))
         stop = shown
     return spans[::-1]
-
-
-def _tail(part: Run, rows: Rows, skipped: int, first: int) -> Run:
-    """A run less its first epochs, with its restarts counted from the whole log's start."""
-    restarts = part.clock_restarts[part.clock_restarts >= skipped] + first
-    verdicts = cut(part.verdicts, slice(int(np.searchsorted(rows.epoch, skipped)), None))
-    track = cut(part.track, slice(skipped, None))
-    strained = None if part.strained is None else part.strained[skipped:]
-    return Run(track, verdicts, restarts, strained)

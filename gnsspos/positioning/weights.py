@@ -4,27 +4,35 @@ from functools import lru_cache
 
 import numpy as np
 
-from gnsspos.arrays import Floats, Ints
+from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.geodesy.constants import EARTH_RADIUS
 from gnsspos.geodesy.satellites import GLONASS, SATELLITE_IDS, system_of
-from gnsspos.tables.rows import PhaseFlag, Rows
+from gnsspos.geodesy.signals import frequency_hz, ionosphere_scale
+from gnsspos.tables.rows import OrbitSource, PhaseFlag, Rows
 
 # Satellites that share their errors' sizes and a receiver bias: the systems, with BeiDou-2 apart.
 CONSTELLATIONS = ("GPS", "GLONASS", "Galileo", "BeiDou-3", "QZSS", "BeiDou-2")
 _BEIDOU_2 = CONSTELLATIONS.index("BeiDou-2")
 
-# The broadcast orbit and clock along the line of sight (m), by constellation.
-ORBIT_SIGMA_M = np.array([0.5, 1.6, 0.22, 0.55, 0.7, 1.2])
+# The broadcast orbit and clock along the line of sight (m), by constellation. These and the
+# densities of its random walk (m²/s) are held against precise orbits in docs/broadcast-errors.md.
+ORBIT_SIGMA_M = np.array([0.5, 2.4, 0.22, 0.55, 0.7, 1.2])
 # An accuracy (URA or SISA, m) up to this is routine, and says nothing about the real error.
 _ROUTINE_ACCURACY_M = np.array([2.9, np.inf, 3.7, 2.9, 5.8, 2.9])
 _ACCURACY_TO_SIGMA = 0.3  # stated accuracies overbound the error about threefold
 
 WANDER_SHARE = 0.7  # of a broadcast error's sigma, what changes within a pass
-WANDER_DENSITY = np.array([1.5e-5, 7e-5, 1.5e-5, 1.5e-5, 1.5e-5, 2.5e-5])
+WANDER_DENSITY = np.array([1.5e-5, 2.4e-4, 1.5e-5, 1.5e-5, 1.5e-5, 2.5e-5])
 PRECISE_TAU = 4 * 3600.0
+_QUICKEST_TAU = 120.0  # that of Selective Availability
 INTEGER_SHARE = 0.4  # phase biases take up the rest of a precise orbit's error
 
 FIRST_CODE_SIGMA_M = 0.4  # the spread of GPS's published C1C less C1W
+INTER_FREQUENCY_SIGMA_M = 2.5  # a satellite's delay between its bands, with no group delay
+CHANNEL_SIGMA_M = 1.0  # on each GLONASS code at channel 7, growing from channel 0
+_CHANNEL_0, _CHANNEL_7 = ionosphere_scale(
+    frequency_hz(np.array(GLONASS), np.array(1), np.array([0, 7]))
+)
 CODE_SIGMA_M = 0.25  # one code's noise and multipath, overhead, on a geodetic receiver
 PHASE_SIGMA_M = 0.002  # one carrier's, overhead
 RATE_SIGMA_MPS = 0.05  # a strong signal's Doppler shift
@@ -72,6 +80,14 @@ def first_code_sigma(rows: Rows, index: Ints) -> Floats:
     return np.where(constellation_of(rows, index) == GLONASS, 0.0, unknown)
 
 
+def channel_bias(rows: Rows, index: Ints) -> Floats:
+    """GLONASS's satellites each have a frequency, and a receiver's delay changes with it. This is
+    the sigma of that delay, with the sign of the channel."""
+    channel = (rows.ionosphere_scale[:, 0].take(index) - _CHANNEL_0) / (_CHANNEL_7 - _CHANNEL_0)
+    own = (system_of(rows.satellite.take(index)) == GLONASS) & (np.abs(channel) < 2)
+    return np.where(own, CHANNEL_SIGMA_M * channel, 0.0)
+
+
 def noise_factor(rows: Rows, index: Ints, blind: bool = False) -> Floats:
     """The variance of a row's noise and multipath, over that of a strong signal overhead.
 
@@ -105,8 +121,20 @@ def wander_sigma(rows: Rows, index: Ints, orbit_sigma_m: Floats) -> Floats:
 
 def wander_density(rows: Rows, index: Ints) -> Floats:
     """The least density (m²/s) of that part's random walk."""
-    precise = 2 * _whole_wander(rows, index, orbit_sigma(rows, index)) ** 2 / PRECISE_TAU
-    return np.where(rows.precise[index], precise, WANDER_DENSITY[constellation_of(rows, index)])
+    sigma, constellation = orbit_sigma(rows, index), constellation_of(rows, index)
+    precise = 2 * _whole_wander(rows, index, sigma) ** 2 / PRECISE_TAU
+    # A record that states a poor accuracy errs both further and faster.
+    broadcast = WANDER_DENSITY[constellation] * np.square(
+        (sigma / ORBIT_SIGMA_M[constellation]) ** 2
+    )
+    broadcast = np.minimum(broadcast, 2 * sigma**2 / _QUICKEST_TAU)
+    return np.where(rows.time_scale[index] * ~lapsed(rows, index), precise, broadcast)
+
+
+def lapsed(rows: Rows, index: Ints) -> Bools:
+    """Whether a row is on a broadcast record whose correction has expired."""
+    source = np.zeros(len(index)) if rows.orbit_source is None else rows.orbit_source[index]
+    return np.asarray(source == OrbitSource.LAPSED.value)
 
 
 def _whole_wander(rows: Rows, index: Ints, orbit_sigma_m: Floats) -> Floats:

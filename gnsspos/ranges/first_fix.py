@@ -12,6 +12,7 @@ from gnsspos.geodesy.constants import EARTH_RADIUS, EARTH_ROTATION, SPEED_OF_LIG
 from gnsspos.geodesy.satellites import system_of
 from gnsspos.geodesy.single_point import MAX_PDOP, Snapshots, screen_epochs
 from gnsspos.ranges.transmission import Ranges
+from gnsspos.tables.by_satellite import Array
 from gnsspos.tables.rows import Reason
 
 _SIGMA_M = 50.0  # the unmodelled atmosphere near the horizon
@@ -45,8 +46,9 @@ class _Geometry:
         return Snapshots(len(point), self.epoch, self.kind, away, y, variance)
 
 
-def coarse_positions(ranges: Ranges) -> Floats:
-    """A point for every epoch, within some 50 m. Epochs with no fix borrow their neighbours'.
+def coarse_positions(ranges: Ranges, memory: dict[str, Array] | None = None) -> Floats:
+    """A point for every epoch, within some 50 m. An epoch with no fix keeps the last one, which
+    `memory` carries from the chunk before.
 
     That is near enough: the design rows carry the troposphere's change with height, so what the
     linearisation leaves out is under a millimetre.
@@ -60,18 +62,26 @@ def coarse_positions(ranges: Ranges) -> Floats:
         ranges.corrected_m[usable],
     )
     count = np.bincount(geometry.epoch, minlength=len(geometry.time_ns))
-    if count.max() < 4:
+    memory = {} if memory is None else memory
+    last = memory.get("point")
+    if count.max() < 4 and last is None:
         raise GnssposError(too_few_satellites(ranges.reason, int(count.max())))
     one_clock = replace(geometry, kind=np.zeros_like(geometry.kind))
-    point, good = _iterate(geometry, _seeded(one_clock, count), steps=3, robust=False)
+    near = last is not None and (len(count) == 1 or count.max() < 4)
+    point = np.tile(last, (len(count), 1)) if near else _seeded(one_clock, count)  # type: ignore[arg-type]
+    good = np.zeros(len(count), bool)
+    if count.max() >= 4:
+        point, good = _iterate(geometry, point, steps=3, robust=False)
     # Try again without the blunders, and then without a clock for each system.
     for attempt in geometry, one_clock:
         if (again := ~good & (count >= 4)).any():
-            start = _filled(geometry.time_ns, point, good) if good.any() else point
+            start = _held(point, good, last) if good.any() or last is not None else point
             point[again], good[again] = _iterate(attempt.at(again), start[again], 8, robust=True)
-    if not good.any():
+    if not good.any() and last is None:
         raise GnssposError(_NO_FIX)
-    return _filled(geometry.time_ns, point, good)
+    point = _held(point, good, last)
+    memory["point"] = point[-1]
+    return point
 
 
 def too_few_satellites(reason: Ints, most: int) -> str:
@@ -122,6 +132,13 @@ def _iterate(geometry: _Geometry, point: Floats, steps: int, robust: bool) -> tu
     good &= np.trace(estimate.P, axis1=1, axis2=2) < (2 * MAX_PDOP * _SIGMA_M) ** 2
     good[rows.epoch[wild]] = False
     return point, good
+
+
+def _held(point: Floats, known: Bools, last: Floats | None) -> Floats:
+    """Epochs before the very first fix cannot be solved, so they may as well take that one."""
+    latest = np.maximum.accumulate(np.where(known, np.arange(len(known)), -1))
+    first = point[known.argmax()] if last is None else last
+    return np.where(latest[:, None] < 0, first, point[latest])
 
 
 def _filled(time_ns: Ints, point: Floats, known: Bools) -> Floats:

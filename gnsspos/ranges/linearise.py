@@ -17,6 +17,7 @@ from gnsspos.ranges.geometry import Lines, Sites
 from gnsspos.ranges.phase_model import Columns, finish_phases, model_phases
 from gnsspos.ranges.signals import BANDS, name_pairs
 from gnsspos.ranges.transmission import NO_CHANNEL, Ranges
+from gnsspos.tables.by_satellite import Array
 from gnsspos.tables.rows import OrbitSource, Reason, Rows
 from gnsspos.tables.slicing import chunks, cut
 from gnsspos.threads import on_two_cores
@@ -24,8 +25,12 @@ from gnsspos.threads import on_two_cores
 _SAGNAC = EARTH_ROTATION / SPEED_OF_LIGHT
 
 
-def linearise(ranges: Ranges, point_ecef_m: Floats, options: Options) -> Rows:
-    """Model every range about a marker position for each epoch."""
+def linearise(
+    ranges: Ranges, point_ecef_m: Floats, options: Options, memory: dict[str, Array] | None = None
+) -> Rows:
+    """Model every range about a marker position for each epoch. `memory` carries the wind-up and
+    the locks from the chunk before."""
+    memory = {} if memory is None else memory
     sites = Sites(ranges, point_ecef_m)
     columns, effects, *of_phases = _in_chunks(ranges, sites)
     sent, usable = ranges.transmitters, ranges.reason == Reason.USED
@@ -60,10 +65,11 @@ def linearise(ranges: Ranges, point_ecef_m: Floats, options: Options) -> Rows:
         ionosphere_model=ranges.ionosphere.name(mapped[used]),
         orbits=_orbits(sent.source[used]),
         frame=ranges.frame,
-        phases=finish_phases(ranges, carriers, used, *of_phases) if carriers else None,
+        phases=finish_phases(ranges, carriers, used, memory, *of_phases) if carriers else None,
         zenith_delay_m=sites.troposphere.zenith_dry_m + sites.troposphere.zenith_wet_m,
         new_site=ranges.new_site,
         antenna_height_m=float(ranges.antenna_enu_m[-1, 2]),
+        antenna_enu_m=ranges.antenna_enu_m,
         clock_centre=ranges.clock_centre,
         clock_reference=ranges.clock_reference,
         beidou_2=ranges.beidou_2,

@@ -12,6 +12,7 @@ from gnsspos.ranges.geometry import Lines
 from gnsspos.ranges.phases import Carriers
 from gnsspos.ranges.signals import BANDS
 from gnsspos.ranges.transmission import Ranges
+from gnsspos.tables.by_satellite import BySatellite
 from gnsspos.tables.rows import OrbitSource, PhaseFlag, Phases
 
 Columns = dict[str, NDArray[Any]]
@@ -51,16 +52,17 @@ def model_phases(
 
 
 def finish_phases(
-    ranges: Ranges, carriers: Carriers, used: Bools, columns: Columns, effects: Columns
-) -> Phases:
+    ranges: Ranges, carriers: Carriers, used: Bools, memory: Columns, columns: Columns,
+    effects: Columns,
+) -> Phases:  # fmt: skip
     """Add what runs along each satellite's rows: the wind-up's whole turns, and the lock."""
-    sent, order = ranges.transmitters, np.argsort(ranges.satellite, kind="stable")
+    sent = ranges.transmitters
     misclosure, wavelength = columns["misclosure_m"], columns["wavelength_m"]
-    cycles = _unwrapped(columns["wind_up"], order, ranges.satellite)
+    cycles = _unwrapped(columns["wind_up"], ranges.satellite, memory)
     misclosure -= cycles[:, None] * wavelength
 
     present = np.isfinite(misclosure)
-    lost = _lost_lock(ranges, carriers, columns, order, present & used[:, None])
+    lost = _lost_lock(ranges, carriers, columns, present & used[:, None], memory)
     flags = lost * np.int8(PhaseFlag.LOST_LOCK)
     flags |= carriers.half_cycle * np.int8(PhaseFlag.HALF_CYCLE)
     flags |= sent.integer * np.int8(PhaseFlag.INTEGER)
@@ -76,17 +78,17 @@ def finish_phases(
     )
 
 
-def _unwrapped(cycles: Floats, order: Ints, satellite: Ints) -> Floats:
+def _unwrapped(cycles: Floats, satellite: Ints, memory: Columns) -> Floats:
     """Without the steps of a whole cycle, from each satellite's first row on."""
-    known = order[np.isfinite(cycles[order])]
-    first = np.diff(satellite[known], prepend=-1) != 0
-    wraps = np.cumsum(np.rint(np.diff(cycles[known], prepend=0)))
-    cycles[known] -= wraps - wraps[np.flatnonzero(first)][np.cumsum(first) - 1]
+    along = BySatellite(satellite, np.flatnonzero(np.isfinite(cycles)), memory)
+    own = cycles[along.index]
+    wraps = np.nan_to_num(np.rint(own - along.previous("wind-up", own, np.nan)))
+    cycles[along.index] = own - along.running("turns of wind-up", wraps.astype(np.int32))
     return cycles
 
 
 def _lost_lock(
-    ranges: Ranges, carriers: Carriers, columns: Columns, order: Ints, usable: Bools
+    ranges: Ranges, carriers: Carriers, columns: Columns, usable: Bools, memory: Columns
 ) -> Bools:
     """Whether each usable phase may have another ambiguity than its satellite's previous one.
 
@@ -94,17 +96,23 @@ def _lost_lock(
     a change of products or of antenna.
     """
     scale = np.minimum(ranges.transmitters.source, np.int8(OrbitSource.CORRECTED))
-    turns = np.zeros(len(order), np.int32)
-    turns[order] = np.cumsum(columns["turning"][order])
+    every = BySatellite(ranges.satellite, np.arange(len(scale)), memory)
+    turns = every.in_time(
+        every.running("turning", columns["turning"][every.index].astype(np.int32))
+    )
     seams = ranges.clock_files[ranges.epoch] * (scale == OrbitSource.PRECISE)
-    antenna = ranges.antenna[ranges.epoch]
+    # Several small numbers as one, which changes if any of them does.
+    model = (turns.astype(np.int64) * 256 + ranges.antenna[ranges.epoch]) * 4 + scale
     lost = np.zeros(usable.shape, bool)
     for side in range(2):
-        rows = order[usable[:, side].take(order)]
+        along = BySatellite(ranges.satellite, np.flatnonzero(usable[:, side]), memory)
+        rows = along.index
+        state = (model[rows] * 2 + columns["biased"][rows, side]) * 256 + carriers.signal[
+            rows, side
+        ]
+        before = along.previous(f"phase {side}", state, -1)
         count = carriers.losses[:, side].take(rows) + seams.take(rows)
-        changed = np.diff(count, prepend=0) != 0
-        for state in (carriers.signal[:, side], columns["biased"][:, side], scale, turns, antenna):
-            changed[1:] |= np.diff(state.take(rows)) != 0
-        first = np.diff(ranges.satellite[rows], prepend=-1) != 0
-        lost[rows, side] = np.where(first, count > 0, changed)
+        lost[rows, side] = along.changed(f"losses {side}", count) | (before != state) & (
+            before >= 0
+        )
     return lost

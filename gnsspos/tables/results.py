@@ -8,6 +8,7 @@ import numpy as np
 
 from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.options import Options
+from gnsspos.tables.findings import Finding
 from gnsspos.tables.observations import Station
 from gnsspos.tables.reference import Reference as Reference
 from gnsspos.tables.rows import Labelled, Rows
@@ -114,6 +115,7 @@ class Run:
     """The epochs whose ranges rejected the clock's prediction."""
     strained: Bools | None = None
     """For each epoch: whether the noise that was learnt had reached its limit."""
+    findings: tuple[Finding, ...] = ()
 
 
 @dataclass(frozen=True)

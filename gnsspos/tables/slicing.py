@@ -10,6 +10,7 @@ import numpy as np
 from gnsspos.arrays import Bools, Ints
 from gnsspos.geodesy.satellites import SATELLITE_IDS
 from gnsspos.geodesy.timescales import SECOND_NS
+from gnsspos.tables.results import Run
 from gnsspos.tables.rows import Phases, Reason, Rows
 
 _Table = TypeVar("_Table")
@@ -24,7 +25,8 @@ def cut_rows(rows: Rows, epochs: slice) -> Rows:
     """The rows of some consecutive epochs, sharing their memory."""
     if epochs.stop - epochs.start == len(rows.time_ns):
         return rows
-    part = _part(rows, epochs, slice(*np.searchsorted(rows.epoch, [epochs.start, epochs.stop])))
+    edges = np.array([epochs.start, epochs.stop], rows.epoch.dtype)  # or the column is converted
+    part = _part(rows, epochs, slice(*rows.epoch.searchsorted(edges)))
     return replace(part, epoch=part.epoch - np.int32(epochs.start)) if epochs.start else part
 
 
@@ -56,6 +58,35 @@ def join_rows(earlier: Rows, later: Rows) -> Rows:
         both = replace(both, phases=replace(phases, antenna_calibrated=calibrated))
     orbits = earlier.orbits if earlier.orbits == later.orbits else "mixed"
     return replace(both, signal_names=names, orbits=orbits, antenna_height_m=later.antenna_height_m)
+
+
+def cut_run(run: Run, rows: Rows, skipped: int) -> Run:
+    """A run of these rows, less its first epochs."""
+    if not skipped:
+        return run
+    restarts = run.clock_restarts[run.clock_restarts >= skipped] - skipped
+    verdicts = cut(run.verdicts, slice(int(np.searchsorted(rows.epoch, skipped)), None))
+    strained = None if run.strained is None else run.strained[skipped:]
+    return Run(cut(run.track, slice(skipped, None)), verdicts, restarts, strained, run.findings)
+
+
+def join_runs(runs: Sequence[Run]) -> Run:
+    """End to end, with the last one's findings."""
+    firsts = np.cumsum([0, *(len(run.track.time_ns) for run in runs[:-1])])
+    counted = [
+        replace(r, clock_restarts=r.clock_restarts + k) for r, k in zip(runs, firsts, strict=True)
+    ]
+    track, verdicts = joined([run.track for run in runs]), joined([run.verdicts for run in runs])
+    return replace(joined(counted), track=track, verdicts=verdicts, findings=runs[-1].findings)
+
+
+def with_blank_phases(rows: Rows) -> Rows:
+    """With a table of phases, even if there are none yet."""
+    if rows.phases:
+        return rows
+    pairs, one = np.full((len(rows.epoch), 2), np.nan), np.full(len(rows.epoch), np.nan, np.float32)
+    flags, zero = np.zeros(pairs.shape, np.int8), np.zeros_like(one)
+    return replace(rows, phases=Phases(pairs, pairs, flags, one, one, zero, {}, False))
 
 
 def without(rows: Rows, which: Bools | Ints, why: Reason = Reason.DROPPED) -> Rows:

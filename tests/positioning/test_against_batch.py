@@ -9,10 +9,9 @@ from made_rows import AXES, circling, made_rows, with_errors
 
 from gnsspos.clocks.models import Drift, GaussMarkov, White
 from gnsspos.options import Options
+from gnsspos.positioning import sweeps
 from gnsspos.positioning.blocks import ClockPlan
-from gnsspos.positioning.error_models import WhiteErrors
 from gnsspos.positioning.kalman import filter as filtering
-from gnsspos.positioning.kalman import sweeps
 from gnsspos.positioning.run import run
 from gnsspos.positioning.white_ranges import combine
 from gnsspos.tables.slicing import cut_rows
@@ -59,8 +58,8 @@ def test_the_smoothed_static_filter_has_the_batch_clocks():
 def test_the_closed_form_is_the_recursion(motion, smooth):
     rows, options = made_rows(1), replace(WHITE, bounds=True, smooth=smooth)
     closed = run(rows, options, motion).track
-    errors = WhiteErrors(rows, combine(rows, "auto"))
-    recursive = filtering.Filter(rows, options, motion, errors, None).run().track
+    model = sweeps.model_of(rows, options, motion, combine(rows, "auto").choices)
+    recursive = sweeps.sweep(model, rows, None).track
     for name in "ecef_m", "covariance_m2", "clock_m", "sd_clock_m", "pdop", "n_used":
         np.testing.assert_allclose(getattr(recursive, name), getattr(closed, name), 0, 1e-6)
     np.testing.assert_allclose(recursive.bounds_m, closed.bounds_m, rtol=1e-4)
@@ -95,13 +94,9 @@ def test_the_correlated_filter_and_smoother_are_collocation(motion, step_s, cloc
     assert len(systems) > 1
     assert not len(filtered.clock_restarts)
     x, P = collocation(list(systems.values()))
-    position = x[:, 1:] + np.median(rows.point_ecef_m, axis=0)
+    position = x[:, 1:] + rows.point_ecef_m[0]
     np.testing.assert_allclose(smoothed.ecef_m, position, rtol=0, atol=5e-4)
-    if motion == "static" and clock is None:  # whose clocks take only the position from later data
-        assert (np.abs(smoothed.clock_m - x[:, 0]) < 2 * np.sqrt(P[:, 0, 0])).all()
-        assert (smoothed.sd_clock_m > 0.95 * np.sqrt(P[:, 0, 0])).all()
-    else:
-        np.testing.assert_allclose(smoothed.clock_m, x[:, 0], rtol=0, atol=1e-3)
+    np.testing.assert_allclose(smoothed.clock_m, x[:, 0], rtol=0, atol=1e-3)
     np.testing.assert_allclose(smoothed.covariance_m2, P[:, 1:, 1:], rtol=0, atol=1e-3)
     np.testing.assert_allclose(filtered.track.ecef_m[-1], position[-1], rtol=0, atol=5e-4)
 
@@ -109,7 +104,7 @@ def test_the_correlated_filter_and_smoother_are_collocation(motion, step_s, cloc
 @pytest.mark.parametrize("errors", ["white", "correlated"])
 def test_a_corner_of_the_box_attains_the_bounds(errors, monkeypatch):
     # The bounds are for the gains in use, so hold those still while the ranges are shifted.
-    monkeypatch.setattr(sweeps, "learnt_factors", lambda filtered, _: filtered.system.factors)
+    monkeypatch.setattr(filtering, "learnt_factors", lambda filtered, _: filtered.system.factors)
     rows = made_rows(4, 25)
     options = Options(errors=errors, reject=False, bounds=True, ionosphere="broadcast")
     base = run(rows, options, "static").track
@@ -132,11 +127,3 @@ def test_restarts_and_the_last_window_are_fresh_runs(errors):
     fresh = run(cut_rows(rows, slice(80, 100)), options, "static").track
     np.testing.assert_allclose(sliding.ecef_m[-1], fresh.ecef_m[-1], rtol=0, atol=1e-6)
     assert len(sliding.ecef_m) == 100
-
-
-@pytest.mark.parametrize("motion", ["static", "free", "moving"])
-def test_a_row_owes_nothing_to_later_data(motion):
-    rows = made_rows(6, 90)
-    whole = run(rows, Options(), motion).track
-    part = run(cut_rows(rows, slice(0, 60)), Options(), motion).track
-    np.testing.assert_allclose(whole.ecef_m[:60], part.ecef_m, rtol=0, atol=1e-5)

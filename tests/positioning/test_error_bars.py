@@ -4,14 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from batch_solution import recorded_systems
 from made_rows import SCALES, made_rows, normalised_squares, with_errors
 from scipy import stats
 
 from gnsspos.options import Options
 from gnsspos.positioning import receiver_biases
-from gnsspos.positioning.error_models import CorrelatedErrors
 from gnsspos.positioning.kalman import filter as filtering
-from gnsspos.positioning.kalman import sweeps
 from gnsspos.positioning.measurements import Kind
 from gnsspos.positioning.receiver_blocks import POSITION
 from gnsspos.positioning.run import run
@@ -21,24 +20,22 @@ RUNS = 120
 
 def systems_of(rows, motion, monkeypatch):
     """The model's matrices at their nominal variance factors."""
-    systems, build = {}, filtering.System
     with monkeypatch.context() as patch:
         patch.setattr(receiver_biases, "BIAS_SIGMA_M", 1.0)  # the rows drawn hold them only in part
-        patch.setattr(sweeps, "learnt_factors", lambda filtered, _: filtered.system.factors)
-        patch.setattr(
-            filtering, "System", lambda s, b: systems.setdefault(s.epochs.start, build(s, b))
-        )
-        filtering.Filter(rows, Options(), motion, CorrelatedErrors(rows, Options()), None).run()
+        patch.setattr(filtering, "learnt_factors", lambda filtered, _: filtered.system.factors)
+        systems = recorded_systems(patch)
+        run(rows, Options(reject=False), motion)
     return list(systems.values())
 
 
 def drawn(rows, systems, rng):
     """Rows whose states and noise are drawn from the model, and the true path."""
-    origin, known, path = np.median(rows.point_ecef_m, axis=0), {}, []
+    origin, known, path = rows.point_ecef_m[0], {}, []
     codes, rate = np.zeros_like(rows.misclosure_m), rows.rate_misclosure_mps.copy()
     for system in systems:
         measured, size = system.stretch.measurements, len(system.labels)
-        y = np.zeros(len(measured.y))
+        y, first_ns = np.zeros(len(measured.y)), system.stretch.rows.time_ns[0]
+        row = measured.row + rows.epoch.searchsorted(rows.time_ns.searchsorted(first_ns))
         for k in range(len(system.starts) - 1):
             step = system.transition(k)
             x = step.forward(np.array([known.get(label, 0.0) for label in system.labels]))
@@ -50,11 +47,11 @@ def drawn(rows, systems, rng):
             root = np.linalg.cholesky(system.epoch(k).G)
             y[own] = system.design[own] @ x + root @ rng.normal(size=len(root))
             path.append(origin + [known[label] for label in POSITION])
-        y += measured.ionosphere * rows.ionosphere_m[measured.row]
+        y += measured.ionosphere * rows.ionosphere_m[row]
         ranges, splits, rates, _ = (measured.kind == kind for kind in Kind)
-        codes[measured.row[ranges]] = y[ranges, None]
-        codes[measured.row[splits]] += y[splits, None] * SCALES
-        rate[measured.row[rates]] = y[rates]
+        codes[row[ranges]] = y[ranges, None]
+        codes[row[splits]] += y[splits, None] * SCALES
+        rate[row[rates]] = y[rates]
     codes -= np.vecdot(rows.design, (rows.point_ecef_m - origin)[rows.epoch])[:, None]
     return replace(rows, misclosure_m=codes, rate_misclosure_mps=rate), np.array(path)
 

@@ -80,6 +80,10 @@ def driving_off(t):
 def test_a_long_stand_and_a_short_drive_is_movement(doppler):
     assert auto_motion(made_rows(4, 1000, 1.0, doppler=doppler)).model == "static"
     evidence = auto_motion(made_rows(4, 1000, 1.0, path=driving_off, doppler=doppler)).notes[0]
+    assert evidence.startswith("Motion: moving") and "2024-01-01T00:16:2" in evidence
+    evidence = auto_motion(
+        made_rows(4, 1000, 1.0, path=driving_off, doppler=doppler), errors="white"
+    ).notes[0]
     assert ("5.0 m/s" if doppler else "from its median position") in evidence
 
 

@@ -56,7 +56,7 @@ def test_the_filter_and_smoother_are_a_batch_solution(motion, step_s, ionosphere
     smoothed = run(rows, replace(options, smooth=True), motion).track
     assert filtered.verdicts.phase_use[40] == PhaseUse.SLIP
     x, P = collocation(list(systems.values()))
-    position = x[:, 1:] + np.median(rows.point_ecef_m, axis=0)
+    position = x[:, 1:] + rows.point_ecef_m[0]
     np.testing.assert_allclose(smoothed.ecef_m, position, rtol=0, atol=5e-4)
     np.testing.assert_allclose(smoothed.covariance_m2, P[:, 1:, 1:], rtol=0, atol=1e-3)
     np.testing.assert_allclose(filtered.track.ecef_m[-1], position[-1], rtol=0, atol=5e-4)

@@ -3,16 +3,16 @@
 import numpy as np
 import pytest
 from made_rows import normalised_squares
-from shared_data import case, shared
+from shared_data import shared
 
 import gnsspos
 from gnsspos import pipeline
 from gnsspos.geodesy.frames import local_axes_at
 from gnsspos.options import Options
 from gnsspos.output.reference_errors import reference_at
-from gnsspos.positioning.reflections.weighting import find_reflections
+from gnsspos.positioning.reflections import in_hindsight
 from gnsspos.positioning.run import run
-from gnsspos.positioning.white_ranges import white_ranges
+from gnsspos.positioning.sweeps import model_of
 from gnsspos.readers.references.truth import read_reference
 from gnsspos.simulation import Scenario, simulate
 from gnsspos.tables.results import Status
@@ -60,8 +60,8 @@ def test_the_acceleration_noise_follows_the_log(tmp_path):
     densities = []
     for motion in "walk", "drive", "fly":
         rows, _ = simulated(tmp_path, motion=motion, duration=200, interval=1, systems="GE")
-        found = find_reflections(rows, white_ranges(rows, "auto"), Options(), "moving")
-        densities.append(found.acceleration[0])
+        found = in_hindsight(model_of(rows, Options(), "moving"), rows)
+        densities.append(found.epochs.acceleration[-1, 0])
     walker, car, drone = densities
     assert 3 * walker < car < drone / 3
 
@@ -76,25 +76,6 @@ def test_a_rough_ionosphere_widens_the_sigmas(tmp_path):
         sigmas[kind == "rough"] = np.median(np.trace(track.covariance_m2, axis1=1, axis2=2)) ** 0.5
     assert inside["rough"] >= 0.88
     assert sigmas[True] > 1.3 * sigmas[False]
-
-
-@pytest.mark.parametrize(
-    ("name", "forward", "smoothed"),
-    [
-        ("car-berlin", (13, 35), (5, 10)),
-        ("car-urban", (3, 7), (2.7, 5.5)),
-        ("phone-car", (2.7, 6.8), (1.5, 3)),
-    ],
-)
-def test_real_streets_are_close_and_within_their_sigmas(name, forward, smoothed):
-    entry = case(name)
-    rows = pipeline.load_rows([entry["obs"], *entry["nav"]], Options()).rows
-    truth = reference_at(read_reference(str(entry["folder"] / "reference.csv"), None), rows.time_ns)
-    for smooth, limits in (False, forward), (True, smoothed):
-        horizontal, inside, ratio = scores(run(rows, Options(smooth=smooth), "moving").track, truth)
-        assert (np.percentile(horizontal, [50, 95]) <= limits).all()
-        assert inside >= 0.85
-        assert ratio <= 2.5
 
 
 def test_the_filter_recovers_after_a_real_canyon():

@@ -13,11 +13,11 @@ def recorded_systems(monkeypatch):
     systems, build = {}, filtering.System
 
     def recorded(stretch, blocks):
-        systems[stretch.epochs.start] = build(stretch, blocks)
-        return systems[stretch.epochs.start]
+        systems[stretch.time_ns[0]] = build(stretch, blocks)
+        return systems[stretch.time_ns[0]]
 
     monkeypatch.setattr(filtering, "System", recorded)
-    monkeypatch.setattr(stretches, "_FIRST_EPOCHS", 5)
+    monkeypatch.setattr(stretches, "OPENING", (1, 5))
     return systems
 
 

@@ -49,13 +49,18 @@ cdef class Backward:
         cdef double *x = self.estimates.x + k * n
         cdef double *sensitivity = self.estimates.sensitivity
         cdef double total
-        copy_padded(across, self.record.across + k * count * n, count, n)
+        cdef double *P = self.record.covariance + k * n * n
+        for i in range(n):
+            total = row_of(self.both, i)[0]
+            for j in range(n):
+                x[j] += total * P[i * n + j]
+        for i in range(count):
+            copy(row_of(across, i), P + self.estimates.reported[i] * n, n)
         for i from 0 <= i < count by BLOCK:
             loops.multiply(row_of(change, i), change.stride, False, 1.0, row_of(across, i),
                            across.stride, 1, self.both.at, self.both.stride, n, sides + padded(n))
         for i in range(count):
             at = k * count + i
-            x[self.estimates.reported[i]] += row_of(change, i)[0]
             for j in range(systematics):
                 sensitivity[at * systematics + j] += row_of(change, i)[1 + j]
             for j in range(i + 1):

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.estimation.kalman import Record
+from gnsspos.estimation.mixture import Epochs, Followed, Learnt, Ranges
 from gnsspos.estimation.stacks import SparseDesign
 
 CHECKSUM: int
@@ -49,10 +50,21 @@ class Model:
     ) -> None: ...
 
 class Estimates:
-    """Each epoch's `x`, with `P` and the sensitivities of the `reported` states."""
+    """Each epoch's `x` and `variance`, with `P` and the sensitivities of the `reported` states.
+
+    `across` takes the first few of those states' whole rows of the covariance.
+    """
 
     def __init__(
-        self, model: Model, *, reported: Ints, x: Floats, P: Floats, sensitivity: Floats
+        self,
+        model: Model,
+        *,
+        reported: Ints,
+        x: Floats,
+        variance: Floats,
+        across: Floats,
+        P: Floats,
+        sensitivity: Floats,
     ) -> None: ...
 
 class Forward:
@@ -108,6 +120,11 @@ def solve_path(
     velocity_b: Floats,
 ) -> tuple[Floats, Floats, float]:
     """A `paths.Path` filtered and smoothed, and the logarithm of its equations' determinant."""
+
+def follow(
+    epochs: Epochs, ranges: Ranges, motion: int, learnt: Learnt, out: Followed, widening: float
+) -> None:
+    """`mixture.follow`."""
 
 def swap_and_reduce(
     L: Floats, variances: Floats, Z: Floats, worth_a_swap: float, largest_factor: float

@@ -3,7 +3,7 @@
 
 cimport cython
 from cpython.buffer cimport PyBUF_SIMPLE, PyBuffer_Release, PyObject_GetBuffer
-from libc.math cimport INFINITY, NAN, fabs, isfinite, log, rint, sqrt
+from libc.math cimport INFINITY, NAN, exp, fabs, isfinite, log, rint, sqrt
 from libc.stddef cimport ptrdiff_t as Index
 from libc.stdlib cimport calloc, free
 from libc.string cimport memchr, memcpy, memset
@@ -23,5 +23,6 @@ include "forward.pxi"
 include "backward.pxi"
 include "stacks.pxi"
 include "paths.pxi"
+include "mixture.pxi"
 include "integers.pxi"
 include "columns.pxi"

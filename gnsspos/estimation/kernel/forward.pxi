@@ -252,13 +252,16 @@ cdef class Forward:
         cdef double *row
         self.watched_known[k] = not self.unknown[self.watched]
         for i in range(n):
-            self.estimates.x[k * n + i] = row_of(self.both, i)[0]
+            row = row_of(self.both, i)
+            self.estimates.x[k * n + i], self.estimates.variance[k * n + i] = row[0], row[sides + i]
+            if self.recording:
+                copy(self.record.covariance + (k * n + i) * n, row + sides, n)
         for i in range(count):
             row = row_of(self.both, reported[i])
             copy(self.estimates.sensitivity + (k * count + i) * systematics, row + 1, systematics)
             for j in range(count):
                 self.estimates.P[(k * count + i) * count + j] = row[sides + reported[j]]
-            if self.recording:
-                copy(self.record.across + (k * count + i) * n, row + sides, n)
+            if i < self.estimates.leading:
+                copy(self.estimates.across + (k * self.estimates.leading + i) * n, row + sides, n)
         if self.recording:
             self.record.reported[k] = True

@@ -178,15 +178,21 @@ cdef class Estimates:
     cdef Index count
     cdef Index *reported
     cdef double *x
+    cdef double *variance
+    cdef double *across
+    cdef Index leading
     cdef double *P
     cdef double *sensitivity
 
-    def __cinit__(self, Model model not None, *, reported, x, P, sensitivity):
+    def __cinit__(self, Model model not None, *, reported, x, variance, across, P, sensitivity):
         cdef Memory memory = Memory()
         cdef Index epochs = model.epochs, count = extent("reported", reported, 0)
         self.memory, self.model, self.count = memory, model, count
         self.reported = memory.indices("reported", reported, count, 0, model.states)
         self.x = memory.floats("x", x, (epochs, model.states), True)
+        self.variance = memory.floats("variance", variance, (epochs, model.states), True)
+        self.leading = min(extent("across", across, 1), count)
+        self.across = memory.floats("across", across, (epochs, self.leading, model.states), True)
         self.P = memory.floats("P", P, (epochs, count, count), True)
         self.sensitivity = memory.floats(
             "sensitivity", sensitivity, (epochs, count, model.systematics), True
@@ -198,7 +204,7 @@ cdef struct Record:
     Flag *restarted
     Flag *updated
     Flag *reported
-    double *across
+    double *covariance
     double *gain
     double *weight
     double *pull
@@ -212,7 +218,7 @@ cdef Record checked_record(Memory memory, Estimates estimates, record) except *:
         memory.flags("restarted", record.restarted, (epochs, n), True),
         memory.flags("updated", record.updated, (epochs,), True),
         memory.flags("reported", record.reported, (epochs,), True),
-        memory.floats("across", record.across, (epochs, estimates.count, n), True),
+        memory.floats("covariance", record.covariance, (epochs, n, n), True),
         memory.floats("gain", record.gain, (rows, n), True),
         memory.floats("weight", record.weight, (rows, model.most), True),
         memory.floats("pull", record.pull, (rows, 1 + model.systematics), True),

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from gnsspos.alerts import Alert
 from gnsspos.geodesy.satellites import SATELLITE_IDS, satellite_name
 from gnsspos.geodesy.timescales import iso, to_datetime64
 from gnsspos.output.atomic import PathLike, replacing
@@ -96,7 +97,7 @@ def _contents(result: Result) -> tuple[dict[str, Variable], dict[str, Any]]:
         layout.VERSION_ATTRIBUTE: np.int32(layout.FORMAT_VERSION),
         "time_coverage_start": str(iso(track.time_ns[0])),
         "time_coverage_end": str(iso(track.time_ns[-1])),
-        layout.ALERTS_ATTRIBUTE: json.dumps(alerts(result)),
+        layout.ALERTS_ATTRIBUTE: json.dumps([*alerts(result), *_typed(result.notes)]),
         **{name: item for name, item in fields.items() if isinstance(item, str)},
     }
     return {item.place.name: item for item in labels} | stored, attributes
@@ -135,3 +136,7 @@ def _store(file: Any, variable: Variable) -> None:
 def _packs_well(values: NDArray[Any]) -> bool:
     sample = values[len(values) // 2 :][:_SAMPLE_ROWS].tobytes()
     return len(zlib.compress(sample, 1)) < _WORTH_PACKING * len(sample)
+
+
+def _typed(notes: tuple[str, ...]) -> list[dict[str, Any]]:
+    return [note.as_json() for note in notes if isinstance(note, Alert)]

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -28,6 +29,13 @@ _MOST_PACKED = 1100  # deflate cannot shrink anything more than 1032 times
 _LATEST_NS = 250 * 365 * DAY_NS
 _WAVELENGTHS_M = (0.1, 0.3)  # from S band to L5
 _MAKE_ONE = "Make one with `gnsspos solve FILE... -o NAME.nc`."
+_OLD_WORDS = (
+    ("doubtful", "^(Doubtful|Unsolved|The receiver seems to move)"),
+    ("wild_system", "^Wild ranges: "),
+    ("far_reference", "^The reference is "),
+    ("clock_model", "^Clock:|clock is too tight|so the white one is used"),
+    ("idle_option", " has no effect: "),
+)
 
 
 def read(path: PathLike) -> Result:
@@ -44,7 +52,7 @@ def read(path: PathLike) -> Result:
             _check_version(name, attributes.get(layout.VERSION_ATTRIBUTE))
             fetch = partial(_fetch, file, _MOST_PACKED * Path(name).stat().st_size)
             result: Result = rebuild(Result, attributes, fetch)
-        result = _with_kinds(result, attributes.get(layout.ALERTS_ATTRIBUTE, "[]"))
+        result = _with_kinds(result, attributes.get(layout.ALERTS_ATTRIBUTE))
         if cause := next(_faults(result), None):
             raise ValueError(cause)
     except (OSError, RuntimeError, AttributeError, KeyError, UnicodeError):
@@ -65,13 +73,22 @@ def is_solution(path: PathLike) -> bool:
         return True  # reading it says what is wrong
 
 
-def _with_kinds(result: Result, text: str) -> Result:
-    """With its warnings as the alerts that they were. Older files have the words alone."""
+def _with_kinds(result: Result, text: str | None) -> Result:
+    """With its warnings and notes as the alerts that they were."""
+    if text is None:
+        warnings, notes = (tuple(map(_migrated, own)) for own in (result.warnings, result.notes))
+        return replace(result, warnings=warnings, notes=notes)
     try:
         alerts = {str(alert): alert for alert in (Alert(**item) for item in json.loads(text))}
     except (TypeError, ValueError, RecursionError):
         raise ValueError(f"the attribute {layout.ALERTS_ATTRIBUTE} is not valid") from None
-    return replace(result, warnings=tuple(alerts.get(said, said) for said in result.warnings))
+    warnings = tuple(alerts.get(said, said) for said in result.warnings)
+    return replace(result, warnings=warnings, notes=tuple(alerts.get(n, n) for n in result.notes))
+
+
+def _migrated(said: str) -> str:
+    """Formats 1 and 2 have the words alone. Those that an edit must replace are given a kind."""
+    return next((Alert(kind, said) for kind, words in _OLD_WORDS if re.search(words, said)), said)
 
 
 def _check_bytes(name: str) -> None:

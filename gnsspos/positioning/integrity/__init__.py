@@ -1,13 +1,15 @@
-"""The run checks itself: where the data contradict the sigmas, the epochs become doubtful."""
+"""Say what a run has found, and check what no filter can see in its own innovations."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from gnsspos.alerts import Alert, without_kinds
 from gnsspos.arrays import Bools, Ints
 from gnsspos.geodesy.timescales import iso
-from gnsspos.positioning.integrity.findings import CHECK_INPUTS, Finding
+from gnsspos.positioning import wording
+from gnsspos.positioning.integrity.doubts import CHECK_INPUTS, Doubt
 from gnsspos.positioning.integrity.positions import astray, not_still
 from gnsspos.positioning.integrity.residuals import (
     mostly_deleted,
@@ -19,45 +21,68 @@ from gnsspos.positioning.integrity.residuals import (
 from gnsspos.positioning.integrity.sample import Sample
 from gnsspos.positioning.integrity.time_tags import shifted_tags
 from gnsspos.positioning.white_ranges import WhiteRanges, white_ranges
+from gnsspos.tables.findings import Fault, Finding
 from gnsspos.tables.results import Result, Status
 from gnsspos.tables.rows import Reason, Rows
 
-_DOUBT, _UNSOLVED, _WILD = "Doubtful", "Unsolved", "Wild ranges: "
-# The warnings that are about one run, and not its log. Files of format 1 have the last.
-_STARTS = (_DOUBT, _UNSOLVED, _WILD, "The receiver seems to move")
-
-_STRAINED = (
+_WILD, _STRAINED = "wild_system", "errors_beyond_model"
+# The kinds of warning that are about one run, and not its log.
+_OF_RESIDUALS = ["doubtful", _WILD, _STRAINED, "astray", "reflections", "wild_ranges_used"]
+_OF_RESIDUALS += ["large_residuals", "most_ranges_deleted"]
+_OF_A_RUN = [*_OF_RESIDUALS, *Fault]
+_BEYOND = (
     "their errors are larger than the error model can allow for, so the sigmas may be too small. "
     "Look at the residuals plot, and leave out what is wrong with --exclude, --systems or --mask."
 )
 
 
-def checked(result: Result, rows: Rows, ranges: WhiteRanges, strained: Bools | None) -> Result:
-    """With its doubtful epochs marked, and one warning that gives the likeliest cause.
+def with_findings(result: Result, findings: Sequence[Finding]) -> Result:
+    """With an alert for each, in the place of any earlier run's."""
+    result = replace(result, warnings=without_kinds(result.warnings, *_OF_A_RUN))
+    return result.warning(*wording.alerts(findings))
+
+
+def checked(
+    result: Result, rows: Rows, ranges: WhiteRanges | None, strained: Bools | None
+) -> Result:
+    """With the further epochs that are doubtful, and one warning that gives the likeliest cause.
 
     `rows` and `ranges` are the run's own, less what was dropped. `strained` is the `Run`'s.
     """
-    track, solved = result.track, np.isfinite(result.track.ecef_m[:, 0])
-    kept = tuple(text for text in result.warnings if not text.startswith(_STARTS))
-    result, sample = replace(result, warnings=kept), Sample.of(rows, ranges)
+    track, textbook = result.track, result.options.errors == "white"
+    # A shift of many milliseconds looks like noise and reflections before any filter sees it.
+    sample = Sample.of(rows, result.options.ionosphere, ranges)
     tags = shifted_tags(rows, sample)
-    findings = [
-        Finding(found.doubtful & solved, found.cause)
-        for found in (tags, *_findings(result, rows, ranges, sample, strained))
+    stale = _OF_A_RUN if textbook else _OF_RESIDUALS + [Fault.TAGS] * bool(tags)
+    result = replace(result, warnings=without_kinds(result.warnings, *stale))
+    if textbook:
+        ranges = ranges or white_ranges(rows, result.options.ionosphere)
+        every = [tags, *_of_the_textbook_filter(result, rows, ranges, sample)]
+    else:
+        beyond = None if strained is None else Doubt(_STRAINED, strained, _BEYOND)
+        every = [tags, wild_in_use(result), beyond]
+    solved, known = np.isfinite(track.ecef_m[:, 0]), track.status == Status.DOUBTFUL
+    doubts = [
+        replace(found, doubtful=found.doubtful & solved)
+        for found in (*every, mostly_large(result), mostly_deleted(result))
         if found and (found.doubtful & solved).any()
     ]
-    doubtful = np.logical_or.reduce([np.zeros_like(solved), *(f.doubtful for f in findings)])
+    doubtful = np.logical_or.reduce([np.zeros_like(solved), *(one.doubtful for one in doubts)])
     if tags and not (tags.doubtful & solved).any():
-        result = result.warning(f"{_UNSOLVED} {_when(track.time_ns, tags.doubtful)}: {tags.cause}")
-    elif not tags and 2 * doubtful.sum() < solved.sum():  # or else the solution is no yardstick
-        result = result.warning(*(_WILD + sentence for sentence in wild_systems(result)))
-    if not findings:
+        text = f"Unsolved {_when(track.time_ns, tags.doubtful)}: {tags.cause}"
+        result = result.warning(Alert(str(tags.kind), text))
+    elif not tags and 2 * (doubtful | known).sum() < solved.sum():  # or it is no yardstick
+        result = result.warning(*(Alert(_WILD, f"Wild ranges: {s}") for s in wild_systems(result)))
+    if not doubts:
         return result
-    most = max(found.doubtful.sum() for found in findings)
-    cause = next(found.cause for found in findings if 2 * found.doubtful.sum() >= most)
     status = np.where(doubtful, np.int8(Status.DOUBTFUL), track.status)
     result = replace(result, track=replace(track, status=status))
-    return result.warning(f"{_DOUBT} {_where(track.time_ns, doubtful, solved)}: {cause}")
+    if not (textbook or tags) and 2 * (doubtful & known).sum() > doubtful.sum():
+        return result  # the symptoms of a cause that the filter has named
+    most = max(one.doubtful.sum() for one in doubts)
+    first = next(one for one in doubts if 2 * one.doubtful.sum() >= most)
+    text = f"Doubtful {_where(track.time_ns, doubtful, solved)}: {first.cause}"
+    return result.warning(Alert(str(first.kind), text, epochs=int(doubtful.sum())))
 
 
 def why_unsolved(result: Result) -> str | None:
@@ -66,25 +91,22 @@ def why_unsolved(result: Result) -> str | None:
     deleted = np.count_nonzero(reason == Reason.OUTLIER)
     if deleted <= np.count_nonzero(reason == Reason.EPOCH_UNSOLVED):
         return None
-    tags = shifted_tags(rows, Sample.of(rows, white_ranges(rows, result.options.ionosphere)))
+    tags = shifted_tags(rows, Sample.of(rows, result.options.ionosphere))
     return tags.cause if tags else f"{deleted:,} were deleted as outliers. {CHECK_INPUTS}"
 
 
-def _findings(
-    result: Result, rows: Rows, ranges: WhiteRanges, sample: Sample, strained: Bools | None
-) -> Iterator[Finding | None]:
-    """Causes come before their symptoms."""
+def _of_the_textbook_filter(
+    result: Result, rows: Rows, ranges: WhiteRanges, sample: Sample
+) -> Iterator[Doubt | None]:
+    """Its sigmas are too small to test by, so the epochs' own fixes are asked. Causes come before
+    their symptoms."""
     options = result.options
     if options.motion == "static" and not options.position:  # `auto` has looked already
         yield not_still(result, rows, ranges)
     yield wild_in_use(result)
-    if options.errors == "white" and result.motion == "moving":  # static ones always say so
+    if result.motion == "moving":  # static ones always say so
         yield not_white(result)
     yield astray(result, sample)
-    yield mostly_large(result)
-    yield mostly_deleted(result)
-    if strained is not None and options.errors != "white":  # whose weights are not learnt
-        yield Finding(strained, _STRAINED)
 
 
 def _where(time_ns: Ints, doubtful: Bools, solved: Bools) -> str:

@@ -5,10 +5,12 @@ import numpy as np
 from gnsspos.estimation.order_statistics import distinct, median
 from gnsspos.estimation.stacks import Normals
 from gnsspos.geodesy.timescales import SECOND_NS
-from gnsspos.positioning.integrity.findings import FRESH_START, Finding, mostly
+from gnsspos.positioning.integrity.doubts import FRESH_START, Doubt, mostly
 from gnsspos.positioning.integrity.sample import Sample
-from gnsspos.positioning.movement import movement
+from gnsspos.positioning.movement import textbook_movement
 from gnsspos.positioning.white_ranges import WhiteRanges, white_ranges
+from gnsspos.positioning.wording import KEEP_STILL
+from gnsspos.tables.findings import Fault
 from gnsspos.tables.results import Result
 from gnsspos.tables.rows import Rows
 from gnsspos.tables.slicing import cut_rows, restart_firsts
@@ -18,24 +20,26 @@ _SPARE = 3
 _MOST_SPANS = 200
 
 
-def not_still(result: Result, rows: Rows, ranges: WhiteRanges) -> Finding | None:
+def not_still(result: Result, rows: Rows, ranges: WhiteRanges) -> Doubt | None:
     """A static solution of a receiver that moves. One between restarts may move as it likes."""
     options = result.options
-    if not (evidence := movement(rows, ranges, options)):
+    if not (evidence := textbook_movement(rows, ranges, options)):
         return None
     doubtful = np.ones(len(rows.time_ns), bool)
     if len(spans := _spans(result)) > 1:
         for drawn_on, shown in spans:
             own = cut_rows(rows, drawn_on)
-            doubtful[shown] = bool(movement(own, white_ranges(own, options.ionosphere), options))
-    return Finding(
+            doubtful[shown] = bool(
+                textbook_movement(own, white_ranges(own, options.ionosphere), options)
+            )
+    return Doubt(
+        Fault.MOVES,
         doubtful,
-        f"the receiver seems to move: {evidence}. A static position and its sigmas mean nothing "
-        "then. Use --motion moving, or solve each stay by itself with --start and --end.",
+        f"the receiver seems to move: {evidence}. {KEEP_STILL}",
     )
 
 
-def astray(result: Result, sample: Sample) -> Finding | None:
+def astray(result: Result, sample: Sample) -> Doubt | None:
     """Positions that their epochs' own ranges keep contradicting, with one voice."""
     fit, track = sample.snapshots.whole, result.track
     own = fit.positions
@@ -49,7 +53,8 @@ def astray(result: Result, sample: Sample) -> Finding | None:
     if not (doubtful := mostly(sample.time_ns, far, np.ones(len(far), bool))).any():
         return None
     distance = median(np.linalg.norm(offset[far], axis=1))
-    return Finding(
+    return Doubt(
+        Fault.POSITION if result.options.position else "astray",
         sample.spread(doubtful),
         f"their own ranges agree on a position {distance:,.0f} m from the solution's. "
         + (

@@ -5,10 +5,10 @@ import numpy as np
 from gnsspos.arrays import Bools, Ints
 from gnsspos.estimation.order_statistics import distinct, median
 from gnsspos.geodesy.satellites import SYSTEM_LETTERS, SYSTEM_NAMES, system_of
-from gnsspos.positioning.integrity.findings import (
+from gnsspos.positioning.integrity.doubts import (
     CHECK_INPUTS,
     FRESH_START,
-    Finding,
+    Doubt,
     around,
     mostly,
 )
@@ -23,7 +23,7 @@ _SHORT_SHARE, _ONE_SYSTEM = 0.25, 0.9
 _WILD_SHARE, _FEWEST_WILD = 0.05, 10
 
 
-def wild_in_use(result: Result) -> Finding | None:
+def wild_in_use(result: Result) -> Doubt | None:
     """Ranges that nothing physical could put so far from the solution, and that it draws on."""
     wild = _beyond(result, _WILD_M, Reason.USED)
     # One with no test statistic went wholly into a state of its own, and moved nothing.
@@ -38,22 +38,24 @@ def wild_in_use(result: Result) -> Finding | None:
     elif counts[system] > _ONE_SYSTEM * len(wild) and (others := _without(result, system)):
         way_out = f"They are {SYSTEM_NAMES[system]}'s: leave it out with {others}."
     worst = np.abs(result.verdicts.residual_m[wild]).max()
-    return Finding(
+    return Doubt(
+        "wild_ranges_used",
         _lasting(result, spoilt) if result.motion == "static" else spoilt,
         f"ranges in use are up to {worst:,.0f} m off, which is beyond any real error. {way_out}",
     )
 
 
-def mostly_large(result: Result) -> Finding:
+def mostly_large(result: Result) -> Doubt:
     """Residuals of a size that one reflection may have, but not most of the sky."""
     large = _by_epoch(result, _beyond(result, _LARGE_M, Reason.USED))
-    return Finding(
+    return Doubt(
+        "large_residuals",
         mostly(result.track.time_ns, large, result.track.n_used),
         f"most of the ranges in use are over {_LARGE_M:.0f} m off. {CHECK_INPUTS}",
     )
 
 
-def not_white(result: Result) -> Finding:
+def not_white(result: Result) -> Doubt:
     """Large errors that last from one epoch to the next, which a white filter averages as noise."""
     rows, residual = result.rows, result.verdicts.residual_m
     large = np.flatnonzero(np.abs(residual) > _REFLECTED_M)
@@ -62,7 +64,8 @@ def not_white(result: Result) -> Finding:
     lasting = large[1:][same & (residual[large[1:]] * residual[large[:-1]] > 0)]
     lasting = lasting[result.verdicts.reason[lasting] != Reason.DROPPED]
     count = around(rows.time_ns, _by_epoch(result, lasting))
-    return Finding(
+    return Doubt(
+        "reflections",
         count
         > _LASTING_SHARE * around(rows.time_ns, result.track.n_used + result.track.n_rejected),
         f"many ranges stay over {_REFLECTED_M:.0f} m off from one epoch to the next, as "
@@ -71,7 +74,7 @@ def not_white(result: Result) -> Finding:
     )
 
 
-def mostly_deleted(result: Result) -> Finding | None:
+def mostly_deleted(result: Result) -> Doubt | None:
     """A street may cost most of the ranges too, but those are all too long."""
     track, verdicts = result.track, result.verdicts
     doubtful = mostly(track.time_ns, track.n_rejected, track.n_rejected + track.n_used)
@@ -82,7 +85,8 @@ def mostly_deleted(result: Result) -> Finding | None:
     deleted, used = (around(track.time_ns, n) for n in (track.n_rejected, track.n_used))
     doubtful &= short_count > _SHORT_SHARE * deleted
     share = deleted[doubtful].sum() / max((deleted + used)[doubtful].sum(), 1)
-    return Finding(
+    return Doubt(
+        "most_ranges_deleted",
         doubtful,
         f"{share:.0%} of the ranges there were deleted, many as too short, so the solution may be "
         f"what is wrong. {CHECK_INPUTS if result.motion == 'free' else FRESH_START}",

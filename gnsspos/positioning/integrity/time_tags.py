@@ -12,9 +12,11 @@ from gnsspos.estimation.order_statistics import median
 from gnsspos.frozen import frozen
 from gnsspos.geodesy.constants import EARTH_RADIUS, EARTH_ROTATION, SPEED_OF_LIGHT
 from gnsspos.geodesy.single_point import Snapshots
-from gnsspos.geodesy.timescales import BEIDOU_LAG_NS, SECOND_NS, gps_to_utc
-from gnsspos.positioning.integrity.findings import Finding, mostly
+from gnsspos.geodesy.timescales import SECOND_NS
+from gnsspos.positioning.integrity.doubts import Doubt, mostly
 from gnsspos.positioning.integrity.sample import Sample
+from gnsspos.positioning.wording import late_tags
+from gnsspos.tables.findings import Fault
 from gnsspos.tables.rows import Rows
 
 # Chi-squares of one degree of freedom: of one epoch's shift, and of the whole log's.
@@ -63,7 +65,7 @@ class _Shifts:
         return float(median(self.late_s[tested])) if real else None
 
 
-def shifted_tags(rows: Rows, sample: Sample) -> Finding | None:
+def shifted_tags(rows: Rows, sample: Sample) -> Doubt | None:
     """In the whole log, or in a part of it."""
     if rows.range_rate_mps is None:
         return None
@@ -80,8 +82,8 @@ def shifted_tags(rows: Rows, sample: Sample) -> Finding | None:
         shown = mostly(sample.time_ns, alike, np.ones(len(alike), bool))
     else:
         return None
-    cause = advice(late_s, int(rows.time_ns[0]))
-    return Finding(sample.spread(shown), cause) if shown.any() else None
+    cause = late_tags(late_s, int(rows.time_ns[0]))
+    return Doubt(Fault.TAGS, sample.spread(shown), cause) if shown.any() else None
 
 
 def gross_shift(epoch: Ints, sat_ecef: Floats, velocity: Floats, range_m: Floats) -> float | None:
@@ -109,19 +111,3 @@ def gross_shift(epoch: Ints, sat_ecef: Floats, velocity: Floats, range_m: Floats
     own_s = shifts.late_s[np.isfinite(shifts.late_s)]
     alike = np.mean(np.abs(own_s - late_s) < _ALIKE * abs(late_s))
     return shifts.common(0.0) if abs(late_s) >= _GROSS_S and alike >= _NEARLY_ALL else None
-
-
-def advice(late_s: float, time_ns: int) -> str:
-    """The cause and the way out."""
-    rounded = float(f"{abs(late_s):.2g}")
-    size = f"{rounded:g} s" if rounded >= 0.1 else f"{1000 * rounded:g} ms"
-    cause = f"the time tags seem to be about {size} {'late' if late_s > 0 else 'early'}"
-    lags_ns = {"GLO": time_ns - int(gps_to_utc(time_ns)), "BDT": BEIDOU_LAG_NS}
-    for code, scale in ("GLO", "UTC"), ("BDT", "BeiDou time"):
-        if abs(late_s + lags_ns[code] / SECOND_NS) < 0.5:
-            return (
-                f"{cause}, as if they were in {scale} and not GPS time. In RINEX, write {code} as "
-                "the time system of TIME OF FIRST OBS; or convert the receiver's log again."
-            )
-    change = f"{size} {'earlier' if late_s > 0 else 'later'}"
-    return f"{cause}: the ranges would fit tags {change}. Mend them, or convert the log again."

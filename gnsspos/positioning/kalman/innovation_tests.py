@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from gnsspos.arrays import Floats, Ints
 from gnsspos.estimation.kalman import Innovations
 from gnsspos.estimation.snooping import Screened, screen
 from gnsspos.frozen import frozen
+from gnsspos.positioning.blocks import Test
 from gnsspos.positioning.kalman.state import State
 from gnsspos.positioning.kalman.system import Epoch, System
 from gnsspos.positioning.measurements import Kind
@@ -17,6 +19,16 @@ from gnsspos.positioning.measurements import Kind
 _MANOEUVRE = 300.0  # times the usual variance of the acceleration: about 2 g
 CLOCK_LIMIT = 5.0  # sigmas by which the ranges may differ from the clock's prediction
 NO_INFORMATION = 1e-14
+_SUDDEN = 50.0  # the chi-square by which an alternative must beat the outliers that it saves
+_VAGUE = 1e6
+
+
+class Sudden(NamedTuple):
+    """An alternative that begins at an epoch, and explains it far better than outliers do."""
+
+    test: Test
+    size: Floats
+    evidence: float
 
 
 @dataclass(slots=True)
@@ -29,6 +41,7 @@ class Judgement:
     """The unknown states that the measurements determine."""
     released: frozenset[int] = frozenset()
     """The states whose prediction was given up."""
+    sudden: Sudden | None = None
 
 
 @frozen
@@ -44,16 +57,51 @@ class Judge:
         found = self._screened(state, epoch)
         if not state.unknown[system.clock[0]]:
             found = self._with_clock_tested(found, epoch)
-        moving = len(system.motion) > 3 and not state.unknown[system.motion[0]]
-        if moving and len(found.screened.deleted) > 2:
+        groups, deleted = self.groups()[epoch.own], found.screened.deleted
+        count, lost = (np.bincount(own + 1, minlength=5)[1:] for own in (groups, groups[deleted]))
+        if not (found.screened.unresolved or (len(deleted) > 2 and (3 * lost > count).any())):
+            return found
+        found.sudden = self._sudden(found, epoch)
+        moves = len(system.motion) > 3 and not system.stretch.timing.still[epoch.k]
+        if moves and not (found.sudden or state.unknown[system.motion[0]]):
             return self._with_motion_tested(found, epoch, fixable)
         return found
 
-    def motion_groups(self) -> Ints:
-        """For each measurement: its kind, if losing many of those casts doubt on the motion."""
-        kind = self.system.stretch.measurements.kind.astype(np.intp)
-        telling = (kind == Kind.RANGE.value) | (kind == Kind.RATE.value)
-        return np.where(telling & (len(self.system.motion) > 3), kind, -1)
+    def groups(self) -> Ints:
+        """For each measurement: its kind, if losing many of those casts doubt on the model."""
+        stretch = self.system.stretch
+        kind = stretch.measurements.kind.astype(np.intp)
+        telling = (kind != Kind.PHASE.value) | stretch.timing.still[stretch.epoch]
+        return np.where(telling & (kind != Kind.GEOMETRY_FREE.value), kind, -1)
+
+    def _sudden(self, found: Judgement, epoch: Epoch) -> Sudden | None:
+        """Each deletion costs as much as the least misfit that earns it."""
+
+        def cost(screened: Screened) -> float:
+            left = screened.innovations
+            unnamed = (
+                np.max(left.normalised() ** 2) - self.critical**2 if screened.unresolved else 0
+            )
+            return float(left.v @ left.pull + len(screened.deleted) * self.critical**2 - unnamed)
+
+        best, lost = (
+            None,
+            len(epoch.y) if found.screened.unresolved else len(found.screened.deleted),
+        )
+        for test, own in self.system.tests:
+            if not (test.sudden and epoch.A[:, own].any()):
+                continue
+            state, places = found.state.copy(), np.arange(own.start, own.stop)
+            state.restart(places, 0 * state.x, np.full(len(state.x), _VAGUE))
+            other = self._screened(state, epoch).screened
+            gain, size = (
+                cost(found.screened) - cost(other),
+                other.innovations.pull @ epoch.A[:, own],
+            )
+            sound = not other.unresolved and 3 * len(other.deleted) < lost
+            if sound and gain > (best.evidence if best else _SUDDEN):
+                best = Sudden(test, _VAGUE * size, gain)
+        return best
 
     def _screened(self, state: State, epoch: Epoch) -> Judgement:
         innovations, observed = _innovations(state, epoch)
@@ -78,7 +126,7 @@ class Judge:
     def _with_motion_tested(self, found: Judgement, epoch: Epoch, fixable: bool) -> Judgement:
         """Where the prediction is at fault, widening it saves most of what was deleted."""
         count, lost = np.bincount(epoch.kind, minlength=len(Kind)), _lost(found, epoch)
-        if not (3 * lost > count)[[Kind.RANGE, Kind.RATE]].any():
+        if lost.sum() <= 2:
             return found
         motion, swerving = self.system.motion, found.state.copy()
         block = np.ix_(motion, motion)

@@ -21,6 +21,7 @@ from gnsspos.positioning.kalman.innovation_tests import (
     NO_INFORMATION,
     Judge,
     Judgement,
+    Sudden,
 )
 from gnsspos.positioning.kalman.state import State
 from gnsspos.positioning.kalman.system import Epoch, System
@@ -53,6 +54,11 @@ class Pass:
         epochs, measurements, reported = len(fixable), len(systematics), len(self.reported)
         self.x = np.full((epochs, len(system.labels)), np.nan)
         self.P = np.full((epochs, reported, reported), np.nan)
+        self.variance = self.x.copy()
+        self.across = np.zeros((epochs, 4, len(system.labels)))
+        """The covariances of the clock and the position with every state."""
+        self.sudden: dict[int, Sudden] = {}
+        """By epoch."""
         self.reported_sensitivity = np.full((epochs, reported, systematics.shape[1]), np.nan)
         self.sensitivity = self.reported_sensitivity[:, 1:4]
         """The position's."""
@@ -61,7 +67,7 @@ class Pass:
         self.inconsistent, self.clock_known, self.clock_restarted = np.zeros((3, epochs), bool)
         self.record: Record | None = None
         if recorded:
-            sizes = len(system.labels), reported, systematics.shape[1]
+            sizes = len(system.labels), systematics.shape[1]
             self.record = Record.empty(np.diff(system.starts), *sizes)
         self._forward = self._compiled_filter() if kernel.in_use() else None
 
@@ -123,10 +129,11 @@ class Pass:
                 state = after
         across = after.P[self.reported]
         self.x[k], self.P[k] = after.x, across[:, self.reported]
+        self.variance[k], self.across[k] = after.P.diagonal(), across[:4]
         self.reported_sensitivity[k] = after.sensitivity[self.reported]
         self.clock_known[k] = not after.unknown[self.system.clock[0]]
         if record:
-            record.reported[k], record.across[k] = True, across
+            record.reported[k], record.covariance[k] = True, after.P
         slipped = epoch.slipping[self.deleted[epoch.own]]
         state.unknown[slipped[slipped >= 0]] = True  # the next prediction restarts them
         return state
@@ -149,6 +156,8 @@ class Pass:
         screened, k = found.screened, epoch.k
         self.statistic[epoch.own], self.inconsistent[k] = screened.statistic, screened.inconsistent
         self.clock_restarted[k] = self.system.clock[0] in found.released
+        if found.sudden:
+            self.sudden[k] = found.sudden
         if screened.deleted:
             self.deleted[epoch.own][screened.deleted] = True
         if k < _SAMPLED_EPOCHS:
@@ -184,7 +193,13 @@ class Pass:
             leader=system.leader,
         )
         return compiled.Estimates(
-            model, reported=self.reported, x=self.x, P=self.P, sensitivity=self.reported_sensitivity
+            model,
+            reported=self.reported,
+            x=self.x,
+            variance=self.variance,
+            across=self.across,
+            P=self.P,
+            sensitivity=self.reported_sensitivity,
         )
 
     def _compiled_filter(self) -> Forward:
@@ -199,7 +214,7 @@ class Pass:
             watched=self.system.clock[0],
             watch_limit=CLOCK_LIMIT,
             no_information=NO_INFORMATION,
-            group=self._judge.motion_groups(),
+            group=self._judge.groups(),
             sampled=_SAMPLED_EPOCHS,
             statistic=self.statistic,
             noise_statistic=self._geometry_free_statistic,

@@ -1,16 +1,13 @@
 """The backward pass."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 
 import numpy as np
 
-from gnsspos.arrays import Floats
 from gnsspos.estimation import kernel
 from gnsspos.estimation.kalman import Hindsight, Record
 from gnsspos.positioning.kalman.recursion import Pass
 from gnsspos.positioning.kalman.state import State, moved
-from gnsspos.tables.results import Track
 from gnsspos.threads import Worker
 
 
@@ -58,10 +55,9 @@ def smooth(filtered: Pass, later: Hindsight, earlier: State) -> Hindsight:
 def _step_back(filtered: Pass, record: Record, k: int, later: Hindsight) -> Hindsight:
     system = filtered.system
     if record.reported[k]:
-        across = record.across[k]
-        change = across @ later.pull
-        filtered.x[k, filtered.reported] += change[:, 0]
-        filtered.reported_sensitivity[k] += change[:, 1:]
+        across, change = record.covariance[k, filtered.reported], record.covariance[k] @ later.pull
+        filtered.x[k] += change[:, 0]
+        filtered.reported_sensitivity[k] += change[filtered.reported, 1:]
         filtered.P[k] -= across @ later.information @ across.T
     if record.updated[k]:
         own = slice(system.starts[k], system.starts[k + 1])
@@ -78,31 +74,3 @@ def no_hindsight(state: State) -> Hindsight:
     """What is known at the log's end."""
     size, systematics = state.sensitivity.shape
     return Hindsight(np.zeros((size, 1 + systematics)), np.zeros((size, size)))
-
-
-def at_final_position(track: Track, clock_covariance: Floats) -> Track:
-    """A static receiver's track with the last position at every epoch, and white clocks to match.
-
-    `clock_covariance` is each epoch's between the clock and the position. The position is what a
-    backward pass would give. So is the clock if errors are white; otherwise it forgoes what later
-    data say of each satellite, which is not worth doubling the run for.
-    """
-    solved = np.flatnonzero(np.isfinite(track.ecef_m[:, 0]))
-    if not len(solved):
-        return track
-    ecef, covariance = track.ecef_m.copy(), track.covariance_m2.copy()
-    ecef[solved], covariance[solved] = ecef[solved[-1]], covariance[solved[-1]]
-    slope = np.zeros_like(ecef)
-    slope[solved] = np.linalg.solve(track.covariance_m2[solved], clock_covariance[solved, :, None])[
-        ..., 0
-    ]
-    gained = np.einsum("ki,kij,kj->k", slope, track.covariance_m2 - covariance, slope)
-    bounds = track.bounds_m
-    return replace(
-        track,
-        ecef_m=ecef,
-        covariance_m2=covariance,
-        clock_m=track.clock_m + np.vecdot(slope, ecef - track.ecef_m),
-        sd_clock_m=np.sqrt(np.maximum(track.sd_clock_m**2 - gained, 0.0)),
-        bounds_m=None if bounds is None else 0 * bounds + bounds[solved[-1]],
-    )

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from gnsspos.arrays import Bools, Floats, Ints
+from gnsspos.estimation.sequential import symmetric
 from gnsspos.positioning.kalman.system import System
 
 
@@ -45,6 +46,27 @@ class State:
     def copy(self) -> State:
         x, P, sensitivity = self.x.copy(), self.P.copy(), self.sensitivity.copy()
         return State(self.labels, x, P, self.unknown.copy(), sensitivity)
+
+    def woken(self, labels: Sequence[Hashable], prior: float, into: Sequence[Hashable]) -> State:
+        """Accept an alternative: take its states' prior back out (Gainer 1962, eq. 45), add them
+        to the states `into`, if there are any, and let them go."""
+        own, new = [*map(self.labels.index, labels)], [s for s in into if s not in self.labels]
+        every, size = [*self.labels, *new], len(self.x)
+        gain = self.P[:, own] @ np.linalg.inv(prior * np.eye(len(own)) - self.P[np.ix_(own, own)])
+        kept = [i for i in range(len(every)) if i not in own]
+        S = np.eye(len(every), size)
+        S[[*map(every.index, into)], own[: len(into)]] = 1.0
+        S = S[kept]
+        x, sensitivity = (S @ (a + gain @ a[own]) for a in (self.x, self.sensitivity))
+        P = symmetric(S @ (self.P + gain @ self.P[own]) @ S.T)
+        unknown = np.append(self.unknown, np.zeros(len(new), bool))[kept]
+        return State([every[i] for i in kept], x, P, unknown, sensitivity)
+
+    def without(self, labels: Collection[Hashable]) -> State:
+        """These states will start again."""
+        kept = [i for i, label in enumerate(self.labels) if label not in labels]
+        own = self.x[kept], self.P[np.ix_(kept, kept)], self.unknown[kept], self.sensitivity[kept]
+        return State([self.labels[i] for i in kept], *own)
 
     def restart(self, which: Ints | list[int], mean: Floats, prior: Floats) -> None:
         """Start some states again from a mean and a prior variance."""

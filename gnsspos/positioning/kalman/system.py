@@ -10,7 +10,7 @@ import numpy as np
 from gnsspos.arrays import Floats, Ints
 from gnsspos.estimation.kalman import Transition
 from gnsspos.estimation.stacks import SparseDesign
-from gnsspos.positioning.blocks import Own, States, Stretch, markov_steps
+from gnsspos.positioning.blocks import Own, States, Stretch, Test
 from gnsspos.positioning.receiver_blocks import POSITION, VELOCITY, clock_label
 from gnsspos.positioning.variance_factors import VarianceFactors
 
@@ -39,7 +39,9 @@ class System:
     factors: VarianceFactors
 
     def __init__(self, stretch: Stretch, blocks: Sequence[States]) -> None:
-        blocks = sorted(blocks, key=lambda states: -states.transition.ndim)
+        blocks = sorted(
+            (own for own in blocks if own.labels), key=lambda states: -states.transition.ndim
+        )
         self.stretch = stretch
         self.labels = [label for states in blocks for label in states.labels]
         self.place = {label: i for i, label in enumerate(self.labels)}
@@ -83,6 +85,10 @@ class System:
         design = replace(design, value=design.value * (1 - stays))
         return measured.y - design.products(x, self.stretch.epoch)
 
+    def ionosphere(self, x: Floats) -> Floats:
+        """What the ionosphere's states add to each measurement, given (epochs, states)."""
+        return self.sparse_design.products(x * self.ionospheric, self.stretch.epoch)
+
     def places(self, labels: Sequence[Hashable]) -> list[int]:
         """Where those of these states are that the system has."""
         return [self.place[label] for label in labels if label in self.place]
@@ -113,8 +119,7 @@ class System:
     def _apply_to_states(self, factors: VarianceFactors) -> None:
         noise, prior = self._nominal
         for own, learnt in self._learnt_processes:
-            tau, prior[own] = learnt(factors)
-            self.decay[:, own], noise[:, own] = markov_steps(self.stretch.dt, tau, prior[own])
+            self.decay[:, own], noise[:, own], prior[own] = learnt(factors)
         factor = np.ones(len(prior))
         factor[self.in_families] = factors.of_states(self.families)
         self.noise[:], self.prior[:] = noise * factor, prior * factor
@@ -123,7 +128,9 @@ class System:
     def _gather(self, blocks: Sequence[States]) -> None:
         epochs, size = len(self.stretch.dt), len(self.labels)
         lead = sum(len(states.labels) for states in blocks if states.transition.ndim == 3)
-        self.prior, self.private = np.empty(size), np.empty(size, bool)
+        self.prior, (self.private, self.ionospheric) = np.empty(size), np.empty((2, size), bool)
+        self.tests: list[tuple[Test, slice]] = []
+        """The alternatives, each with its states."""
         self.mean, self.shift, self.noise = np.zeros((3, epochs, size))
         self.restart, self.decay = np.empty((epochs, size), bool), np.ones((epochs, size))
         self.mixing, self.mixing_noise = np.zeros((2, epochs, lead, lead))
@@ -132,7 +139,9 @@ class System:
             own = slice(own.stop, own.stop + len(states.labels))
             self.prior[own], self.private[own] = states.prior, states.private
             self.mean[:, own], self.shift[:, own] = states.mean, states.shift
-            self.restart[:, own] = states.restart
+            self.restart[:, own], self.ionospheric[own] = states.restart, states.ionospheric
+            if states.test:
+                self.tests.append((states.test, own))
             if states.transition.ndim == 3:
                 self.mixing[:, own, own] = states.transition
                 self.mixing_noise[:, own, own] = states.noise

@@ -7,16 +7,17 @@ from functools import cached_property
 
 import numpy as np
 
-from gnsspos.arrays import Floats, Ints
+from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.frozen import frozen
 from gnsspos.positioning import weights
 from gnsspos.positioning.blocks import Block, Own, States, Stretch, markov, numbered, of_satellites
 from gnsspos.positioning.error_blocks import HOUR
 from gnsspos.positioning.measurements import Kind, Measurements, combination, ionosphere_free
-from gnsspos.positioning.phase.slips import Arcs
+from gnsspos.positioning.model import Model
+from gnsspos.positioning.phase.slips import JUMP_SIGMA_M, Arcs
 from gnsspos.positioning.variance_factors import VarianceFactors
 from gnsspos.tables.results import PhaseUse
-from gnsspos.tables.rows import Phases, Reason, Rows
+from gnsspos.tables.rows import Phases, Rows
 
 GRADIENT_SIGMA_M, GRADIENT_TAU = 0.001, 12 * HOUR
 # East, north and up: a calibration's error, and the offset of an antenna that has none.
@@ -24,7 +25,8 @@ CALIBRATED_M, UNCALIBRATED_M = np.array([0.003, 0.003, 0.008]), np.array([0.01, 
 BROADCAST_FRAME_M = 0.05  # the broadcast orbits of one day are shifted and turned as a whole
 LOADING_M, LOADING_TAU = np.array([0.004, 0.004, 0.015]), 3 * HOUR
 SHORTEST_WANDER_TAU = 600.0
-INTERPOLATION_TAU, _NEGLIGIBLE_M = 300.0, 0.01
+INTERPOLATION_TAU, NEGLIGIBLE_M = 300.0, 0.01
+PHASE_CLOCK = "phase clock"
 
 
 def ambiguity_label(satellite: int) -> tuple[str, int]:
@@ -33,34 +35,38 @@ def ambiguity_label(satellite: int) -> tuple[str, int]:
 
 @frozen
 class Carrier:
-    """One log's phases."""
+    """One chunk's phases."""
 
     rows: Rows
     phases: Phases
     arcs: Arcs
-    origin_ecef_m: Floats
+    model: Model
+    steps_m: Floats
+    """`orbit_step_m`, with those of rows that are left out moved on to the next in use."""
+    renewed: Floats
+    """For each row: the share of its changing error's variance that is new with it."""
+    loose: Bools
+    """For each epoch: whether the phases' clock is free of the codes'."""
 
     def blocks(self) -> list[Block]:
         own: list[Block] = [self._ambiguities, self._wander, self._clock, self._antenna, _gradients]
         own += [] if "ocean_loading" in self.rows.effects_m else [_loading]
-        coarse = np.nanmax(self.phases.interpolation_sigma_m[self.arcs.index]) > _NEGLIGIBLE_M
-        return [*own, self._interpolation] if coarse else own
+        return [*own, self._interpolation]
 
     @property
     def floor_m(self) -> Floats:
         """East, north and up: the sigma of what no log can tell from the position."""
         sigma = CALIBRATED_M if self.phases.antenna_calibrated else UNCALIBRATED_M
-        return np.hypot(sigma, BROADCAST_FRAME_M) if self.rows.orbits == "broadcast" else sigma
+        return np.hypot(sigma, BROADCAST_FRAME_M) if self.model.signals.broadcast else sigma
 
-    def measure(self, epochs: slice) -> Measurements:
+    def measure(self) -> Measurements:
         """Ionosphere-free where a row has two phases."""
-        rows, part = self.rows, self.part(epochs)
-        index = self.arcs.index[part]
+        rows, index, origin = self.rows, self.arcs.index, self.model.origin_ecef_m
         variance = weights.phase_variance(rows, index)
         variance = np.fmax(variance, self.phases.reported_sigma_m[index] ** 2)
-        signals = ionosphere_free(rows, index, self.arcs.dual[part])
-        phases = self.arcs.phases_m(self.phases, rows.epoch, part)
-        return combination(rows, Kind.PHASE, index, signals, variance, self.origin_ecef_m, phases)
+        signals = ionosphere_free(rows, index, self.arcs.dual)
+        phases = self.arcs.phases_m(self.phases, rows.epoch, slice(None))
+        return combination(rows, Kind.PHASE, index, signals, variance, origin, phases)
 
     def part(self, epochs: slice) -> slice:
         """The places in `arcs` of some epochs' rows."""
@@ -72,23 +78,10 @@ class Carrier:
             self.rows.epoch[self.arcs.index], np.arange(len(self.rows.time_ns) + 1)
         )
 
-    @cached_property
-    def _steps(self) -> Floats:
-        """`orbit_step_m`, with those of rows that are left out moved on to the next in use."""
-        order = np.argsort(self.rows.satellite, kind="stable")
-        total = np.cumsum(np.nan_to_num(self.rows.orbit_step_m[order]), dtype=float)
-        used = self.rows.reason[order] == Reason.USED
-        steps = np.zeros(len(order), np.float32)
-        same = np.diff(self.rows.satellite[order[used]], prepend=-1) == 0
-        steps[order[used]] = np.diff(total[used], prepend=0.0) * same
-        return steps
-
     def _ambiguities(self, stretch: Stretch) -> States:
         """Constants with no prior, which start again with each arc."""
-        part, phase = self.part(stretch.epochs), stretch.measurements.phase
-        recent = self.arcs.index[self.part(stretch.recent)]
-        satellites = np.flatnonzero(np.bincount(self.rows.satellite[recent]))
-        design = Own.of(satellites, stretch.satellite, phase)
+        part, satellites = self.part(stretch.epochs), stretch.with_phase
+        design = Own.of(satellites, stretch.satellite, stretch.measurements.phase)
         restart = np.zeros((len(stretch.dt), len(satellites)), bool)
         restart[stretch.epoch[design.measurement], design.state] = (
             self.arcs.use[part] != PhaseUse.FLOAT.value
@@ -99,21 +92,25 @@ class Carrier:
     def _wander(self, stretch: Stretch) -> States:
         """The part of a satellite's orbit and clock error that changes within a pass. Its rate is
         learnt for each, since their clocks differ a hundredfold. A new record is a known step."""
-        measured, satellites = stretch.measurements, stretch.satellites
+        measured, satellites, rows = stretch.measurements, stretch.satellites, self.rows
         design = Own.of(satellites, stretch.satellite, measured.geometry)
-        seen, last = design.measurement, np.full(len(satellites), -1)
-        last[design.state] = measured.row[seen]
-        whole = weights.orbit_sigma(self.rows, last)
-        sigma = np.where(last < 0, 0.0, weights.wander_sigma(self.rows, last, whole))
-        least = np.where(last < 0, 0.0, weights.wander_density(self.rows, last))
-        shift = np.zeros((len(stretch.dt), len(satellites)))
-        shift[stretch.epoch[seen], design.state] = -self._steps[measured.row[seen]]
+        row, own = measured.row[measured.ranges], stretch.of_ranges(np.zeros(0)).state
+        place = stretch.epoch[measured.ranges], own
+        shift, renewed, sigma, least = np.zeros((4, len(stretch.dt), len(satellites)))
+        shift[place], renewed[place] = -self.steps_m[row], self.renewed[row]
+        sigma[place] = weights.wander_sigma(rows, row, weights.orbit_sigma(rows, row))
+        least[place] = weights.wander_density(rows, row)
+        # Nothing sees a state between its rows, so it may take the next one's process there.
+        seen = np.where(sigma > 0, np.arange(len(sigma))[:, None], len(sigma) - 1)
+        following = np.minimum.accumulate(seen[::-1])[::-1], np.arange(len(satellites))
+        variance, least = sigma[following] ** 2, least[following]
 
-        def process(factors: VarianceFactors) -> tuple[Floats, Floats]:
+        def process(factors: VarianceFactors) -> tuple[Floats, Floats, Floats]:
             density = least * factors.wander[satellites]
-            tau = np.maximum(2 * sigma**2 / np.maximum(density, 1e-30), SHORTEST_WANDER_TAU)
-            tau[sigma == 0] = 1e3 * HOUR  # out of sight
-            return tau, np.maximum(density * tau / 2, sigma**2)
+            tau = np.maximum(2 * variance / np.maximum(density, 1e-30), SHORTEST_WANDER_TAU)
+            whole = np.maximum(density * tau / 2, variance)
+            decay = np.exp(-stretch.dt[:, None] / tau * (variance > 0)) * (renewed < 1)
+            return decay, whole * np.maximum(1 - decay**2, renewed), whole[0]
 
         return of_satellites(
             stretch, "wander", satellites, design, np.inf, shift=shift, learnt=process
@@ -121,15 +118,16 @@ class Carrier:
 
     def _interpolation(self, stretch: Stretch) -> States:
         """A satellite's clock between the products' nodes."""
-        measured = stretch.measurements
-        sigma = self.phases.interpolation_sigma_m[measured.row] * measured.geometry
-        return of_satellites(stretch, "interpolation", stretch.satellites, sigma, INTERPOLATION_TAU)
+        measured, satellites = stretch.measurements, stretch.interpolated
+        sigma = self.phases.interpolation_sigma_m[measured.row] if len(satellites) else 0.0
+        sigma = sigma * (sigma > NEGLIGIBLE_M) * measured.geometry
+        return of_satellites(stretch, "interpolation", satellites, sigma, INTERPOLATION_TAU)
 
     def _clock(self, stretch: Stretch) -> States:
         """The phases' clock less the codes'."""
-        noise = self.arcs.jump_variance[stretch.epochs, None]
+        noise = (self.arcs.jumped | self.loose)[stretch.epochs, None] * JUMP_SIGMA_M**2
         column = stretch.measurements.phase[:, None]
-        return States(["phase clock"], column, np.ones_like(noise), noise, 0.0)
+        return States([PHASE_CLOCK], column, np.ones_like(noise), noise, 0.0)
 
     def _antenna(self, stretch: Stretch) -> States:
         """The phase centre, and the frame of broadcast orbits."""

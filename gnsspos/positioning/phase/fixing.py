@@ -10,14 +10,17 @@ import numpy as np
 
 from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.estimation import Estimate, fix_integers
-from gnsspos.estimation.stacks import running_sums, sums
+from gnsspos.estimation.stacks import sums
 from gnsspos.frozen import frozen
 from gnsspos.geodesy.timescales import SECOND_NS
 from gnsspos.positioning import weights
 from gnsspos.positioning.measurements import code_variance, ionosphere_free
 from gnsspos.positioning.phase.carrier import Carrier
 from gnsspos.positioning.phase.slips import wide_lane
+from gnsspos.tables.by_satellite import Array, BySatellite
+from gnsspos.tables.results import PhaseUse
 from gnsspos.tables.rows import PhaseFlag
+from gnsspos.tables.slicing import cut
 
 FAILURE_RATE = 1e-3
 SLACK_CYCLES = 0.04  # how far from whole the products' biases leave a lane
@@ -40,46 +43,62 @@ class NarrowLanes:
     arc: Ints
 
     @classmethod
-    def of(cls, carrier: Carrier, whole_arcs: bool) -> NarrowLanes | None:
-        """For all of a log's, if the products allow any fix. A smoother may use `whole_arcs`."""
+    def of(cls, carrier: Carrier, part: slice, wide: WideLanes) -> NarrowLanes:
+        """For some of a chunk's phases."""
+        rows, index, dual = carrier.rows, carrier.arcs.index[part], carrier.arcs.dual[part]
+        group, offset = weights.constellation_of(rows, index), np.full(len(index), np.nan)
+        shares = ionosphere_free(rows, index, dual) * carrier.phases.wavelength_m[index]
+        if len(able := np.flatnonzero(np.isfinite(wide.mean))):
+            epoch = rows.epoch[index[able]] - rows.epoch[index[0]]
+            bias = epoch * len(weights.CONSTELLATIONS) + group[able]
+            offset[able] = -shares[able, 1] * _rounded(wide.mean[able], wide.variance[able], bias)
+        return cls(offset, shares.sum(axis=1), group, wide.arc)
+
+
+@frozen
+class WideLanes:
+    """For some phases: the weighted mean over its arc so far, in cycles; NaN if it is not whole."""
+
+    mean: Floats
+    variance: Floats
+    arc: Ints
+
+    @classmethod
+    def of(
+        cls, carrier: Carrier, part: slice, slipped: Bools, memory: dict[str, Array]
+    ) -> WideLanes:
+        """`slipped` are those that the filter deleted, after which an arc starts too."""
         rows, phases, arcs = carrier.rows, carrier.phases, carrier.arcs
-        flags = phases.flags[arcs.index] & (PhaseFlag.INTEGER | PhaseFlag.HALF_CYCLE).value
-        able = np.flatnonzero(arcs.dual & (flags == PhaseFlag.INTEGER.value).all(axis=1))
-        if not len(able):
-            return None
-        group = weights.constellation_of(rows, arcs.index)
-        shares = ionosphere_free(rows, arcs.index, arcs.dual) * phases.wavelength_m[arcs.index]
-        offset = np.full(len(group), np.nan)
-        mean, variance = _wide_lane_means(carrier, able, whole_arcs)
-        bias = rows.epoch[arcs.index[able]] * len(weights.CONSTELLATIONS) + group[able]
-        offset[able] = -shares[able, 1] * _rounded(mean, variance, bias)
-        return cls(offset, shares.sum(axis=1), group, arcs.arc)
+        along = BySatellite(rows.satellite, arcs.index[part], memory)
+        index, place = along.index, part.start + along.order
+        starts = (arcs.use[place] != PhaseUse.FLOAT.value) | slipped[along.order]
+        able, wavelength = are_whole(carrier, place), phases.wavelength_m[index]
+        signals = arcs.phases_m(phases, rows.epoch, place), rows.misclosure_m[index]
+        cycles = np.where(able, wide_lane(*signals, wavelength), 0.0)
+        per_metre = 1 / wavelength[:, 0] - 1 / wavelength[:, 1]
+        weight = np.where(able, 2 / (code_variance(rows, index) * per_metre**2), 1.0)
+        terms = np.column_stack([weight, weight * cycles, weight * cycles**2, np.ones(len(index))])
+        total, mean, square, count = along.running("wide lanes", terms, starts).T
+        time_ns = rows.time_ns[rows.epoch[index]]
+        first_ns, mean = along.held("arc's start", time_ns, starts), mean / total
+        # The noise is the nominal one until the arc's own scatter says otherwise.
+        factor = (3 + square - total * mean**2) / (2 + count)
+        independent = np.minimum(count, 1 + (time_ns - first_ns) / SECOND_NS / _INDEPENDENT_S)
+        variance = factor / total * count / independent + SLACK_CYCLES**2
+        arc = along.running("wide arcs", starts.astype(np.int64)) * 1024 + along.satellite
+        return cls(*map(along.in_time, (np.where(able, mean, np.nan), variance, arc)))
+
+    def of_whole_arcs(self) -> WideLanes:
+        """With each phase given its arc's last."""
+        arcs, last = np.unique(self.arc[::-1], return_index=True)
+        return cut(self, (len(self.arc) - 1 - last)[arcs.searchsorted(self.arc)])
 
 
-def _wide_lane_means(carrier: Carrier, able: Ints, whole_arcs: bool) -> tuple[Floats, Floats]:
-    """Each phase's weighted mean over its arc so far, and its variance."""
-    rows, phases, arcs = carrier.rows, carrier.phases, carrier.arcs
-    order = np.argsort(arcs.arc[able], kind="stable")
-    part = able[order]
-    index, arc = arcs.index[part], arcs.arc[part]
-    wavelength = phases.wavelength_m[index]
-    cycles = wide_lane(
-        arcs.phases_m(phases, rows.epoch, part), rows.misclosure_m[index], wavelength
-    )
-    per_metre = 1 / wavelength[:, 0] - 1 / wavelength[:, 1]
-    weight = 2 / (code_variance(rows, index) * per_metre**2)
-    terms = np.column_stack([weight, weight * cycles, weight * cycles**2, np.ones(len(arc))])
-    first = np.searchsorted(arc, arc)
-    last = np.searchsorted(arc, arc, "right") - 1 if whole_arcs else np.arange(len(arc))
-    total, mean, square, count = running_sums(terms, first)[last].T
-    mean = mean / total
-    # The noise is the nominal one until the arc's own scatter says otherwise.
-    factor = (3 + square - total * mean**2) / (2 + count)
-    time_s = (rows.time_ns - rows.time_ns[0])[rows.epoch[index]] / SECOND_NS
-    independent = np.minimum(count, 1 + (time_s[last] - time_s[first]) / _INDEPENDENT_S)
-    means = np.empty((2, len(order)))
-    means[:, order] = mean, factor / total * count / independent + SLACK_CYCLES**2
-    return means[0], means[1]
+def are_whole(carrier: Carrier, part: slice | Ints) -> Bools:
+    """Whether the products leave each of some phases' ambiguities a whole number."""
+    flags = carrier.phases.flags.take(carrier.arcs.index[part], axis=0)
+    whole = flags & (PhaseFlag.INTEGER | PhaseFlag.HALF_CYCLE).value == PhaseFlag.INTEGER.value
+    return np.asarray(carrier.arcs.dual[part] & whole[:, 0] & whole[:, 1])
 
 
 def _rounded(mean: Floats, variance: Floats, bias: Ints) -> Floats:
@@ -118,9 +137,10 @@ def fix_stretch(
             misfit = np.where(same, floats[held], np.nan)[:, chosen] - whole
             lanes_now = wavelength[k, chosen], group[chosen]
             fixed[held, chosen] = _condition(x[held, :first], P[held], chosen, misfit, *lanes_now)
-            # Once the integers fail for good, search again.
-            lasted = np.flatnonzero(fixed[held].any(axis=1)).max(initial=0)
-            held = slice(k, k + int(lasted) + 1)
+            if (lasted := int(fixed[held].any(axis=1).sum())) > 0:  # search again where they fail
+                held = slice(k, k + lasted)
+            else:
+                held = slice(k, int(np.searchsorted(time_s, time_s[k] + _RETRY_S - 0.5)))
         k = held.stop
     return np.asarray(fixed[epoch, state])
 
@@ -154,7 +174,7 @@ def _search(floats: Floats, covariance: Floats, group: Ints) -> tuple[Ints, Floa
 def _condition(
     x: Floats, P: Floats, chosen: Ints, misfit: Floats, wavelength_m: Floats, group: Ints
 ) -> Bools:
-    """Take the floats' `misfit` (epochs, chosen) out of the epochs where it passes its test.
+    """Take the floats' `misfit` (epochs, chosen) out of the epochs until it fails its test.
     `x` has only the leading states of `P`."""
     valid, same = np.isfinite(misfit), group[:, None] == group
     members = valid @ (same * 1.0)
@@ -172,6 +192,7 @@ def _condition(
     freedom = (valid * (1 - 1 / np.maximum(members, 1))).sum(axis=1)
     limit = freedom + 4.5 * np.sqrt(2 * freedom)  # about chi-square's 99.9%
     passed = (freedom > _FEWEST_DIFFERENCES - 0.5) & (np.vecdot(pull, misfit) < limit)
+    passed = np.logical_and.accumulate(passed)
     change[~passed] = 0.0
     x -= change[..., 0]
     P[:, :count, :count] -= change[..., 1:]

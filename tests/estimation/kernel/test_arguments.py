@@ -32,8 +32,9 @@ def arrays():
         "estimates": {
             "reported": np.array([0, 2]),
             **{"x": steps.copy(), "P": squares.copy(), "sensitivity": squares.copy()},
+            **{"variance": steps.copy(), "across": np.zeros((EPOCHS, 2, STATES))},
         },
-        "record": vars(Record.empty(np.array([4, 4]), STATES, 2, 2)),
+        "record": vars(Record.empty(np.array([4, 4]), STATES, 2)),
         "forward": {
             **{"fixable": flags[0], "inconsistent": flags[1], "watched_known": flags[2]},
             **{"group": none, "statistic": each.copy(), "noise_statistic": each.copy()},

@@ -79,7 +79,13 @@ def source_blocks(rng, table, sources, source):
 def system_of(table, epoch, blocks):
     group = np.zeros(len(epoch), int)
     stretch = SimpleNamespace(
-        dt=np.ones(EPOCHS), epoch=epoch, measurements=table, noise_group=group
+        dt=np.ones(EPOCHS),
+        epoch=epoch,
+        measurements=table,
+        noise_group=group,
+        timing=SimpleNamespace(
+            still=np.full(EPOCHS, not any("vx" in own.labels for own in blocks))
+        ),
     )
     return System(stretch, blocks)
 
@@ -118,7 +124,7 @@ def assert_same(ours, reference):
     for one, other in zip(ours[0], reference[0], strict=True):
         for name in FLAGS:
             np.testing.assert_array_equal(getattr(one, name), getattr(other, name), name)
-        for name in "x", "P", "reported_sensitivity", "statistic", "own_statistic":
+        for name in "x", "P", "across", "reported_sensitivity", "statistic", "own_statistic":
             np.testing.assert_allclose(
                 getattr(one, name), getattr(other, name), 1e-5, 2e-5, err_msg=name
             )

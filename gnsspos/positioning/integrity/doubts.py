@@ -15,9 +15,11 @@ _REACH_S, _REACH_EPOCHS = 5, 2
 
 
 @frozen
-class Finding:
+class Doubt:
     """The epochs whose sigmas the data contradict."""
 
+    kind: str
+    """Of its alert."""
     doubtful: Bools
     cause: str
     """It follows a colon, and ends with the way out."""

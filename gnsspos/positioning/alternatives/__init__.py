@@ -1,0 +1,130 @@
+"""The alternatives to the model: what the measurements would show if it were wrong in some way.
+
+Each is a block of states that sleep: their prior variance is too small to move anything. They go
+through the same gains as the others, so each one's estimate is its prior times the weighted sum of
+the innovations that it would explain, and what its variance has lost is the information in that
+sum. That is Teunissen's recursive test, and Willsky and Jones's likelihood ratio.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from functools import partial
+
+import numpy as np
+
+from gnsspos.arrays import Floats, Ints
+from gnsspos.geodesy.timescales import SECOND_NS
+from gnsspos.positioning.blocks import Block, Own, States, Stretch, Test
+from gnsspos.positioning.model import Model
+from gnsspos.tables.findings import Fault, Finding
+
+ASLEEP = 1e-9  # a prior variance, for states in metres or the like
+DRIFT_SPANS_S, STEP_SPAN_S, RAMP_SPAN_S = (600, 7200), 1200, 1800
+TAG_UNIT_S, _TAG_SIGMA = 1e-3, 1e4
+TAG_SHIFT = "tag shift"
+
+
+def sleeping(stretch: Stretch, name: Hashable, design: Floats | Own, test: Test) -> States:
+    """An alternative's states, which start again at each of its onsets."""
+    keys = range(design.shape[1]) if isinstance(design, np.ndarray) else test.satellites.tolist()  # type: ignore[union-attr]
+    one, restart = np.ones((len(stretch.dt), 1)), stretch.reaches(test.onset_ns)[:, None]
+    labels = [(name, key) for key in keys]
+    return States(labels, design, one, 0 * one, ASLEEP, restart=restart, test=test)
+
+
+def antenna_drift(stretch: Stretch, span_s: int) -> States:
+    """A steady velocity."""
+    onset_ns, ramp = _spans(stretch, stretch.timing.start_ns, span_s)
+    test = Test(Fault.MOVES, onset_ns, 1 / span_s, rate=True)
+    return sleeping(stretch, ("drift", span_s), _antenna(stretch, ramp), test)
+
+
+def antenna_step(stretch: Stretch) -> States:
+    """Another place since the last gap, or in a log with none, since some minutes ago."""
+    onset_ns, _ = _spans(stretch, stretch.timing.seam_ns, STEP_SPAN_S)
+    test = Test(Fault.STEP, onset_ns, sudden=True)
+    return sleeping(stretch, "step", _antenna(stretch, 1.0), test)
+
+
+def held_position(stretch: Stretch) -> States:
+    """Another place all along."""
+    test = Test(Fault.POSITION, stretch.timing.start_ns, sudden=True)
+    return sleeping(stretch, "held position", _antenna(stretch, 1.0), test)
+
+
+def shifted_tags(stretch: Stretch) -> States:
+    """A tag that is late shortens each misclosure by its range rate."""
+    test = Test(Fault.TAGS, np.zeros(len(stretch.dt), np.int64), TAG_UNIT_S, sudden=True)
+    return sleeping(stretch, "tags", _late(stretch), test)
+
+
+def phase_clock(stretch: Stretch) -> States:
+    """The phases' clock drifts from the codes'."""
+    onset_ns, ramp = _spans(stretch, stretch.timing.start_ns, DRIFT_SPANS_S[0])
+    column = stretch.measurements.phase * np.maximum(ramp, 0.01)[stretch.epoch]
+    test = Test(Fault.PHASE_CLOCK, onset_ns, 1 / DRIFT_SPANS_S[0], rate=True, sudden=True)
+    return sleeping(stretch, "phase drift", column[:, None], test)
+
+
+def satellite_ramp(stretch: Stretch) -> States:
+    """One satellite's clock or orbit runs off."""
+    onset_ns, ramp = _spans(stretch, 0, RAMP_SPAN_S)
+    column = stretch.measurements.geometry * ramp[stretch.epoch]
+    test = Test(Fault.SATELLITE, onset_ns, 1 / RAMP_SPAN_S, True, stretch.satellites)
+    return sleeping(stretch, "ramp", Own.of(stretch.satellites, stretch.satellite, column), test)
+
+
+def satellite_bias(stretch: Stretch) -> States:
+    """One satellite has been off since it rose."""
+    test = Test(Fault.SATELLITE, np.zeros(len(stretch.dt), np.int64), satellites=stretch.satellites)
+    design = Own.of(stretch.satellites, stretch.satellite, stretch.measurements.geometry)
+    return sleeping(stretch, "satellite bias", design, test)
+
+
+OF_ANY_LOG: list[Block] = [satellite_ramp, satellite_bias]
+OF_A_STAY: list[Block] = [antenna_step, *(partial(antenna_drift, span_s=s) for s in DRIFT_SPANS_S)]
+
+
+def blocks(model: Model, findings: Sequence[Finding], phase: bool) -> list[Block]:
+    """Those that are to be tested."""
+    if model.white or not model.tests:
+        return []
+    found = {one.fault for one in findings}
+    own: list[Block] = [shifted_tags]
+    own += OF_ANY_LOG if model.options.reject else []
+    own += [held_position] if model.options.position else []
+    own += [phase_clock] if phase and Fault.PHASE_CLOCK not in found else []
+    return own + (OF_A_STAY if model.motion != "free" else [])
+
+
+def tag_shift(stretch: Stretch, findings: Sequence[Finding]) -> States:
+    """The shift as a part of the model, once it has been found."""
+    onsets = [one.onset_ns for one in findings if one.fault == Fault.TAGS]
+    if not onsets:
+        return States([], np.zeros(0), np.zeros(0), np.zeros(0), 0.0)
+    one, restart = np.ones((len(stretch.dt), 1)), np.any([*map(stretch.reaches, onsets)], axis=0)
+    design = _late(stretch) * (stretch.time_ns >= onsets[0])[stretch.epoch, None]
+    return States([TAG_SHIFT], design, one, 0 * one, _TAG_SIGMA**2, restart=restart[:, None])
+
+
+def _spans(stretch: Stretch, since_ns: Ints | int, span_s: int) -> tuple[Ints, Floats]:
+    """For each epoch: the start of its span, and how much of that has passed."""
+    passed_ns = (stretch.time_ns - since_ns) % (span_s * SECOND_NS)
+    return stretch.time_ns - passed_ns, passed_ns / (span_s * SECOND_NS)
+
+
+def _antenna(stretch: Stretch, share: Floats | float) -> Floats:
+    """No columns unless the antenna is held to be still."""
+    stays = stretch.timing.stay > 0
+    if not stays.any():
+        return np.zeros((len(stretch.epoch), 0))
+    return (
+        stretch.design * (stretch.measurements.geometry * (share * stays)[stretch.epoch])[:, None]
+    )
+
+
+def _late(stretch: Stretch) -> Floats:
+    measured, rate = stretch.measurements, stretch.rows.range_rate_mps
+    column = 0.0 if rate is None else -TAG_UNIT_S * np.nan_to_num(rate[measured.row])
+    return np.asarray(column * measured.geometry)[:, None]

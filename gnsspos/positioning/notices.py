@@ -1,0 +1,88 @@
+"""What the screening and the outlier tests have shown beyond doubt, put as findings."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from gnsspos.arrays import Floats
+from gnsspos.geodesy.timescales import SECOND_NS
+from gnsspos.positioning.alternatives import TAG_SHIFT, TAG_UNIT_S
+from gnsspos.positioning.alternatives.adapting import decided
+from gnsspos.positioning.alternatives.testing import Detection
+from gnsspos.positioning.chunk import Chunk
+from gnsspos.positioning.doppler import Velocities
+from gnsspos.positioning.kalman.state import State
+from gnsspos.tables.by_satellite import Array, BySatellite, running
+from gnsspos.tables.findings import Fault, Finding
+from gnsspos.tables.results import Run
+from gnsspos.tables.rows import Reason
+
+_EPOCHS = 3  # that show a wrong scale
+_DELETED, _DELETED_NS, _FAR_M = 10, 300 * SECOND_NS, 8.0  # a range that is wild for so long
+
+
+def quick_movement(chunk: Chunk, velocities: Velocities | None) -> Detection | None:
+    """The first epoch of a stay whose Doppler shifts show a speed."""
+    if velocities is None or not chunk.model.tests:
+        return None
+    settled = chunk.timing.still & (chunk.rows.time_ns > chunk.timing.start_ns + 3 * SECOND_NS)
+    quick = np.flatnonzero((velocities.speed_mps > 0) & settled)
+    for k in quick[np.diff(chunk.timing.stay[quick], prepend=0) > 0].tolist():
+        time_ns, speed = int(chunk.rows.time_ns[k]), float(velocities.speed_mps[k])
+        finding = Finding(Fault.MOVES, time_ns, time_ns, speed, rate=True)
+        if found := decided(Detection(k, finding), chunk):
+            return found
+    return None
+
+
+def brought_up_to_date(
+    chunk: Chunk, velocities: Velocities | None, run: Run, state: State, memory: dict[str, Array]
+) -> tuple[Finding, ...]:
+    """The findings so far, with those of this chunk that change nothing in the model."""
+    findings, carrier = list(chunk.findings), chunk.errors.carrier
+    if velocities is None:
+        return tuple(findings)
+    shifts = [i for i, one in enumerate(findings) if one.fault == Fault.TAGS]
+    if (
+        shifts
+        and TAG_SHIFT in state.labels
+        and findings[shifts[-1]].onset_ns <= run.track.time_ns[-1]
+    ):
+        size = float(state.x[state.labels.index(TAG_SHIFT)] * TAG_UNIT_S)
+        findings[shifts[-1]] = replace(findings[shifts[-1]], size=size)
+    new = [*_wrong_scale(chunk, Fault.DOPPLER_SCALE, velocities.scale, memory)]
+    new += _wrong_scale(chunk, Fault.PHASE_SCALE, carrier.arcs.scale, memory) if carrier else ()
+    for one in (*new, *_always_deleted(chunk, run, memory)):
+        if all((one.fault, one.satellites) != (old.fault, old.satellites) for old in findings):
+            findings.append(one)
+    return tuple(findings)
+
+
+def _wrong_scale(
+    chunk: Chunk, fault: Fault, scale: Floats, memory: dict[str, Array]
+) -> Iterator[Finding]:
+    wrong = np.isfinite(scale)
+    for k in np.flatnonzero(wrong & (running(memory, fault, wrong) == _EPOCHS)):
+        time_ns = int(chunk.rows.time_ns[k])
+        yield Finding(fault, time_ns, time_ns, float(scale[k]))
+
+
+def _always_deleted(chunk: Chunk, run: Run, memory: dict[str, Array]) -> Iterator[Finding]:
+    rows, verdicts = chunk.rows, run.verdicts
+    along = BySatellite(rows.satellite, np.flatnonzero(np.isfinite(verdicts.residual_m)), memory)
+    index, epoch = along.index, rows.epoch[along.index]
+    wild = (verdicts.reason[index] == Reason.OUTLIER) & (
+        np.abs(verdicts.residual_m[index]) > _FAR_M
+    )
+    wild &= run.track.n_rejected[epoch] <= np.maximum(1, run.track.n_used[epoch] // 10)
+    time_ns, starts = rows.time_ns[epoch], ~(wild & along.previous("wild", wild))
+    count = along.running("wild epochs", wild.astype(np.int32), starts)
+    onset_ns = along.held("wild since", time_ns, starts)
+    lasting = np.flatnonzero((count >= _DELETED) & (time_ns - onset_ns >= _DELETED_NS))
+    for i in lasting[np.diff(along.satellite[lasting], prepend=-1) > 0].tolist():
+        size, own = float(verdicts.residual_m[index[i]]), (int(along.satellite[i]),)
+        sigmas = float(abs(verdicts.statistic[index[i]]))
+        yield Finding(Fault.SATELLITE, int(time_ns[i]), int(onset_ns[i]), size, sigmas, own)
