@@ -42,7 +42,7 @@ def solve(job: Job) -> dict[str, Any]:
         summary["occupations"],
         summary["estimate"],
     )
-    is_one_stay = len(stays) == 1 and stays[0]["ecef_m"] == summary["ecef_m"]
+    is_one_stay = len(stays) == 1 and stays[0]["epochs"] == summary["epochs"]
     facts["is_point"] = (
         is_one_stay and estimate["status"] != "doubtful" and not solution.options.position
     )

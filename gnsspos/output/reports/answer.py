@@ -32,7 +32,7 @@ def answer(summary: Summary) -> Iterator[Block]:
 def _position(summary: Summary) -> Iterator[Block]:
     if said := list(cautions(summary)):
         yield Items(said, warning=True)
-    if len(summary["occupations"]) > 1:
+    if point_facts.is_round(summary):
         yield Table(*point_facts.stay_table(summary, SIGMAS_95), "Occupations")
         yield Paragraph("What follows is of the last epoch.")
     elif summary["motion"] != "static":

@@ -43,7 +43,8 @@ def phase_use(result: Result) -> dict[str, Any]:
     known = solved(result.track)
     grade, time_ns = grades(result.track)[known], result.track.time_ns
     counts = np.bincount(grade, minlength=len(Grade))
-    fixed_ns = time_ns[known][grade == Grade.FIXED]
+    n_fixed = result.track.forward_n_fixed  # smoothing carries a fix back to the start
+    fixed_ns = time_ns[known][grade == Grade.FIXED] if n_fixed is None else time_ns[n_fixed > 0]
     return {
         "phase": "off" if not grade.any() else Grade(max(grade[-1], Grade.FLOAT)).label,
         "phase_epochs": {each.label: counts[each] for each in Grade},

@@ -172,8 +172,9 @@ def _phase(summary: Summary) -> str:
     if summary["phase"] == "fixed":
         text = f"fixed, on {estimate['n_fixed']} of {satellites}"
     if counts["fixed"]:
-        first = duration(summary["first_fix_s"])
-        text += f"; {counts['fixed']:,} of {summary['solved']:,} epochs fixed, first after {first}"
+        first = summary["first_fix_s"]
+        text += f"; {counts['fixed']:,} of {summary['solved']:,} epochs fixed"
+        text += "" if first is None else f", first after {duration(first)}"
     if counts["code"]:
         text += f"; {counted(counts['code'], 'epoch')} with code alone"
     return text

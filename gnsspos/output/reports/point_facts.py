@@ -46,6 +46,11 @@ def short_unit(unit: str) -> str:
     return _SHORT_UNITS.get(unit, unit)
 
 
+def is_round(summary: Summary) -> bool:
+    """Whether it has a stay that is not the whole log, and so not the summary's own position."""
+    return any(stay["epochs"] < summary["epochs"] for stay in summary["occupations"])
+
+
 def stay_table(summary: Summary, scale: float = 1.0) -> tuple[list[str], list[list[str]]]:
     """The header and a row for each stay. With a `scale`, 95% intervals stand for the sigmas."""
     crs = summary["crs"] or {"axes": ["latitude", "longitude", "height"]}

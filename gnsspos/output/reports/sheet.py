@@ -47,7 +47,7 @@ def _write(paper: Paper, result: Result, summary: Summary) -> None:
     paper.title(site_name(result), f"GNSS point positioning, {span_name(result.track.time_ns)}")
     for caution in answer.cautions(summary):
         paper.caution(caution)
-    if len(summary["occupations"]) > 1:
+    if point_facts.is_round(summary):
         header, rows = point_facts.stay_table(summary, SIGMAS_95)
         paper.table(header, rows[:_MOST_STAYS])
         if more := len(rows[_MOST_STAYS:]):
@@ -68,7 +68,7 @@ def _write(paper: Paper, result: Result, summary: Summary) -> None:
 
 
 def _datum(summary: Summary) -> Iterator[Fact]:
-    known, is_one = dict(answer.other_forms(summary)), len(summary["occupations"]) < 2
+    known, is_one = dict(answer.other_forms(summary)), not point_facts.is_round(summary)
     yield from (
         (label, known[label]) for label in ("System", "Operation", "Datum") if label in known
     )
@@ -98,7 +98,7 @@ def _checks(result: Result, summary: Summary) -> Iterator[Fact]:
 
 
 def _draw(paper: Paper, result: Result, summary: Summary) -> None:
-    is_path = travels(result) or len(summary["occupations"]) > 1
+    is_path = travels(result) or point_facts.is_round(summary)
     kind, panels = ("track", 1) if is_path else ("convergence", 3)
     paper.heading("Path" if is_path else "Convergence")
     axes = paper.panels(panels, _PLOT_IN[1])
