@@ -35,6 +35,8 @@ def _setting(flag: str, text: str, field: str | None = None, **details: Any) -> 
 @_setting("--events", "How many event marks fall between epochs.", metavar="COUNT")
 @_setting("--antenna-height", "Above the marker.", "antenna_height_m", metavar="METRES")
 @_setting("--products", "Also write precise orbits, clocks, biases and antennas.", is_flag=True)
+@_setting("--corrections", "Also write Galileo HAS's pages, or RTCM's or the IGS's SSR.")
+@_setting("--corrections-gap", "How long they stop for, from halfway.", metavar="SPAN")
 @_setting("--buildings", "The street's walls: 25 is a canyon.", "buildings_m", metavar="METRES")
 @_setting("--canyon-exit", "When the buildings end.", metavar="SPAN")
 @_setting("--ionosphere", "rough adds patches that pass in minutes.")
@@ -84,7 +86,8 @@ def command(output: str, quiet: bool, **settings: Any) -> None:
 
     truth.json has the position, biases, faults, stays and event marks, truth-clock.csv the
     receiver clock, truth-reflections.csv the reflections, and reference.csv the path of a marker
-    that moves. --products adds site.sp3, site.clk, site.bia and site.atx.
+    that moves. --products adds site.sp3, site.clk, site.bia and site.atx. --corrections
+    adds site.atx, and site-has.sbf or site-ssr.rtcm3.
     """
     from gnsspos.simulation import simulate
 

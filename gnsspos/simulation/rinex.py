@@ -45,7 +45,7 @@ def observation_header(scenario: Scenario, receiver: Receiver, channels: dict[in
         ("NON_PHYSICAL", "MARKER TYPE"),
         ("", "OBSERVER / AGENCY"),
         (f"{'':20}SIMULATED", "REC # / TYPE / VERS"),
-        (f"{'':20}{ANTENNA}" if scenario.products else "", "ANT # / TYPE"),
+        (f"{'':20}{ANTENNA}" if scenario.has_antennas else "", "ANT # / TYPE"),
         ("".join(f"{x:14.4f}" for x in receiver.ecef_m[0].round(-2)), "APPROX POSITION XYZ"),
         _height(receiver.antenna_height_m[0]),
     ]

@@ -16,6 +16,7 @@ from gnsspos.progress import progress
 from gnsspos.readers.ephemeris_table import glonass_channels
 from gnsspos.simulation import rinex, truth
 from gnsspos.simulation.constellations import broadcast
+from gnsspos.simulation.corrections import messages, service
 from gnsspos.simulation.faults import faulty_satellite
 from gnsspos.simulation.measurements import Instrument
 from gnsspos.simulation.products.analysis import Analysis
@@ -29,6 +30,7 @@ from gnsspos.tables.slicing import cut
 
 _OBSERVATIONS, _NAVIGATION, _TRUTH = "site.obs", "site.nav", "truth.json"
 _CLOCK, _TRAJECTORY, _REFLECTIONS = "truth-clock.csv", "reference.csv", "truth-reflections.csv"
+_HAS, _SSR, _ANTENNAS = "site-has.sbf", "site-ssr.rtcm3", "site.atx"
 _CHUNK = 240  # epochs in memory at once
 _NEIGHBOUR_MS = 7_200_000
 
@@ -48,7 +50,13 @@ class Simulation:
     @property
     def products(self) -> list[Path]:
         """The precise orbits, clocks, biases and antennas, if the scenario asked for them."""
-        return [self.directory / name for name in WRITERS if name in self.truth["files"]]
+        return [self.directory / name for name in WRITERS if self.truth["scenario"]["products"]]
+
+    @property
+    def corrections(self) -> list[Path]:
+        """The corrections and the antennas, if the scenario asked for them."""
+        own = [name for name in (_HAS, _SSR) if name in self.truth["files"]]
+        return [self.directory / name for name in own + [_ANTENNAS] * len(own)]
 
     @property
     def reference(self) -> tuple[float, float, float] | Path:
@@ -67,6 +75,9 @@ def simulate(directory: PathLike, scenario: Scenario | None = None) -> Simulatio
     names = [_TRAJECTORY] if scenario.marker_moves else []
     names += [_REFLECTIONS] if scenario.buildings_m else []
     names += list(WRITERS) if scenario.products else []
+    if scenario.corrections != "none":
+        names += [_HAS if scenario.corrections == "has" else _SSR]
+        names += [] if scenario.products else [_ANTENNAS]
     names += [_TRUTH, _CLOCK, _NAVIGATION, _OBSERVATIONS]  # a full disk is laid to the last
     try:
         earlier = _earlier_files(directory, names)
@@ -79,7 +90,7 @@ def simulate(directory: PathLike, scenario: Scenario | None = None) -> Simulatio
         drafts = {name: stack.enter_context(replacing(directory / name)) for name in names}
         facts = _write(drafts, scenario, receiver) | {"files": sorted(names)}
         drafts[_TRUTH].write_text(json.dumps(facts, indent=2) + "\n", encoding="ascii")
-    for name in _TRAJECTORY, _REFLECTIONS, *WRITERS:
+    for name in _TRAJECTORY, _REFLECTIONS, _HAS, _SSR, *WRITERS:
         if name in earlier and name not in names:
             (directory / name).unlink(missing_ok=True)
     return Simulation(directory, facts)
@@ -121,14 +132,20 @@ def _write(paths: dict[str, Path], scenario: Scenario, receiver: Receiver) -> di
     heard = _heard(ephemerides, used)
     if scenario.errors == "correlated":
         heard = with_record_errors(heard)
+        heard = heard if scenario.corrections == "none" else service.with_orbit_errors(heard)
     with paths[_NAVIGATION].open("wb") as file:
         file.writelines(rinex.navigation_file(scenario, heard))
-    if scenario.products:
+    if scenario.has_antennas:
         seen = np.unique(sky.orbits.records["satellite"][used])
         analysis = Analysis(scenario, seen, first_ns, last_ns)
-        for name, writer in WRITERS.items():
+        for name in WRITERS.keys() & paths.keys():
             with paths[name].open("w", encoding="ascii", newline="\n") as text:
-                text.writelines(writer(analysis))
+                text.writelines(WRITERS[name](analysis))
+        for name in {_HAS, _SSR} & paths.keys():
+            sent = service.updates(scenario, analysis, heard, first_ns, last_ns)
+            of_igs = scenario.corrections == "igs"
+            with paths[name].open("wb") as file:
+                file.writelines(messages.sbf(sent) if name == _HAS else messages.rtcm(sent, of_igs))
     logged = cut(receiver, np.flatnonzero(receiver.logged))
     truth.write_clock(paths[_CLOCK], logged)
     if _TRAJECTORY in paths:

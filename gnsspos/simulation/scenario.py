@@ -25,6 +25,7 @@ CHOICES = {
     "clock": (*CLOCK_FAMILIES, *CLOCK_PRESETS),
     "height_moves": ("antenna", "marker"),
     "phase_fault": ("none", "reversed", "metres", "half-cycles"),
+    "corrections": ("none", "has", "ssr", "igs"),
 }
 _RANGES: dict[str, tuple[Any, float, float]] = {
     "duration": (Real, 0.01, 31 * 86400),
@@ -136,6 +137,10 @@ class Scenario:
     """Whether phases below 35 dB-Hz jump, with no flag."""
     clock_h1: float | None = None
     clock_hm1: float | None = None
+    corrections: str = "none"
+    """Write HAS's pages in SBF, RTCM's SSR messages, or the IGS's for the centres of mass."""
+    corrections_gap: float | str | None = None
+    """How long the corrections stop for, from halfway."""
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
@@ -156,6 +161,10 @@ class Scenario:
             ("stay", parse_duration(self.stay)),
             ("walk", parse_duration(self.walk)),
             ("gap", None if self.gap is None else parse_duration(self.gap)),
+            (
+                "corrections_gap",
+                None if self.corrections_gap is None else parse_duration(self.corrections_gap),
+            ),
             ("fault_at", _parse_onset(self.fault_at)),
             ("faulty_satellite", _parse_satellite(self.faulty_satellite)),
             *((name, bool(getattr(self, name))) for name in _SWITCHES),
@@ -188,6 +197,12 @@ class Scenario:
             raise OptionError("--canyon-exit needs a canyon. Add --buildings, such as 25.")
         if self.jumps_in != "both" and not self.clock_jumps:
             raise OptionError("--jumps-in needs jumps. Add --clock-jumps.")
+        if self.corrections_gap and self.corrections == "none":
+            raise OptionError(
+                "--corrections-gap needs corrections. Add --corrections, such as has."
+            )
+        if self.corrections == "has" and not {"G", "E"} & set(self.systems):
+            raise OptionError("HAS corrects only GPS and Galileo. Add one to --systems.")
         if self.events and self.epochs < 2:
             raise OptionError("--events fall between epochs. Give a longer duration.")
         if self.motion != "stop-and-go":
@@ -228,6 +243,11 @@ class Scenario:
         """The settings in use that have a time, with the nanoseconds from the start to each."""
         times = dict.fromkeys(_LASTING, self.onset_ns) | dict.fromkeys(_SUDDEN, self.step_ns)
         return {n: ns for n, ns in times.items() if getattr(self, n) != getattr(Scenario, n)}
+
+    @property
+    def has_antennas(self) -> bool:
+        """Whether an ANTEX file is written, and the log names its antenna."""
+        return self.products or self.corrections != "none"
 
     @property
     def marker_moves(self) -> bool:

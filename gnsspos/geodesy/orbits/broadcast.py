@@ -1,5 +1,7 @@
 """The choice among broadcast records, and the orbit and clock that the chosen one gives."""
 
+from functools import cached_property
+
 import numpy as np
 
 from gnsspos.arrays import Bools, Floats, Ints, Records
@@ -97,6 +99,15 @@ class BroadcastOrbits:
             record = np.where(self.records["satellite"][candidate] == satellite, candidate, record)
         return record
 
+    @cached_property
+    def issues(self) -> Ints:
+        """By record, as corrections give them: GLONASS's is tb, and BeiDou's counts 12 minutes."""
+        system, toe_ns = system_of(self.records["satellite"]), self.records["toe_ns"]
+        tb = (gps_to_utc(toe_ns) + MOSCOW_NS) % DAY_NS // (900 * SECOND_NS)
+        of_beidou = (toe_ns - BEIDOU_LAG_NS) % WEEK_NS // (720 * SECOND_NS) % 240
+        others = np.where(system == BEIDOU, of_beidou, self.records["issue"])
+        return np.where(system == GLONASS, tb, others)
+
     def named(self, satellite: Ints, issue: Ints, time_ns: Ints) -> Ints:
         """The record that a correction names by its issue of data, or `NO_RECORD`.
 
@@ -108,7 +119,7 @@ class BroadcastOrbits:
         if not own.size:
             return record
         # The IGS's messages have only the last 8 of the 10 bits of Galileo's.
-        issues = _issues(records)
+        issues = self.issues
         keys = timeline_key(256 * records["satellite"] + issues % 256, records["toe_ns"])[own]
         order = np.lexsort((records["sent_ns"][own], keys))
         asked = timeline_key(256 * satellite.astype(np.int64) + issue % 256, time_ns)
@@ -175,14 +186,6 @@ def _kind(stream: Ints) -> Ints:
     """The place of each satellite's message in the tables of seconds."""
     system = system_of(stream // 2)
     return np.where((system == GPS) & (stream % 2 == 1), -1, system)
-
-
-def _issues(records: Records) -> Ints:
-    """As corrections give them. GLONASS's is tb, and BeiDou's counts 12 minutes of its own time."""
-    system, toe_ns = system_of(records["satellite"]), records["toe_ns"]
-    tb = (gps_to_utc(toe_ns) + MOSCOW_NS) % DAY_NS // (900 * SECOND_NS)
-    of_beidou = (toe_ns - BEIDOU_LAG_NS) % WEEK_NS // (720 * SECOND_NS) % 240
-    return np.where(system == GLONASS, tb, np.where(system == BEIDOU, of_beidou, records["issue"]))
 
 
 def _timeline(records: Records) -> tuple[Ints, Ints, Ints]:

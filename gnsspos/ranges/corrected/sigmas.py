@@ -43,9 +43,12 @@ class Doubts:
     antenna_m: Floats
 
     def quick_m(self) -> Floats:
-        """What changes within minutes: the correction's noise, and the clock's walk since."""
+        """What changes within minutes: the correction's noise, and the clock's walk since.
+
+        It stays as it was through a lapse, since the step is from the stale correction.
+        """
         walk_m = np.sqrt(WALK_M2_S[self.system] * np.abs(self.age_s))
-        return np.where(self.lapsed, 0.0, np.hypot(QUICK_M[self.grade, self.system], walk_m))
+        return np.asarray(np.hypot(QUICK_M[self.grade, self.system], walk_m))
 
     def of_codes_m(self, lacks_biases: Bools) -> Floats:
         """With the biases that no service holds."""

@@ -25,6 +25,13 @@ def decode(pages: Mapping[int, bytes]) -> bytes | None:
     return system[:, size:].tobytes()
 
 
+def encode(message: bytes, size: int, number: int) -> bytes:
+    """One of the 255 pages of a message that has `size` of its own."""
+    octets = np.frombuffer(message, np.uint8).reshape(size, -1)
+    terms = _products()[generator()[number - 1, :size, None], octets]
+    return bytes(np.bitwise_xor.reduce(terms).tobytes())
+
+
 @cache
 def generator() -> NDArray[np.uint8]:
     """(255, 32): each encoded page as a sum of the message's pages."""
