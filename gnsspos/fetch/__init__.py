@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
+from pathlib import Path
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from gnsspos.fetch.needs import Needs, served
 from gnsspos.options import Options
 from gnsspos.readers import Inputs, Request
 from gnsspos.readers.ephemeris_table import merge
+from gnsspos.tables.antenna_models import Model
 from gnsspos.tables.products import AntennaFile, OrbitFile, of_kind
 
 _MISSED = ("fetch_incomplete", "fetch_failed")
@@ -27,17 +29,21 @@ def complete(inputs: Inputs, options: Options, request: Request) -> tuple[Inputs
     from gnsspos.fetch.choice import Choice
 
     needs, cache = Needs.of(inputs.observations, options), Cache()
-    choice, has_orbits = Choice(cache), _has_orbits(inputs, needs)
+    choice, has_orbits, taken = Choice(cache), bool(_timely_orbits(inputs, needs)), 0
     if days := needs.days_without(inputs.ephemerides):
-        choice.navigation(days, needs.neighbours(-1))
+        choice.navigation(days, needs.neighbours(-1), needs)
     if options.fetch == "precise" and (days := needs.days()):
         neighbours = needs.neighbours(-1) + needs.neighbours(1)
-        in_hand = has_orbits or choice.products(days, neighbours)
-        if in_hand and not of_kind(inputs.products, AntennaFile):
-            choice.antennas(days[-1])
+        if not has_orbits:
+            choice.products(days, neighbours)
+        inputs, taken = _joined(inputs, choice.paths, request), len(choice.paths)
+        # Only the orbits' header tells which calibrations go with them.
+        orbits = _timely_orbits(inputs, needs)
+        if (orbits or inputs.corrections) and not of_kind(inputs.products, AntennaFile):
+            choice.antennas(days[-1], Model.of(orbits[-1] if orbits else None))
     if choice.paths:
         cache.remember_absences()
-        inputs = _joined(inputs, readers.read(choice.paths, replace(request, reader="native")))
+        inputs = _joined(inputs, choice.paths[taken:], request)
     elif choice.warnings and not has_orbits and not _has_records(inputs, needs):
         advice = "Try again later, or give the navigation file yourself."
         raise GnssposError(" ".join([*choice.warnings, advice]))
@@ -52,10 +58,11 @@ def may_improve(fetch: str, last: str, warnings: Sequence[str]) -> bool:
     return young or any(Alert.of(warning).kind in _MISSED for warning in warnings)
 
 
-def _has_orbits(inputs: Inputs, needs: Needs) -> bool:
-    """Whether the user's own precise orbits reach into the log. Centres are never mixed."""
-    spans = (file.nodes["time_ns"] for file in of_kind(inputs.products, OrbitFile))
-    return any(((needs.time_ns >= at.min()) & (needs.time_ns < at.max())).any() for at in spans)
+def _timely_orbits(inputs: Inputs, needs: Needs) -> list[OrbitFile]:
+    """Those that reach into the log. If the user has any, no other centre's are fetched."""
+    spans = ((file, file.nodes["time_ns"]) for file in of_kind(inputs.products, OrbitFile))
+    time_ns = needs.time_ns
+    return [file for file, at in spans if ((time_ns >= at.min()) & (time_ns < at.max())).any()]
 
 
 def _has_records(inputs: Inputs, needs: Needs) -> bool:
@@ -65,7 +72,10 @@ def _has_records(inputs: Inputs, needs: Needs) -> bool:
     return any(np.isin(needs.cells, served(table)).any() for table in tables)
 
 
-def _joined(given: Inputs, fetched: Inputs) -> Inputs:
+def _joined(given: Inputs, paths: Sequence[Path], request: Request) -> Inputs:
+    if not paths:
+        return given
+    fetched = readers.read(paths, replace(request, reader="native"))
     return replace(
         given,
         ephemerides=merge([given.ephemerides, fetched.ephemerides]),

@@ -1,4 +1,7 @@
-"""The folder of downloaded files. A file enters it whole, and only once it has been read."""
+"""The folder of downloaded files. A file enters it whole, and only once it has been read.
+
+One that has changed since is downloaded again.
+"""
 
 import hashlib
 import os
@@ -24,7 +27,7 @@ from gnsspos.fetch.inspection import inspect
 
 _STARTED = time.time()
 _FRESH_S = 600  # spares the archive the same question from each log of a batch
-_ABSENT_S = 30 * 86_400
+_ABSENT_S = (3600, 86_400, 7 * 86_400, 30 * 86_400)  # as an archive says so again and again
 
 
 class Cache:
@@ -58,7 +61,7 @@ class Cache:
         for marker in self._absent:
             with suppress(OSError):
                 marker.parent.mkdir(exist_ok=True)
-                marker.touch()
+                marker.write_text(str(_absences(marker) + 1))
 
     def _get(self, remote: Remote) -> Path | None:
         path = self.folder / remote.name
@@ -67,12 +70,52 @@ class Cache:
             with filelock.FileLock(self.folder / ".locks" / f"{remote.name}.lock"):
                 if self._worth_asking(remote, path):  # another process may have fetched it
                     self._fetch(remote, path)
-        return path if path.is_file() else None
+        return path if path.is_file() and self._is_sound(remote, path) else None
+
+    def _is_sound(self, remote: Remote, path: Path) -> bool:
+        """Whether a file is as it was downloaded, or else reads well all the same."""
+        if not self._has_changed(path):
+            return True
+        try:
+            inspect(path, remote)
+        except DownloadError as error:
+            self.faults.append(f"{remote.name} in {self.folder}: {error}")
+            return False
+        return True
+
+    def _has_changed(self, path: Path) -> bool:
+        """One with no checksum was put there by the user, or by an earlier version."""
+        try:
+            return self._checksum_of(path).read_bytes() != _checksum(path)
+        except FileNotFoundError:
+            return True
+
+    def _is_kept(self, remote: Remote, path: Path) -> bool:
+        if not _holds(path, remote.whole_from):
+            return False
+        if self._checksum_of(path).exists():
+            return not self._has_changed(path)
+        try:
+            inspect(path, remote)
+        except DownloadError:
+            return False
+        with suppress(OSError):  # a shared cache may be read-only
+            self._seal(path, path)
+        return True
+
+    def _seal(self, content: Path, path: Path) -> None:
+        self._checksum_of(path).parent.mkdir(exist_ok=True)
+        self._checksum_of(path).write_bytes(_checksum(content))
+
+    def _checksum_of(self, path: Path) -> Path:
+        return self.folder / ".checksums" / path.name
 
     def _worth_asking(self, remote: Remote, path: Path) -> bool:
-        if urlsplit(remote.url).netloc in self._unreachable or _holds(path, remote.whole_from):
+        if urlsplit(remote.url).netloc in self._unreachable or self._is_kept(remote, path):
             return False
-        return not _holds(self._marker(remote), remote.day + SETTLED["precise"], _ABSENT_S)
+        marker = self._marker(remote)
+        lasts_s = _ABSENT_S[min(max(_absences(marker), 1), len(_ABSENT_S)) - 1]
+        return not _holds(marker, remote.day + SETTLED["precise"], lasts_s)
 
     def _fetch(self, remote: Remote, path: Path) -> None:
         url, draft = mirrored(remote.url), path.with_name(f".{path.name}.part")
@@ -80,7 +123,9 @@ class Cache:
         try:
             download(url, draft, remote.name)
             inspect(draft, remote)
+            self._seal(draft, path)
             draft.replace(path)
+            self._marker(remote).unlink(missing_ok=True)
         except AbsentError:
             self._absent.append(self._marker(remote))
         except UnreachableError as error:
@@ -93,6 +138,19 @@ class Cache:
 
     def _marker(self, remote: Remote) -> Path:
         return self.folder / ".absent" / hashlib.sha256(mirrored(remote.url).encode()).hexdigest()
+
+
+def _checksum(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest().encode()
+
+
+def _absences(marker: Path) -> int:
+    """How many times running an archive has said that it lacks a file."""
+    try:
+        return int(marker.read_text())
+    except (OSError, ValueError):
+        return 0
 
 
 def _holds(path: Path, settled: date, lasts_s: float = float("inf")) -> bool:

@@ -9,6 +9,9 @@ from gnsspos.alerts import Alert
 from gnsspos.fetch import archives
 from gnsspos.fetch.archives import Series, today
 from gnsspos.fetch.cache import Cache
+from gnsspos.fetch.needs import Needs
+from gnsspos.readers import read
+from gnsspos.tables.antenna_models import Model
 
 _FAULTS_TOLD = 3
 
@@ -22,9 +25,11 @@ class Choice:
         self.warnings: list[str] = []
         self._cache = cache
 
-    def navigation(self, days: Sequence[date], before: Sequence[date]) -> None:
+    def navigation(
+        self, days: Sequence[date], before: Sequence[date], needs: Needs | None = None
+    ) -> None:
         """The days `before` only help the first minutes after midnight, and are never missed."""
-        found = {day: self._navigation(day) for day in days}
+        found = {day: self._navigation(day, needs) for day in days}
         paths = [path for files in found.values() for path in files]
         if missing := [day for day in days if not found[day]]:
             self._missed(f"navigation data for {_listed(missing)}")
@@ -34,14 +39,19 @@ class Choice:
             self._took("navigation data", paths)
 
     def products(self, days: Sequence[date], neighbours: Sequence[date]) -> bool:
-        """One series for all the days: the first that is whole, or else the fullest."""
+        """One series for all the days: the first that is whole and can fix, or else the fullest."""
         past = [day for day in days if day < today()]
-        best, most = None, (0, 0)
+        best, most = None, (0, 0, 0)
         for series in archives.PRODUCTS:
+            fixing = [day for day in past if series.can_fix(day)]
+            # Once a series is whole, another is worth its download only for more biases.
+            is_whole = most[:2] == (len(past), len(past))
+            if is_whole and (
+                len(fixing) <= most[2] or len(self._files(series, "biases", fixing)) <= most[2]
+            ):
+                continue
             if (counts := self._counts(series, past)) > most:
                 best, most = series, counts
-            if most == (len(past), len(past)):
-                break
         covered = [day for day in past if best and self._files(best, "orbits", [day])]
         if missing := [day for day in days if day not in covered]:
             late = " They come out a day or so later." * ((today() - missing[-1]).days < 3)
@@ -50,23 +60,34 @@ class Choice:
             self._take_series(best, covered, [day for day in neighbours if day < today()])
         return best is not None
 
-    def antennas(self, day: date) -> None:
+    def antennas(self, day: date, model: Model) -> None:
         """The calibrations that go with a day's products."""
-        if path := next(filter(None, map(self._cache.get, archives.antennas(day))), None):
+        if path := next(filter(None, map(self._cache.get, archives.antennas(day, model))), None):
             self._took("antenna calibrations", [path])
         else:
             self._missed("antenna file")
 
-    def _navigation(self, day: date) -> list[Path]:
+    def _navigation(self, day: date, needs: Needs | None = None) -> list[Path]:
+        """The first choice that reaches the log's last hour, or else all that fall short of it."""
+        short: list[Path] = []
         for first, *others in archives.navigation(day) if day <= today() else ():
             if path := self._cache.get(first):
-                return [path, *filter(None, map(self._cache.get, others))]
-        return []
+                files = [path, *filter(None, map(self._cache.get, others))]
+                may_grow = today() < first.whole_from
+                if not (needs and may_grow) or needs.reached(day, read([path]).ephemerides):
+                    return list(dict.fromkeys(short + files))
+                short += files
+        if short:
+            text = f"--fetch found no navigation data that reaches the log's last hour of {day}."
+            self.warnings.append(Alert("fetch_incomplete", f"{text} Try again later."))
+        return list(dict.fromkeys(short))
 
-    def _counts(self, series: Series, days: Sequence[date]) -> tuple[int, int]:
-        """Of the days with orbits, and of those that have clocks too."""
+    def _counts(self, series: Series, days: Sequence[date]) -> tuple[int, int, int]:
+        """Of the days with orbits, of those that have clocks too, and of those that can fix."""
         with_orbits = [day for day in days if self._files(series, "orbits", [day])]
-        return len(with_orbits), len(self._files(series, "clocks", with_orbits))
+        with_clocks = [day for day in with_orbits if self._files(series, "clocks", [day])]
+        biases = self._files(series, "biases", filter(series.can_fix, with_clocks))
+        return len(with_orbits), len(with_clocks), len(biases)
 
     def _take_series(self, series: Series, days: list[date], neighbours: list[date]) -> None:
         files = {kind: self._files(series, kind, days) for kind in ("orbits", "clocks", "biases")}

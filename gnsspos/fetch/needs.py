@@ -43,6 +43,14 @@ class Needs:
             return self.days()
         return _days(np.setdiff1d(self.cells, served(ephemerides)) // SATELLITE_IDS * HOUR_NS)
 
+    def reached(self, day: date, ephemerides: Ephemerides) -> bool:
+        """Whether some records serve most of their satellites in the log's last hour of a day."""
+        hour = self.cells // SATELLITE_IDS
+        own = hour[hour // 24 == (day - GPS_ORIGIN).days]
+        last, given = self.cells[hour == own.max(initial=0)], served(ephemerides)
+        last = last[np.isin(last % SATELLITE_IDS, given % SATELLITE_IDS)]
+        return bool(2 * np.isin(last, given).sum() > len(last))
+
     def neighbours(self, shift: int) -> list[date]:
         """The days before (-1) or after (1) the log's own that it comes within an hour of."""
         return sorted(set(_days(self.time_ns + shift * HOUR_NS)) - set(self.days()))

@@ -18,6 +18,7 @@ class Log:
     time_ns: Ints
     satellites: frozenset[int]
     """Those that it has of the systems in use."""
+    beidou_2: tuple[int, ...] = ()
 
     def against(self, names: str, time_ns: Ints) -> str:
         """A clause that gives the log's span and that of some other files."""

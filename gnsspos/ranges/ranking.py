@@ -11,9 +11,10 @@ from gnsspos.arrays import Bools, Ints
 from gnsspos.geodesy.satellites import SYSTEM_LETTERS, system_of
 from gnsspos.options import Options
 from gnsspos.ranges.antennas.satellites import SatelliteAntennas
-from gnsspos.ranges.code_biases import CLOCK_CODES, CodeBiases, code_places
+from gnsspos.ranges.code_biases import CodeBiases
 from gnsspos.ranges.messages import Log
 from gnsspos.ranges.precise.choice import choose_products
+from gnsspos.ranges.precise.conventions import by_satellite
 from gnsspos.ranges.precise.source import PreciseSource
 from gnsspos.ranges.sources import BroadcastSource, Query, Transmitters
 from gnsspos.readers import Inputs
@@ -53,9 +54,7 @@ class Sources:
         if inputs.corrections:
             from gnsspos.ranges.corrected import source
 
-            antennas = self.antennas or SatelliteAntennas(
-                products, "", code_places(CLOCK_CODES), log
-            )
+            antennas = self.antennas or SatelliteAntennas(products, None, by_satellite({}, ()), log)
             self.corrected = source.CorrectedSource(
                 inputs.corrections, self.broadcast, antennas, log
             )
@@ -70,11 +69,12 @@ class Sources:
         found = self.broadcast.has_delays()
         if self.precise:
             found |= self._biases.of_satellites.has_any()
+            np.put_along_axis(found, self.precise.by_satellite, True, axis=1)
         return found | self.corrected.delays.covered if self.corrected else found
 
     def clock_codes(self) -> Mapping[int, tuple[str, str]]:
-        """By system: the codes that its clocks refer to, where a bias file names them."""
-        return self._biases.declared if self.precise else {}
+        """By system: the codes that its clocks refer to, where they are not the usual ones."""
+        return self.precise.clock_codes if self.precise else {}
 
     def preferred_codes(self) -> Bools | None:
         """By system and code: those that corrections have biases for, unless products serve."""

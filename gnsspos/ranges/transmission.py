@@ -1,6 +1,7 @@
 """The half of the range model that does not depend on where the receiver is."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -147,10 +148,10 @@ class _Table:
     ) -> None:
         self._inputs, self._selection, self._options = inputs, selection, options
         self._time_ns, self._own = observations.time_ns, slice(selection.lead_in, None)
-        log = selection.log
+        self.beidou_2 = second_generation(inputs.ephemerides.kepler, selection.log.time_ns)
+        log = replace(selection.log, beidou_2=self.beidou_2)
         phase = options.uses_phase and any(code[0] == "L" for code in observations.columns)
         self.sources = sources = Sources(inputs, observations.station.marker, log, options, phase)
-        self.beidou_2 = second_generation(inputs.ephemerides.kepler, log.time_ns)
         allowed = allowed_codes(self.beidou_2, sources.has_delays())
         signals = choose(observations, allowed, sources.clock_codes(), sources.preferred_codes())
         self._signals, self._carriers = cut(signals, selection.rows), None

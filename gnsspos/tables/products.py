@@ -1,5 +1,6 @@
 """Precise products as their files give them. Times are GPS time and the rest is SI."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import TypeVar
@@ -13,6 +14,9 @@ from gnsspos.geodesy.satellites import satellite_name
 from gnsspos.geodesy.timescales import iso
 
 _Product = TypeVar("_Product")
+
+_CENTRES = {"AIU": "COD", "COM": "COD", "WHU": "WUM", "GBM": "GFZ", "GRM": "GRG", "CNE": "GRG"}
+_SERIES = re.compile(r"(?:^|[/\\:])([A-Z]{3}\d[A-Z\d]{3}(?:FIN|RAP|ULT|NRT|RTS|SNX))_[^/\\:]*$")
 
 FOREVER_NS = 2**62
 """The end of a validity that has none."""
@@ -57,6 +61,8 @@ class OrbitFile:
     antenna_model: str
     """Such as `IGS20`, or empty."""
     nodes: Records
+    antenna_release: int | None = None
+    """The GPS week of that model's release, if the header names it."""
 
     def describe(self) -> dict[str, object]:
         """The facts for `info`."""
@@ -219,6 +225,17 @@ class PoleFile:
 def of_kind(products: Iterable[object], kind: type[_Product]) -> list[_Product]:
     """Those of some products that are of one class."""
     return [product for product in products if isinstance(product, kind)]
+
+
+def centre_of(file: OrbitFile | ClockFile | BiasFile) -> str:
+    """The analysis centre, whichever of its names the file is signed with."""
+    return _CENTRES.get(file.agency[:3], file.agency[:3])
+
+
+def series_of(file: OrbitFile | ClockFile | BiasFile) -> str:
+    """Such as `WUM0MGXRAP`, if the file still has its long name."""
+    found = _SERIES.search(file.name.upper())
+    return found[1] if found else ""
 
 
 def _extent(time_ns: Ints, satellite: Ints) -> dict[str, object]:

@@ -258,14 +258,19 @@ def test_today_has_no_products_and_tomorrow_no_navigation_data(tmp_path, monkeyp
 @pytest.mark.parametrize(
     ("day", "address", "antennas"),
     [
-        (date(2014, 1, 1), "2014/COM17733.CLK.Z", "igs08"),
-        (date(2022, 11, 26), "2022/COM22376.CLK.Z", "igs14"),
-        (date(2022, 11, 27), "2022/COD0MGXFIN_20223310000_01D_30S_CLK.CLK.gz", "igs20"),
+        (date(2014, 1, 1), "CODE/2014/COD17733.CLK.Z", "igs08"),
+        (date(2017, 3, 1), "CODE/2017/COD19383.CLK.Z", "igs14"),  # COM's are 300 s apart
+        (date(2022, 11, 26), "CODE_MGEX/CODE/2022/COM22376.CLK.Z", "igs14"),
+        (
+            date(2022, 11, 27),
+            "CODE_MGEX/CODE/2022/COD0MGXFIN_20223310000_01D_30S_CLK.CLK.gz",
+            "igs20",
+        ),
     ],
 )
 def test_names_follow_the_gps_week(day, address, antennas):
     first = next(filter(None, (series.file("clocks", day) for series in archives.PRODUCTS)))
-    assert first.url == f"https://www.aiub.unibe.ch/download/CODE_MGEX/CODE/{address}"
+    assert first.url == f"https://www.aiub.unibe.ch/download/{address}"
     assert archives.antennas(day)[0].name.startswith(antennas)
 
 

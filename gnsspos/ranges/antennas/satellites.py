@@ -9,7 +9,7 @@ from gnsspos.alerts import Alert
 from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.geodesy.attitude import turns_of
 from gnsspos.geodesy.satellites import GPS, SATELLITE_IDS, SYSTEM_LETTERS, system_of
-from gnsspos.geodesy.timescales import DAY_NS
+from gnsspos.geodesy.timescales import DAY_NS, WEEK_NS
 from gnsspos.ranges.antennas.phase_centres import (
     BAND_COUNT,
     FREQUENCY_HZ,
@@ -21,7 +21,8 @@ from gnsspos.ranges.antennas.phase_centres import (
 )
 from gnsspos.ranges.messages import Log
 from gnsspos.ranges.signals import BANDS
-from gnsspos.tables.products import FOREVER_NS, Antenna, AntennaFile, BiasFile, of_kind
+from gnsspos.tables.antenna_models import Model
+from gnsspos.tables.products import FOREVER_NS, Antenna, AntennaFile, BiasFile, OrbitFile, of_kind
 
 _SYSTEMS = len(SYSTEM_LETTERS)
 _PLACES, _CENTRED = 3, 2
@@ -32,14 +33,16 @@ _USUAL_M = (1.3, 2.4, 0.7, 1.3, 2.7, 0.0, 0.0)
 _USUAL_SIGMA_M = (0.45, 0.2, 0.1, 0.5, 0.5, 0.0, 0.0)
 _OTHER_MODEL_SIGMA_M = 0.05
 _REASSIGNED_SIGMA_M = 0.15  # after a year: a PRN may have passed to another satellite
-_CURRENT_NS = 60 * DAY_NS
+_CURRENT_NS = 26 * WEEK_NS  # releases have been up to 23 weeks apart
 
 
 class SatelliteAntennas:
     """Calibrations by number. The first are stand-ins, one for each system."""
 
-    def __init__(self, products: Sequence[object], model: str, clock_codes: Ints, log: Log) -> None:
-        self._model, self._log = model, log
+    def __init__(
+        self, products: Sequence[object], orbits: OrbitFile | None, clock_codes: Ints, log: Log
+    ) -> None:
+        self._model, self._log = Model.of(orbits), log
         self._damage: list[str] = []
         current, centres = [], [BAND_COUNT * [centre_at(z)] for z in _USUAL_M]
         for antenna, file in self._current(products):
@@ -49,9 +52,10 @@ class SatelliteAntennas:
             else:
                 self._damage.append(damaged(antenna, file))
         antennas = [antenna for antenna, _ in current]
-        self._files = [file for _, file in current]
+        self._entries = current
         system = np.array([*range(_SYSTEMS), *(antenna.satellite // 100 for antenna in antennas)])
-        self.offsets_m = _with_combination(offsets_m(centres), system, BANDS[clock_codes[system]])
+        owners = [*range(99, SATELLITE_IDS, 100), *(antenna.satellite for antenna in antennas)]
+        self.offsets_m = _with_combination(offsets_m(centres), system, BANDS[clock_codes[owners]])
         """By `place` and band."""
         self.variations = Variations(centres)
         self.blocks = np.array([""] * _SYSTEMS + [antenna.model for antenna in antennas])
@@ -59,7 +63,7 @@ class SatelliteAntennas:
         turns = [turns_of(b, SYSTEM_LETTERS[s]) for b, s in zip(self.blocks, system, strict=True)]
         self.turns = np.array(turns, np.float32).T
         facts = [
-            (antenna.start_ns, antenna.end_ns, file.issued_ns or FOREVER_NS, self._foreign(file))
+            (antenna.start_ns, antenna.end_ns, self._issued_ns(file), self._foreign(antenna, file))
             for antenna, file in current
         ]
         self._facts = np.array([(0, 0, FOREVER_NS, 0)] * _SYSTEMS + facts, np.int64).T
@@ -98,17 +102,11 @@ class SatelliteAntennas:
     def doubts(self, used: Ints) -> list[str]:
         """Warnings about the files of some calibrations."""
         warnings = list(self._damage)
-        for file in (self._files[k - _SYSTEMS] for k in used.tolist() if k >= _SYSTEMS):
-            if self._foreign(file):
-                warnings.append(
-                    Alert(
-                        "antenna_model_differs",
-                        f"{file.name} is the {file.antenna_model} antenna model, but the orbits "
-                        f"were made with {self._model}, so the error model is wider.",
-                        file=file.name,
-                    )
-                )
-            if file.issued_ns and (age := self._log.time_ns[0] - file.issued_ns) > _CURRENT_NS:
+        for antenna, file in (self._entries[k - _SYSTEMS] for k in used.tolist() if k >= _SYSTEMS):
+            if difference := self._model.difference(antenna, file):
+                text = f"{file.name} {difference}, so the error model is wider."
+                warnings.append(Alert("antenna_model_differs", text, file=file.name))
+            if (age := self._log.time_ns[0] - self._issued_ns(file)) > _CURRENT_NS:
                 warnings.append(
                     Alert(
                         "antenna_file_stale",
@@ -131,18 +129,23 @@ class SatelliteAntennas:
             for satellite, vehicle in set(timely[["satellite", "vehicle"]].tolist()):
                 if len(vehicle) == 4:
                     vehicles.setdefault(satellite, set()).add(vehicle)
-        return [
+        current = [
             (antenna, file)
-            for file in sorted(files, key=lambda f: (not self._foreign(f), f.issued_ns or 0))
+            for file in sorted(files, key=lambda file: file.issued_ns or 0)
             for antenna in file.antennas
             if antenna.satellite in self._log.satellites
             and antenna.start_ns <= last
             and antenna.end_ns >= first
             and antenna.vehicle in vehicles.get(antenna.satellite, {antenna.vehicle})
         ]
+        return sorted(current, key=lambda entry: not self._foreign(*entry))
 
-    def _foreign(self, file: AntennaFile) -> bool:
-        return bool(self._model and file.antenna_model not in ("", self._model))
+    def _foreign(self, antenna: Antenna, file: AntennaFile) -> bool:
+        return bool(self._model.difference(antenna, file))
+
+    def _issued_ns(self, file: AntennaFile) -> int:
+        """The release that the orbits were made with is never too old."""
+        return FOREVER_NS if self._model.is_named(file) else file.issued_ns or FOREVER_NS
 
 
 def place(number: Ints, per_band: Bools | bool = False, centred: Bools | bool = False) -> Ints:

@@ -97,8 +97,8 @@ class CorrectionCoverage:
         else:
             which = ", with Galileo's I/NAV" * (GALILEO in system_of(seen))
             cause = (
-                "no file has the broadcast records that it names. Add that day's whole navigation "
-                f"file{which}"
+                "no file has the broadcast records that it names. Check that it is of the log's "
+                f"week, and add that day's whole navigation file{which}"
             )
         text = f"The corrections of {service.service} are not used: {cause}."
         yield Alert("corrections_not_used", text, service=service.service)

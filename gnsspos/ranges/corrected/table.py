@@ -6,13 +6,14 @@ import numpy as np
 
 from gnsspos.arrays import Bools, Ints, Records
 from gnsspos.geodesy.orbits.broadcast import NO_RECORD, BroadcastOrbits
-from gnsspos.geodesy.satellites import SATELLITE_IDS, SYSTEM_LETTERS, system_of
+from gnsspos.geodesy.satellites import GPS, SATELLITE_IDS, SYSTEM_LETTERS, system_of
 from gnsspos.geodesy.timescales import SECOND_NS, timeline_key
 from gnsspos.ranges.antennas.reference_point import antenna_odds
 from gnsspos.ranges.messages import Log
 from gnsspos.tables.corrections import CODE_BIAS, CORRECTION, LAPSE_NS, Corrections, levels_m
 
 NO_CORRECTION = -1
+_MOST_COMPARED, _FEWEST_COMPARED, _LEAST_FOUND = 2000, 4, 0.25
 _MINUTE_NS = 60 * SECOND_NS
 
 
@@ -67,7 +68,18 @@ class CorrectionTable:
 
 
 def _named(records: Records, orbits: BroadcastOrbits) -> Ints:
-    return orbits.named(records["satellite"], records["issue"], records["heard_ns"])
+    """None at all if few of GPS's are at hand though others of theirs are. A stream has no week,
+    and in the wrong one the other systems' issues, which follow the time, would still match."""
+    satellite, heard_ns = records["satellite"], records["heard_ns"]
+    named = orbits.named(satellite, records["issue"], heard_ns)
+    gps = np.flatnonzero(system_of(satellite) == GPS)
+    some = gps[:: 1 + len(gps) // _MOST_COMPARED]
+    current = orbits.select(satellite[some], heard_ns[some])
+    comparable = np.unique(satellite[some][current != NO_RECORD])
+    found = np.isin(comparable, satellite[named != NO_RECORD])
+    if len(comparable) >= _FEWEST_COMPARED and found.mean() < _LEAST_FOUND:
+        named[:] = NO_RECORD
+    return named
 
 
 def _merits(records: Records, named: Ints, log: Log) -> Ints:

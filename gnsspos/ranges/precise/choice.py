@@ -12,7 +12,7 @@ from gnsspos.frozen import frozen
 from gnsspos.geodesy.orbits.precise import PreciseClocks
 from gnsspos.geodesy.timescales import DAY_NS, SECOND_NS
 from gnsspos.ranges.messages import Log, joined
-from gnsspos.tables.products import ClockFile, OrbitFile, of_kind
+from gnsspos.tables.products import ClockFile, OrbitFile, centre_of, of_kind, series_of
 
 _SAME_CLOCK_S = 5e-11
 _ADJOINING_NS = 3600 * SECOND_NS
@@ -26,7 +26,9 @@ class Choice:
     orbits: list[OrbitFile]
     clocks: list[ClockFile]
     one_solution: bool
-    """Whether the clock files and the orbit files give the same clocks."""
+    """Whether the clock files agree with the orbit files, or are at least of their series."""
+    same_clocks: bool
+    """Whether the two kinds of file agree, so that either's clocks may serve."""
     warnings: list[str]
 
 
@@ -36,7 +38,9 @@ def choose_products(products: Sequence[object], log: Log) -> Choice:
     clocks = of_kind(products, ClockFile)
     warnings: list[str] = []
     orbits, clocks = _timely(orbits, log, warnings), _timely(clocks, log, warnings)
-    pairs = [(a.agency, b.agency) for a in orbits for b in clocks if _agree(a, b)]
+    agreeing = [(a.agency, b.agency) for a in orbits for b in clocks if _agree(a, b)]
+    # Some centres solve for their clocks again, with the orbits held, and leave the old in the SP3.
+    pairs = agreeing + [(a.agency, b.agency) for a in orbits for b in clocks if _of_a_series(a, b)]
     orbits = _one_centre(orbits, log, {a for a, _ in pairs}, warnings)
     partners = {b for a, b in pairs if a in {file.agency for file in orbits}}
     clocks = _one_centre(clocks, log, partners, warnings)
@@ -57,7 +61,8 @@ def choose_products(products: Sequence[object], log: Log) -> Choice:
                 "model is wider. Give one analysis centre's orbits and clocks.",
             )
         )
-    return Choice(orbits, clocks, one_solution, warnings)
+    same = all(any((a.agency, b.agency) in agreeing for a in orbits) for b in clocks)
+    return Choice(orbits, clocks, one_solution, same, warnings)
 
 
 def merged_nodes(files: Sequence[_File]) -> Records:
@@ -116,6 +121,10 @@ def _one_centre(files: list[_File], log: Log, paired: set[str], warnings: list[s
             elif not better or _overlap_ns(ends_ns([file]), log.time_ns) > 0:
                 chosen.append(file)
     return sorted(chosen, key=lambda file: (*ends_ns([file]).tolist(), file.name))
+
+
+def _of_a_series(orbits: OrbitFile, clocks: ClockFile) -> bool:
+    return centre_of(orbits) == centre_of(clocks) and series_of(orbits) == series_of(clocks) != ""
 
 
 def _agree(orbits: OrbitFile, clocks: ClockFile) -> bool:

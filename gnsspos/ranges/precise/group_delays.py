@@ -23,8 +23,10 @@ class Delays:
     split_known: Bools
     """For each row: whether the difference between the clock's own two codes is known."""
     split_from_file: Bools
+    on_band: Bools
+    """Whether the code is on one of the clock's bands."""
     band_known: Bools
-    """Whether the code is on one of the clock's bands, or is tied to them."""
+    """Whether it is, or is tied to them."""
     tied: Bools
     """Whether a bias file ties the code to the clock's."""
     shift_m: Floats
@@ -53,7 +55,7 @@ class PreciseDelays:
     def at(self, query: Query) -> Delays:
         """The delays of some signals."""
         system = system_of(query.satellite)
-        pair = self._clock_codes[system]
+        pair = self._clock_codes[query.satellite]
         codes = np.hstack([query.code, pair])
         filed = self._biases.of_satellites.at(query.satellite, codes, query.time_ns)
         time_ns = np.full_like(query.time_ns, held) if (held := self._held_at_ns) else query.time_ns
@@ -83,12 +85,14 @@ class PreciseDelays:
         station = self._biases.of_this_station.at(query.satellite, query.code, query.time_ns)
         whole = (np.isfinite(station) | (query.code == NO_CODE)).all(axis=1, keepdims=True)
         band_known = np.isfinite(beyond) | (query.code == NO_CODE)
-        known = tied | whole | (meant_for_clock(system[:, None], query.code) & band_known)
+        own = query.code == np.where(on_second, pair[:, 1:], pair[:, :1])
+        known = tied | whole | own | (meant_for_clock(system[:, None], query.code) & band_known)
         return Delays(
             delay_m=first[:, None] + np.nan_to_num(beyond) + whole * np.nan_to_num(station),
             known=known & (query.code != NO_CODE),
             split_known=np.isfinite(split),
             split_from_file=from_file,
+            on_band=on_band,
             band_known=band_known,
             tied=tied,
             shift_m=first / SCALES[system, pair[:, 0]],
@@ -104,10 +108,10 @@ class PreciseDelays:
         records = self._broadcast.orbits.records
         satellite = records["satellite"].astype(np.intp)
         system = system_of(satellite)
-        pair = self._clock_codes[system]
+        pair = self._clock_codes[satellite]
         filed = _split(self._biases.of_satellites.at(satellite, pair, records["toe_ns"]))
         sent = _split(self._broadcast.group_delay_m(np.arange(len(records))[:, None], pair))
-        both = np.isfinite(filed) & (filed != 0) & (system != GLONASS)
+        both = np.isfinite(filed - sent) & (filed != 0) & (system != GLONASS)
         for one in set(system[both].tolist()):
             shifts[one] = median((sent - filed)[both & (system == one)])
         return shifts

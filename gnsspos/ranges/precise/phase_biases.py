@@ -1,8 +1,6 @@
 """The satellites' phase biases, which leave whole numbers of cycles in the ambiguities."""
 
-import re
 from collections.abc import Iterator, Sequence
-from pathlib import PurePath
 
 import numpy as np
 
@@ -18,11 +16,7 @@ from gnsspos.ranges.precise.choice import Choice
 from gnsspos.ranges.precise.group_delays import Delays
 from gnsspos.ranges.signals import CODES, SCALES
 from gnsspos.ranges.sources import Query
-from gnsspos.tables.products import BiasFile, ClockFile, OrbitFile
-
-# The other names under which an analysis centre signs its files.
-_CENTRES = {"AIU": "COD", "COM": "COD", "WHU": "WUM", "GBM": "GFZ", "GRM": "GRG", "CNE": "GRG"}
-_SERIES = re.compile(r"[A-Z]{3}\d[A-Z\d]{3}(FIN|RAP|ULT|NRT|RTS|SNX)(?=_)")
+from gnsspos.tables.products import BiasFile, ClockFile, OrbitFile, centre_of, series_of
 
 
 class PhaseBiases:
@@ -72,9 +66,8 @@ def _of_phases(file: BiasFile) -> Records:
 
 def _one_series(biases: BiasFile, clocks: ClockFile | OrbitFile) -> bool:
     """Whether two files are one centre's and, as far as their names tell, one solution's."""
-    centres = {_CENTRES.get(file.agency[:3], file.agency[:3]) for file in (biases, clocks)}
-    names = (_SERIES.match(PurePath(file.name).name.upper()) for file in (biases, clocks))
-    return len(centres) == 1 and len({found[0] for found in names if found}) <= 1
+    names = {series_of(biases), series_of(clocks)} - {""}
+    return centre_of(biases) == centre_of(clocks) and len(names) <= 1
 
 
 def _from_wide_lanes(lanes: Records) -> Iterator[Bias]:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gnsspos.arrays import Bools, Floats, Ints, Records
+from gnsspos.arrays import Bools, Floats, Records
 from gnsspos.geodesy.attitude import is_geostationary, orbit_normal
 from gnsspos.geodesy.constants import EARTH_ROTATION, SPEED_OF_LIGHT
 from gnsspos.geodesy.orbits.broadcast import NO_RECORD, BroadcastOrbits
@@ -12,13 +12,14 @@ from gnsspos.geodesy.orbits.extension import next_nodes
 from gnsspos.geodesy.orbits.kepler import GM
 from gnsspos.geodesy.orbits.precise import Positions, PreciseClocks, PreciseOrbits
 from gnsspos.geodesy.orbits.states import States
-from gnsspos.geodesy.satellites import BEIDOU, system_of
+from gnsspos.geodesy.satellites import system_of
 from gnsspos.geodesy.timescales import HOUR_NS
 from gnsspos.ranges.antennas.reference_point import antenna_odds
 from gnsspos.ranges.antennas.satellites import SatelliteAntennas, is_stand_in, place
-from gnsspos.ranges.code_biases import CLOCK_CODES, CodeBiases, code_places
+from gnsspos.ranges.code_biases import CodeBiases
 from gnsspos.ranges.messages import Log
 from gnsspos.ranges.precise.choice import Choice, ends_ns, merged_nodes
+from gnsspos.ranges.precise.conventions import by_satellite, usual_clock_codes
 from gnsspos.ranges.precise.group_delays import Delays, PreciseDelays
 from gnsspos.ranges.precise.phase_biases import PhaseBiases
 from gnsspos.ranges.precise.sigmas import EXTENDED_M, PREDICTED_M, TWO_SOLUTIONS_M, Doubts
@@ -30,7 +31,6 @@ from gnsspos.tables.slicing import cut
 
 _WORST_INTERPOLATION_M = 0.5  # beyond this a node is bad, or the grid is too coarse for the orbit
 _USUAL_ODDS = float(np.log(50.0))  # that an SP3 file is of the centres of mass, as its format asks
-_FIRST_BEIDOU_3 = 100 * BEIDOU + 19
 
 
 class PreciseSource:
@@ -54,7 +54,9 @@ class PreciseSource:
         self._orbits = PreciseOrbits(orbits)
         self._fine = PreciseClocks(merged_nodes(choice.clocks)) if choice.clocks else None
         self._fine_ends = ends_ns(choice.clocks) if choice.clocks else np.zeros(2, int)
-        clock_codes = _clock_codes(nodes, biases)
+        self.clock_codes = {**usual_clock_codes(choice.orbits, log.time_ns), **biases.declared}
+        """By system, as far as a bias file or the date says more than `CLOCK_CODES`."""
+        self.by_satellite = clock_codes = by_satellite(self.clock_codes, log.beidou_2)
         maps = of_kind(products, IonosphereFile)
         mapped = {s: bias for p in maps for s, bias in p.p1_less_p2_m.items()}
         self.phase_biases = PhaseBiases(of_kind(products, BiasFile), choice)
@@ -63,8 +65,7 @@ class PreciseSource:
         if with_phase and not self.phase_biases.absence:
             held_at_ns = int(ends_ns(choice.clocks or choice.orbits).mean())  # type: ignore[type-var]
         self._delays = PreciseDelays(biases, clock_codes, broadcast, mapped, held_at_ns)
-        model = choice.orbits[-1].antenna_model
-        self.antennas = SatelliteAntennas(products, model, clock_codes, log)
+        self.antennas = SatelliteAntennas(products, choice.orbits[-1], clock_codes, log)
         self.at_phase_centre = _is_at_phase_centre(nodes, broadcast.orbits, log)
         """Whether the orbits are the antennas', as those made from corrections may be."""
 
@@ -126,7 +127,7 @@ class PreciseSource:
         coarse = self._coarse.at(query.satellite, query.time_ns, -query.travel_s)
         values[:, coarse.rows] = coarse.clock_s, coarse.rate, coarse.sigma_s, coarse.local_sigma_s
         if self._fine is not None:
-            if not self._choice.one_solution:  # the two would not share a reference clock
+            if not self._choice.same_clocks:  # the two would not share a reference clock
                 first, last = self._fine_ends
                 values[:, (query.time_ns >= first) & (query.time_ns <= last)] = np.nan
             fine = self._fine.at(query.satellite, query.time_ns, -query.travel_s)
@@ -148,20 +149,11 @@ def _is_at_phase_centre(nodes: Records, broadcast: BroadcastOrbits, log: Log) ->
     return antenna_odds(satellite[own], height_m) > _USUAL_ODDS
 
 
-def _clock_codes(nodes: Records, biases: CodeBiases) -> Ints:
-    """Before BeiDou-3, which does not send it, BeiDou's clocks referred to B2I."""
-    satellite = nodes["satellite"]
-    has_beidou_3 = ((satellite >= _FIRST_BEIDOU_3) & (system_of(satellite) == BEIDOU)).any()
-    older = {} if has_beidou_3 else {BEIDOU: ("C2I", "C7I")}
-    return code_places(CLOCK_CODES | older | biases.declared)
-
-
 def _untied(query: Query, delays: Delays) -> Bools:
     """Whether the range, as the filter will combine it, holds a group delay that is not known."""
     alone = (query.code[:, 1] == NO_CODE) | query.single_frequency
-    return np.where(
-        alone, ~(delays.split_known & delays.band_known[:, 0]), ~delays.band_known.all(1)
-    )
+    known = np.where(alone, delays.band_known[:, 0], delays.band_known.all(axis=1))
+    return np.asarray(~known | (alone | ~delays.on_band.all(axis=1)) & ~delays.split_known)
 
 
 def _states(found: Positions, clock_s: Floats, rate: Floats) -> States:

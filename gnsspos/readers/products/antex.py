@@ -38,7 +38,9 @@ def read(data: bytes, name: str, request: Request) -> Parsed:
         head = list(_records(data[start : _line_of(data, _BAND, start, end)]))
         if antenna := _antenna(head, data, slice(start, end)):
             antennas.append(antenna)
-            codes.update(re.findall(rb"(IGS\d\d)_(\d{4})", dict(head).get(b"SINEX CODE", b"")))
+            codes.update(
+                re.findall(rb"(IGS(?:\d\d|R3))_(\d{4})", dict(head).get(b"SINEX CODE", b""))
+            )
         else:
             line, counted = line + data.count(b"\n", counted, end), end
             cut = Alert("cut_off", "it is cut off within an antenna, which is skipped")

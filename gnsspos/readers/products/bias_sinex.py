@@ -28,6 +28,7 @@ _CLOCK_CODES = re.compile(
     rf"(?m)^ SATELLITE_CLOCK_REFERENCE_OBSERVABLES +([{SYSTEM_LETTERS}]) +(C\d[A-Z]) +(C\d[A-Z])"
 )
 _PER_BAND = re.compile(r"(?m)^ APC_MODEL +IGS|^.SATELLITE_ANTENNA_PCC_APPLIED_TO_MW_LC +YES")
+_OF_A_RECEIVER = re.compile(r"(?m)^ (?:OSB|DSB|DCB|ISB) .{7}   \w")
 _LARGEST_NS = 1e4
 _Bias = tuple[int, str, str, str, str, int, int, float]
 
@@ -46,6 +47,9 @@ def read(data: bytes, name: str, request: Request) -> Parsed:
                 notes.add("a damaged bias is skipped", line_number)
     if "-BIAS/SOLUTION" not in text:
         notes.add(Alert("cut_off", "it is cut off here"), len(lines) + bool(unfinished))
+    if not biases and not notes.warnings() and _OF_A_RECEIVER.search(text):
+        idle = f"{name} has only receivers' biases, which the filter estimates, so it is not used."
+        return Parsed("biases", warnings=(Alert("file_not_used", idle, file=name),))
     if not biases:
         raise nothing_usable(notes, "biases of satellites")
     clock_codes = {

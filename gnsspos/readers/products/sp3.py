@@ -36,7 +36,7 @@ def read(data: bytes, name: str, request: Request) -> Parsed:
     header = lines.data[: lines.data.find(b"\n*")]
     first = decode(header.lstrip().split(b"\n")[0]).ljust(60)
     system = re.search(rb"(?m)^%c.{7}(...)", header)
-    model = re.search(rb"PCV:(IGS\d\d)", header)
+    model = re.search(rb"PCV:(IGS(?:\d\d|R3))(?:_(\d{4}))?", header)
     nodes["time_ns"] = to_gps_time(nodes["time_ns"], decode(system[1]) if system else "", name)
     product = OrbitFile(
         name=name,
@@ -44,6 +44,7 @@ def read(data: bytes, name: str, request: Request) -> Parsed:
         frame=first[46:51].strip(),
         antenna_model=model[1].decode() if model else "",
         nodes=nodes,
+        antenna_release=int(model[2]) if model and model[2] else None,
     )
     version = first[1].strip() or "a"
     return Parsed(
