@@ -65,6 +65,8 @@ _GROUPS = {
     "The filter": (
         _choice("phase", options.PHASES, "auto: use carrier phase, and fix its integers where the "
                 "products allow. float: never fix them. off: use code alone."),
+        _choice("corrections", options.CORRECTIONS, "auto: use the Galileo HAS or SSR "
+                "corrections that the files hold. off: ignore them."),
         _choice("errors", options.ERROR_MODELS, "correlated: range errors last, as real ones do. "
                 "white: the textbook filter, whose sigmas soon become too small."),
         _choice("ionosphere", options.IONOSPHERES, "free: combine two frequencies. broadcast, "

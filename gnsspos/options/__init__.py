@@ -27,6 +27,7 @@ IONOSPHERES = ("auto", "free", "broadcast", "map")
 PHASES = ("auto", "float", "off")
 READERS = ("native", "georinex")
 FETCHES = ("broadcast", "precise")
+CORRECTIONS = ("auto", "off")
 
 _Value = TypeVar("_Value")
 
@@ -77,6 +78,8 @@ class Options:
     """The least time between the epochs that are used."""
     fetch: str | None = None
     """What to download, of what the files lack. With None, nothing touches the network."""
+    corrections: str = "auto"
+    """Whether Galileo HAS or SSR corrections among the inputs are used."""
     clock_h1: float | None = None
     """Flicker phase noise, as Allan's coefficient h1 (s²)."""
     clock_hm1: float | None = None
@@ -188,6 +191,7 @@ _CHOICES = {
     "ionosphere": IONOSPHERES,
     "phase": PHASES,
     "fetch": FETCHES,
+    "corrections": CORRECTIONS,
 }
 _PARSERS: dict[str, Any] = {
     "systems": parse_systems,

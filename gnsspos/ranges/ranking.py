@@ -51,7 +51,7 @@ class Sources:
             self.precise = PreciseSource(self.choice, products, biases, self.broadcast, log, phase)
             self.antennas = self.precise.antennas
             self._order.append(self.precise.fill)
-        if inputs.corrections:
+        if inputs.corrections and options.corrections != "off":
             from gnsspos.ranges.corrected import source
 
             antennas = self.antennas or SatelliteAntennas(products, None, by_satellite({}, ()), log)

@@ -268,7 +268,8 @@ def _parsed_member(member: Member, request: Request) -> _Entry:
 
 def _finished(entry: _Entry, parsed: Parsed) -> tuple[File, Parsed]:
     warnings = (*entry.warnings, *parsed.warnings)
-    if _is_empty(parsed):
+    is_told = any(Alert.of(warning).kind == "file_not_used" for warning in warnings)
+    if _is_empty(parsed) and not is_told:
         text = f"{entry.name} holds no {parsed.kind} records that gnsspos can use."
         warnings += (Alert("file_not_used", text, file=entry.name),)
     file = File(entry.name, parsed.kind, entry.checksum, *_span(parsed))

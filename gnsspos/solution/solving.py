@@ -40,6 +40,7 @@ def solve(
     antenna: str | None = None,
     position: str | Iterable[float] | None = None,
     phase: str = Options.phase,
+    corrections: str = Options.corrections,
     errors: str = Options.errors,
     ionosphere: str = Options.ionosphere,
     reject: bool = True,

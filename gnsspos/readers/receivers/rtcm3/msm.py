@@ -11,13 +11,15 @@ from gnsspos.geodesy.constants import MILLISECOND_M
 from gnsspos.geodesy.satellites import BEIDOU, GALILEO, GLONASS, GPS, NAVIC, QZSS, SBAS
 from gnsspos.readers.receivers.rtcm3.cells import CELL, NO_CHANNEL, BitReader, set_locks, signed
 
+# The standard has no number for QZSS's L1C/B yet. These two are in use, as RTKLIB-EX has them.
+_L1CB = {3: ("L1", "1E"), 5: ("L1", "1E")}
 # By the message number's first three digits: the system, its first PRN, and its signals.
 SYSTEMS = {
     107: (GPS, 1, rtcmtables.GPS_SIG_MAP),
     108: (GLONASS, 1, rtcmtables.GLONASS_SIG_MAP),
     109: (GALILEO, 1, rtcmtables.GALILEO_SIG_MAP),
     110: (SBAS, 20, rtcmtables.SBAS_SIG_MAP),
-    111: (QZSS, 1, rtcmtables.QZSS_SIG_MAP),
+    111: (QZSS, 1, _L1CB | rtcmtables.QZSS_SIG_MAP),
     112: (BEIDOU, 1, rtcmtables.BEIDOU_SIG_MAP),
     113: (NAVIC, 1, rtcmtables.IRNSS_SIG_MAP),
 }
