@@ -1,5 +1,6 @@
 """Which services' corrections a run used, for which satellites, and how old they were."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -38,7 +39,7 @@ def services(result: Result) -> list[dict[str, Any]]:
     return found
 
 
-def facts(summary: dict[str, Any]) -> list[tuple[str, str]]:
+def facts(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     """A line of the terminal's summary and the report for each service."""
     return [
         (

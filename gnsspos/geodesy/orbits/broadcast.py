@@ -24,7 +24,7 @@ NO_RECORD = -1
 # Seconds about toe, for G, R, E, C, J and GPS's CNAV. A record takes over `_LEAD_S` before its toe.
 # Where no other serves, it is used from `_EARLY_S` before until `_LATE_S` after. The leads favour
 # the freshest prediction, as far ahead as its orbit still fits, by comparison with SP3 files.
-_LEAD_S = np.array([7200, 900, 600, 4500, 3600, 5400])
+_LEAD_S = np.array([7200, 900, 0, 4500, 3600, 5400])
 _EARLY_S = np.array([7260, 1860, 1800, 4560, 3660, 5460])
 _LATE_S = np.array([7260, 1860, 14400, 7260, 7260, 5460])
 _NAMED_S = np.array([14400, 3600, 14400, 14400, 7200])  # from toe; no issue recurs so soon
