@@ -90,6 +90,7 @@ def test_a_plain_series_in_each_spelling(written, text):
         (table("", "{:.15e}", OFFSET_S), "no times. Give their step with --interval"),
         (table("", "{} {:.3f}", range(COUNT), OFFSET_S * 1e9), "line 1: an offset of .* too large"),
         (table("", "{} {:e}", range(50_000, 50_060), OFFSET_S), "could be Modified Julian"),
+        (table("time,clock_s\n", "{},{:e}", MJD - 15_018, OFFSET_S), "a spreadsheet's dates"),
         (table("", "{} {:e} 7", range(COUNT), OFFSET_S), "3 columns, and no line names them"),
         (table("time_s,frequency\n", "{},{:e}", range(COUNT), OFFSET_S), "none of the columns"),
         (table("", "{} {:e}", [0, 2, *range(1, 59)], OFFSET_S), "line 3: the time is no later"),

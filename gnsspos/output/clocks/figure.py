@@ -163,7 +163,8 @@ def _allan(axes: Axes, stability: Stability) -> None:
     elif np.isfinite(stability.floor).any():
         times = float(f"{np.min(allan.value / stability.floor):.1g}")
         axes.plot([], [], " ", label=f"the floor is {times:,.0f} times lower or more")
-    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.11), ncols=2)
+    keys = sorted(zip(*axes.get_legend_handles_labels(), strict=True), key=lambda key: len(key[1]))
+    axes.legend(*zip(*keys, strict=True), loc="upper center", bbox_to_anchor=(0.5, -0.11), ncols=2)
 
 
 def _presets(axes: Axes) -> None:

@@ -18,13 +18,12 @@ from gnsspos.errors import GnssposError
 from gnsspos.geodesy.constants import SPEED_OF_LIGHT
 from gnsspos.geodesy.timescales import DAY_NS, GPS_ORIGIN_MJD, SECOND_NS
 from gnsspos.readers.notes import Notes
-from gnsspos.readers.references.values import at_line, calendar_time
+from gnsspos.readers.references.values import NO_VALUE, at_line, calendar_time
 from gnsspos.tables.clock_readings import ClockReadings
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eEdD][-+]?\d{1,3})?", re.ASCII)
 _DATE = re.compile(r"\d+[-/.]\d+[-/.]\d+[T _]+\d+:")
 _NAME = re.compile(r"#\s*clock:\s*(\S.*)")
-_NO_VALUE = ("", "nan", "na", "n/a", "null", "-")
 _UNITS_S = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12, "m": 1 / SPEED_OF_LIGHT}
 _UNIT = rf"(?:_({'|'.join(_UNITS_S)}|sec|seconds))?"
 _OFFSET = re.compile(rf"(?:clock_?)?(?:clock|offset|phase|bias){_UNIT}")
@@ -32,7 +31,8 @@ _SIGMA = re.compile(rf"(?:sd_(?:clock|offset|phase|bias)|sd|sigma){_UNIT}")
 _SECONDS = re.compile(r"(?:\w+_)?(?:s|sec|secs|seconds)")
 _TIME = re.compile(r"t|(?:gps_?|utc_?)?(?:time|epoch|date|datetime|timestamp)|utc|mjd\w*")
 _WANTED = "time, mjd or time_s, and then clock_s, clock_ns or clock_m"
-_MJD_SPAN = (GPS_ORIGIN_MJD, 88_069)  # up to 2100
+_MJD_SPAN = (50_000, 88_069)  # from 1995 to 2100
+_LEAST_SERIAL = 30_000  # from here to those, a number of days may be a spreadsheet's date
 _LONGEST_MJD_STEP = 0.05  # over an hour as days, and faster than clocks are logged as seconds
 _LARGEST_S = 1.0
 
@@ -90,7 +90,7 @@ def _split(lines: list[str]) -> tuple[list[list[str]], list[_Row]]:
     headings, rows = [], list[_Row]()
     for count, line in enumerate(map(str.strip, lines), 1):
         comment = line.startswith(("#", "%"))
-        if not line or (comment and rows):
+        if not line.strip(",;\t") or (comment and rows):
             continue
         cells = _cells(line.lstrip("#% ") if comment else line.partition("#")[0])
         if rows or (not comment and _is_data(cells)):
@@ -156,7 +156,7 @@ def _values(row: _Row, columns: _Columns, width: int, file: str) -> tuple[float,
         if len(cells) != width:
             raise ValueError(f"it has {len(cells)} cells, and the first has {width}. Correct it")
         offset, sigma = (
-            math.nan if k is None or cells[k].lower() in _NO_VALUE else float(_number(cells[k]))
+            math.nan if k is None or cells[k].lower() in NO_VALUE else float(_number(cells[k]))
             for k in (columns.offset, columns.sigma)
         )
         if abs(offset * columns.unit_s) >= _LARGEST_S:
@@ -216,12 +216,13 @@ def _as_ns(values: list[Decimal], unit_ns: int, file: str) -> Ints:
 
 
 def _look_like_days(values: list[Decimal], file: str) -> bool:
-    if not _MJD_SPAN[0] <= min(values) <= max(values) < _MJD_SPAN[1]:
+    is_fine = len(values) < 2 or np.median(np.diff(np.array(values, float))) <= _LONGEST_MJD_STEP
+    if not (_LEAST_SERIAL if is_fine else GPS_ORIGIN_MJD) <= min(values) < _MJD_SPAN[1]:
         return False
-    if len(values) > 1 and np.median(np.diff(np.array(values, float))) > _LONGEST_MJD_STEP:
+    if not is_fine or min(values) < _MJD_SPAN[0]:
         raise GnssposError(
-            f"{file} has times such as {values[0]}, which could be Modified Julian Dates or "
-            f"seconds. Put a line before them that names the columns {_WANTED}."
+            f"{file} has times such as {values[0]}, which could be Modified Julian Dates, seconds "
+            f"or a spreadsheet's dates. Write dates as text, or name the columns {_WANTED}."
         )
     return True
 

@@ -7,6 +7,7 @@ import re
 from gnsspos.errors import GnssposError
 from gnsspos.frozen import frozen
 from gnsspos.readers.references.values import (
+    NO_VALUE,
     Sample,
     at_line,
     calendar_time,
@@ -16,7 +17,6 @@ from gnsspos.readers.references.values import (
 )
 
 _HEADER_LINES = 100
-_NO_VALUE = {"", "nan", "na", "n/a", "#n/a", "null", "-"}
 
 # A column's name counts without its case, spaces or punctuation.
 _COLUMNS = {
@@ -185,7 +185,7 @@ def _has_position(cells: list[str], header: _Header) -> bool:
     position = [cells[place].strip() for place in header.position.values()]
     if all(cell[:1].isalpha() for cell in position) and len(_known_columns(position)) == 3:
         return False
-    return not any(cell.lower() in _NO_VALUE for cell in position)
+    return not any(cell.lower() in NO_VALUE for cell in position)
 
 
 def _csv_time(cells: list[str], header: _Header, mark: str) -> int:

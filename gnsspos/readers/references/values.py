@@ -17,6 +17,8 @@ from gnsspos.geodesy.constants import NEAR_EARTH_M
 from gnsspos.geodesy.frames import ecef_from_geodetic
 from gnsspos.geodesy.timescales import SECOND_NS, WEEK_NS, utc_to_gps
 
+NO_VALUE = {"", "nan", "na", "n/a", "#n/a", "null", "-"}
+
 _GPS_ORIGIN = datetime(1980, 1, 6)
 _CLOCK = (
     r"[T\s_]+(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d?)(?:[.,](?P<part>\d+))?)?"

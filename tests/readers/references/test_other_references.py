@@ -29,8 +29,9 @@ PATH = np.column_stack(
 )
 
 
-def test_fix_lines_give_the_chips_path_in_gps_time(tmp_path):
-    (tmp_path / "log.txt.gz").write_bytes(gzip.compress(LOGGER.encode()))
+@pytest.mark.parametrize("text", [LOGGER, LOGGER.replace(",", ";").replace(".", ",")])
+def test_fix_lines_give_the_chips_path_in_gps_time(tmp_path, text):
+    (tmp_path / "log.txt.gz").write_bytes(gzip.compress(text.encode()))
     found = read_trajectory(str(tmp_path / "log.txt.gz"))
     assert iso(found.time_ns).tolist() == ["2021-09-22T13:30:18", "2021-09-22T13:30:19"]
     np.testing.assert_allclose(found.ecef_m, PATH, rtol=0, atol=1e-4)
