@@ -37,15 +37,11 @@ def solve(job: Job) -> dict[str, Any]:
     make_folder(Path(job.outputs[0]).parent)
     with WRITING:
         solution.save(*job.outputs)
-    facts, stays, estimate = (
-        {name: summary[name] for name in KEPT},
-        summary["occupations"],
-        summary["estimate"],
-    )
+    facts = {name: summary[name] for name in KEPT}
+    stays, estimate = summary["occupations"], summary["estimate"]
     is_one_stay = len(stays) == 1 and stays[0]["epochs"] == summary["epochs"]
-    facts["is_point"] = (
-        is_one_stay and estimate["status"] != "doubtful" and not solution.options.position
-    )
+    is_measured = estimate["status"] != "doubtful" and not solution.options.position
+    facts["is_point"] = is_one_stay and is_measured
     facts["span"] = [estimate["first"], summary["time"]]
     if job.keywords.get("fetch"):
         names = (file.name for file in solution.inputs if not file.name.startswith(job.files))

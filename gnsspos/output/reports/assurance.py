@@ -48,6 +48,8 @@ def basis_facts(result: Result, summary: Summary) -> Iterator[Fact]:
     rows, has_phase = result.rows, summary["phase"] != "off"
     effects = {**rows.effects_m, **(rows.phases.effects_m if rows.phases and has_phase else {})}
     applied = {name for name in _EFFECTS if np.nan_to_num(effects.get(name, 0.0)).any()}
+    if summary["antenna_calibrated"]:  # even by offsets of zero
+        applied.add("receiver_antenna")
     # Broadcast orbits are those of the antennas, and only a phase winds up.
     needless = {"satellite_antenna": rows.orbits == "broadcast", "wind_up": not has_phase}
     lacking = [

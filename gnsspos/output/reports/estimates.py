@@ -120,6 +120,7 @@ def _positions(track: Track) -> dict[str, Any]:
         "altitude_m": height - geoid_height(latitude, longitude),
         "sd_enu_m": sigmas(covariance_enu(track)),
         "bound_enu_m": track.bounds_m,
+        "unnoticed_m": track.unnoticed_m,
         "clock_m": track.clock_m,
         "sd_clock_m": track.sd_clock_m,
         "zenith_delay_m": track.zenith_delay_m,

@@ -48,6 +48,9 @@ def meaning_facts(summary: Summary) -> Iterator[Fact]:
         return
     if summary["bound_enu_m"]:
         yield "Worst case", enu(summary["bound_enu_m"])
+    if summary["unnoticed_m"] and not summary["options"]["position"]:
+        size = f"{summary['unnoticed_m']:.{3 if summary['unnoticed_m'] < 1 else 1}f} m"
+        yield "Reliability", f"one faulty satellite could have moved this by up to {size} unnoticed"
     if doubt := doubt_text(summary):
         yield "Doubt", doubt
     yield "Estimate", _origin(summary)
@@ -151,11 +154,15 @@ def _origin(summary: Summary) -> str:
     return f"from {data}; {'smoothed' if estimate['smoothed'] else 'not smoothed'}"
 
 
-def _antenna(summary: Summary) -> str:
+def antenna_name(summary: Summary) -> str:
+    """Its type, and whether that has a calibration."""
     name = " ".join((summary["antenna"] or "type unknown").split())
     calibration = {True: " (calibrated)", False: " (no calibration)", None: ""}
-    name += calibration[summary["antenna_calibrated"] if summary["antenna"] else None]
-    height_m = summary["antenna_height_m"]
+    return name + calibration[summary["antenna_calibrated"] if summary["antenna"] else None]
+
+
+def _antenna(summary: Summary) -> str:
+    name, height_m = antenna_name(summary), summary["antenna_height_m"]
     if height_m is None:
         return f"{name}; the position is the marker's"
     if not height_m:

@@ -1,9 +1,11 @@
 """The sheet: one page for a client, with the point, its datum, its basis and its checks."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from textwrap import shorten
 from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from gnsspos.errors import OptionError
@@ -12,7 +14,9 @@ from gnsspos.geodesy.timescales import SECOND_NS
 from gnsspos.output.geometry import travels
 from gnsspos.output.plots import plot
 from gnsspos.output.plots.fonts import add_fallbacks
-from gnsspos.output.plots.style import styled
+from gnsspos.output.plots.style import literal, styled
+from gnsspos.output.quality import solved
+from gnsspos.output.reference_errors import offsets_enu
 from gnsspos.output.reports import answer, assurance, facts, point_facts
 from gnsspos.output.reports.facts import Fact, Summary
 from gnsspos.output.reports.paper import Paper
@@ -72,6 +76,13 @@ def _datum(summary: Summary) -> Iterator[Fact]:
     yield from (
         (label, known[label]) for label in ("System", "Operation", "Datum") if label in known
     )
+    if not is_one:
+        axes = (
+            summary["crs"]["axes"]
+            if summary["crs"]
+            else ["latitude", "longitude", "ellipsoidal height"]
+        )
+        yield "Axes", ", ".join(axes)
     if summary["crs"]:
         yield "Solved in", known["Frame"] + f": X, Y, Z {known['ECEF']}" * is_one
     else:
@@ -87,11 +98,20 @@ def _observations(result: Result, summary: Summary) -> Iterator[Fact]:
     if receiver := result.station.receiver.strip():
         yield "Receiver", receiver
     known = dict([*facts.meaning_facts(summary), *facts.model_facts(summary)])
-    yield from ((label, known[label]) for label in ("Antenna", "Estimate", "Phase"))
+    if point_facts.is_round(summary):
+        yield "Antenna", f"{facts.antenna_name(summary)}; each point is the marker under the pole"
+        yield "Estimate", "each point is from the whole log, smoothed"
+    else:
+        yield from ((label, known[label]) for label in ("Antenna", "Estimate", "Phase"))
 
 
 def _checks(result: Result, summary: Summary) -> Iterator[Fact]:
     yield from (check.as_fact() for check in assurance.checks(result, summary))
+    yield from (
+        fact
+        for fact in facts.meaning_facts(summary)
+        if fact[0] == "Reliability" and not point_facts.is_round(summary)
+    )
     yield from (("Warning", warning) for warning in result.warnings[:_MOST_WARNINGS])
     if more := len(result.warnings[_MOST_WARNINGS:]):
         yield "", f"The .html report has {counted(more, 'more warning')}."
@@ -102,5 +122,14 @@ def _draw(paper: Paper, result: Result, summary: Summary) -> None:
     kind, panels = ("track", 1) if is_path else ("convergence", 3)
     paper.heading("Path" if is_path else "Convergence")
     axes = paper.panels(panels, _PLOT_IN[1])
+    if is_path:  # the plot's origin is then the last position
+        result = replace(result, track=result.smoothed or result.track, reference=None)
     plot(result, kind, axes=axes)
+    last_m = result.track.ecef_m[solved(result.track)][-1]
+    for stay in summary["occupations"][:_MOST_STAYS] if is_path else ():
+        if stay["ecef_m"]:
+            east, north, _ = offsets_enu(np.array(stay["ecef_m"]), last_m)
+            axes[0].annotate(
+                literal(stay["marker"]), (east, north), (5, 4), textcoords="offset points"
+            )
     paper.finish_panels(axes)

@@ -122,6 +122,37 @@ def test_a_run_with_no_system_does_not_import_pyproj(flight):
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
+def test_the_three_points_of_a_round_on_real_sky():
+    fujisawa = case("fujisawa")
+    products = [fujisawa["folder"] / name for name in fujisawa["ppp"]]
+    files = [shared("faults/stop-and-go.obs.gz"), *fujisawa["nav"], *products]
+    stays, marker = (
+        gnsspos.solve(files).summary()["occupations"],
+        fujisawa["truth"]["marker_ecef_m"],
+    )
+    assert [stay["marker"] for stay in stays] == ["PT1", "PT2", "PT3"]
+    for stay, offset in zip(stays, [(0, 0, 0), (12, -5, 0), (-8, 20, 0)], strict=True):
+        truth = pymap3d.enu2ecef(*offset, *pymap3d.ecef2geodetic(*marker))
+        assert np.linalg.norm(np.subtract(stay["ecef_m"], truth)) < 0.05
+        assert is_inside(stay, truth)
+
+
+def test_stays_of_a_minute_gain_from_the_whole_round(tmp_path):
+    timing = {"stay": "1min", "walk": "30s", "duration": "30min", "interval": 10}
+    made = simulate(
+        tmp_path, Scenario(motion="stop-and-go", systems="GE", products=True, seed=2, **timing)
+    )
+    stays = gnsspos.solve([*made.files, *made.products]).summary()["occupations"]
+    good = [
+        stay["marker"] == truth["marker"]
+        and np.linalg.norm(np.subtract(stay["ecef_m"], truth["ecef_m"])) < 0.05
+        and is_inside(stay, truth["ecef_m"])
+        for stay, truth in zip(stays, made.truth["occupations"], strict=True)
+    ]
+    assert np.mean(good) >= 0.9
+    assert good[0]
+
+
 def stays_result(**changes):
     """PT1; a walk; a point with a hostile name, at which the antenna steps; an unnamed point."""
     result = made_result()

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from gnsspos.solution.proportion import in_proportion
 from made_results import HOSTILE, POINT, made_result, moving_result, phase_result
 from matplotlib.text import Text
 
@@ -18,6 +17,7 @@ from gnsspos.output.plots import plot
 from gnsspos.output.plots.style import styled
 from gnsspos.output.reports.assurance import basis_facts, checks
 from gnsspos.output.reports.summary import summarise, summary_text
+from gnsspos.solution.proportion import in_proportion
 from gnsspos.tables.observations import Station
 from gnsspos.tables.results import Status
 from gnsspos.tables.rows import Reason
