@@ -15,9 +15,9 @@ from gnsspos.ranges.precise.sigmas import (
 # The first row is Galileo HAS against CODE's final products, from scripts/fit-corrections, and
 # serves any service that is not known to be better. The second is for the IGS's. The manual
 # says which numbers are measured.
-STEADY_M = np.array([[0.33, 0.8, 0.07, 0.5, 0.5], [0.45, 0.5, 0.15, 0.3, 0.3]])
-SLOW_M = np.array([[0.035, 0.1, 0.035, 0.1, 0.1], [0.01, 0.04, 0.01, 0.04, 0.06]])
-QUICK_M = np.array([[0.025, 0.04, 0.012, 0.025, 0.025], [0.005, 0.02, 0.005, 0.012, 0.012]])
+STEADY_M = np.array([[0.4, 0.8, 0.07, 0.55, 0.7], [0.45, 0.8, 0.22, 0.55, 0.7]])
+SLOW_M = np.array([[0.05, 0.1, 0.04, 0.1, 0.1], [0.01, 0.04, 0.01, 0.04, 0.06]])
+QUICK_M = np.array([[0.022, 0.04, 0.011, 0.025, 0.025], [0.005, 0.02, 0.005, 0.012, 0.012]])
 WALK_M2_S = np.array([1.8e-5, 5e-5, 1.6e-6, 1.8e-5, 1.8e-5])
 """What a correction's error gains in variance each second."""
 
@@ -43,7 +43,7 @@ class Doubts:
     antenna_m: Floats
 
     def quick_m(self) -> Floats:
-        """What changes within minutes: the correction's noise, and the clock's walk since.
+        """What is new with each correction: its own noise, and the clock's walk since.
 
         It stays as it was through a lapse, since the step is from the stale correction.
         """
