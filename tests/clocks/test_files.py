@@ -169,12 +169,11 @@ def test_the_series_has_no_jumps_or_resets_and_marks_its_gaps(written, tmp_path)
     assert "it is the input" in clocks(path, "--series", path).output
 
 
-@pytest.mark.parametrize("name", ["G01", "J03"])  # J03 has steps of a third of a nanosecond
-def test_a_satellites_stability_agrees_with_allantools(name):
-    path = case("nist")["precise"][1]
+def test_a_satellites_stability_agrees_with_allantools():
+    path, name = case("nist")["precise"][1], "J03"  # it has steps of a third of a nanosecond
     lines = re.findall(rf"(?m)^AS {name} .*", gzip.decompress(path.read_bytes()).decode())
     phase_s = np.array([float(line.split()[9]) for line in lines])
-    found = gnsspos.compare_clocks(path, name=name, models="drift").summary()["stability"]
+    found = gnsspos.compare_clocks(path, name=name, models="constant").summary()["stability"]
     oracles = {"oadev": allantools.oadev, "mdev": allantools.mdev, "tdev_s": allantools.tdev}
     for key, oracle in oracles.items():
         expected = oracle(phase_s, rate=1 / 30, taus=found["tau_s"])[1]

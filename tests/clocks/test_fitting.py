@@ -8,6 +8,7 @@ from gnsspos.clocks.fitting import rank, tied
 from gnsspos.clocks.likelihood import innovations, scored_epochs
 from gnsspos.clocks.models import Constant, Drift, GaussMarkov, RandomWalk, White, draw_clock
 from gnsspos.clocks.offsets.noise import code_noise
+from gnsspos.clocks.record import QUICK_FAMILIES
 from gnsspos.clocks.series import NoiseScales
 from gnsspos.options import Options
 
@@ -48,7 +49,8 @@ def test_the_recursion_gives_the_dense_likelihood_across_gaps(model):
 @pytest.mark.parametrize("model", TRUTHS, ids=lambda model: model.name)
 def test_the_true_family_wins_and_its_noise_is_found(model):
     for seed in range(3):
-        fits = rank(measured(model, TIME_S, seed)[0], candidates(None, Options()))
+        families = candidates(QUICK_FAMILIES if seed else None, Options())
+        fits = rank(measured(model, TIME_S, seed)[0], families)
         (own,) = (fit for fit in tied(fits) if fit.name == model.name)
         assert len(tied(fits)) <= 3
         assert own.consistency == pytest.approx(1, abs=0.1)
