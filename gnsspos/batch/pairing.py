@@ -7,9 +7,10 @@ from functools import lru_cache
 from pathlib import PurePath
 from statistics import median_low
 
-from gnsspos.batch.survey import SUPPORT, UNDATED_LOG, Entry, unpacked
-from gnsspos.geodesy.timescales import HOUR_NS
+from gnsspos.batch.survey import SUPPORT, UNDATED_CORRECTIONS, UNDATED_LOG, Entry, unpacked
+from gnsspos.geodesy.timescales import HOUR_NS, WEEK_NS, nearest
 
+_Product = tuple[str, str, int | None, int | None]
 _INTERPOLATED = ("orbits", "clocks")
 _MARGIN_NS = 2 * HOUR_NS  # more than half of an orbit interpolation's window
 
@@ -19,7 +20,7 @@ class Library:
 
     def __init__(self, entries: Mapping[str, Entry]) -> None:
         self._navigation: dict[str, dict[str, str]] = defaultdict(dict)
-        self._products: list[tuple[str, str, int | None, int | None]] = []
+        self._products: list[_Product] = []
         for path, entry in entries.items():
             if entry.role == SUPPORT:
                 self._products += [(path, *product) for product in entry.products]
@@ -59,11 +60,14 @@ class Library:
     def _products_for(self, log: str, first_ns: int, last_ns: int) -> list[str]:
         """All that overlap the log, since `solve` chooses among agencies, and their neighbours.
 
-        A camera's events are only for the logs in its own folder.
+        A camera's events are only for the logs in its own folder, and so are corrections that
+        have no week.
         """
         beside = PurePath(log).parent
         products = [
-            p for p in self._products if p[1] != "events" or PurePath(p[0]).parent == beside
+            _dated(p, first_ns)
+            for p in self._products
+            if p[1] not in ("events", UNDATED_CORRECTIONS) or PurePath(p[0]).parent == beside
         ]
 
         def within(margin_ns: int) -> list[tuple[str, str]]:
@@ -90,6 +94,14 @@ class Library:
                     days[file].append(int(day))
         middles = [median_low(own) for own in days.values()]
         return sorted(days) if middles and max(middles) - min(middles) <= 1 else []
+
+
+def _dated(product: _Product, near_ns: int) -> _Product:
+    path, kind, start_ns, end_ns = product
+    if kind != UNDATED_CORRECTIONS or start_ns is None or end_ns is None:
+        return product
+    shift_ns = nearest(start_ns, WEEK_NS, near_ns) - start_ns
+    return path, kind, start_ns + shift_ns, end_ns + shift_ns
 
 
 def _likeness(path: str, other: str) -> int:

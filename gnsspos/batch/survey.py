@@ -18,11 +18,12 @@ from gnsspos.geodesy.timescales import from_datetime64
 from gnsspos.readers import Parsed, Request
 from gnsspos.readers.formats import UnusableError
 from gnsspos.readers.inputs import File, read_each
-from gnsspos.readers.receivers import UnknownWeekError
 from gnsspos.tables.ephemerides import Ephemerides
 from gnsspos.tables.observations import Observations
 
 LOG, UNDATED_LOG, SUPPORT, OTHER = "log", "undated log", "support", "other"
+UNDATED_CORRECTIONS = "undated corrections"
+"""A kind of product whose span is right but for its week."""
 _IONOSPHERE = 0  # there is no satellite G00, so its cells stand for the broadcast coefficients
 
 
@@ -50,9 +51,8 @@ def survey(task: tuple[Source, str | None]) -> Entry:
             "storage that all machines share, under the same paths."
         )
     try:
-        contents, _ = read_each([source.path], Request(wanted=lambda *_: (), date=date))
-    except UnknownWeekError:
-        return Entry(UNDATED_LOG)
+        request = Request(wanted=lambda *_: (), date=date, any_week=True)
+        contents, _ = read_each([source.path], request)
     except GnssposError as error:
         foreign = isinstance(error, UnusableError) or "an archive with no whole file" in str(error)
         if foreign and (not source.expected or "meteorological" in str(error)):
@@ -63,6 +63,10 @@ def survey(task: tuple[Source, str | None]) -> Entry:
 
 def _entry(contents: list[tuple[File, Parsed]]) -> Entry:
     checksum = contents[0][0].checksum
+    if not all(parsed.is_dated for _, parsed in contents):
+        if all(parsed.corrections and not parsed.observations for _, parsed in contents):
+            return Entry(SUPPORT, checksum, products=_services(contents, UNDATED_CORRECTIONS))
+        return Entry(UNDATED_LOG)
     if logs := [parsed.observations for _, parsed in contents if parsed.observations is not None]:
         span_ns = [min(log.time_ns[0] for log in logs), max(log.time_ns[-1] for log in logs)]
         needed, marker = _packed(map(_needed, logs)), logs[0].station.marker
@@ -70,6 +74,7 @@ def _entry(contents: list[tuple[File, Parsed]]) -> Entry:
     records = [parsed.ephemerides for _, parsed in contents if parsed.ephemerides is not None]
     covered = _packed(map(_served, records))
     products = [_product(parsed) for _, parsed in contents if parsed.product is not None]
+    products += _services(contents, "corrections")
     if not covered and not products:
         warnings = [warning for _, parsed in contents for warning in parsed.warnings]
         if any(len(own.cnav) for own in records):
@@ -79,6 +84,13 @@ def _entry(contents: list[tuple[File, Parsed]]) -> Entry:
             )
         raise GnssposError(" ".join(warnings[-4:]))
     return Entry(SUPPORT, checksum, cells=covered, products=products)
+
+
+def _services(
+    contents: list[tuple[File, Parsed]], kind: str
+) -> list[tuple[str, int | None, int | None]]:
+    tables = (own.records for _, parsed in contents for own in parsed.corrections)
+    return [(kind, int(t["heard_ns"].min()), int(t["expires_ns"].max())) for t in tables if len(t)]
 
 
 def _product(parsed: Parsed) -> tuple[str, int | None, int | None]:

@@ -50,8 +50,9 @@ def basis_facts(result: Result, summary: Summary) -> Iterator[Fact]:
     applied = {name for name in _EFFECTS if np.nan_to_num(effects.get(name, 0.0)).any()}
     if summary["antenna_calibrated"]:  # even by offsets of zero
         applied.add("receiver_antenna")
-    # Broadcast orbits are those of the antennas, and only a phase winds up.
-    needless = {"satellite_antenna": rows.orbits == "broadcast", "wind_up": not has_phase}
+    # Broadcast and corrected orbits are those of the antennas, and only a phase winds up.
+    of_antennas = rows.orbits == "broadcast" or bool(rows.correction_services)
+    needless = {"satellite_antenna": of_antennas, "wind_up": not has_phase}
     lacking = [
         text for name, text in _EFFECTS.items() if name not in applied and not needless.get(name)
     ]
@@ -116,7 +117,8 @@ def _steadiness(result: Result) -> Iterator[Check]:
 
 def _products(result: Result) -> str:
     rows = result.rows
-    origin = {"mixed": "precise, with broadcast ones for some satellites"}.get(
+    best = "corrected" if rows.correction_services else "precise"
+    origin = {"mixed": f"{best}, with broadcast ones for some satellites"}.get(
         rows.orbits, rows.orbits
     )
     text = f"Orbits and clocks: {origin}" + f" ({rows.clock_centre})" * bool(rows.clock_centre)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from gnsspos.output import corrections
 from gnsspos.output.text import counted, duration, place_name
 
 Summary = Mapping[str, Any]
@@ -65,6 +66,7 @@ def model_facts(summary: Summary) -> Iterator[Fact]:
         f"{summary['motion']}, {summary['errors']} errors, {summary['clock']} clock, "
         f"{summary['orbits']} orbits",
     )
+    yield from corrections.facts(summary)
     yield "Phase", _phase(summary)
     if summary["zenith_delay_m"] is not None and summary["sd_zenith_delay_m"] is not None:
         delay, sigma = summary["zenith_delay_m"], summary["sd_zenith_delay_m"]

@@ -10,6 +10,7 @@ import numpy as np
 from gnsspos.alerts import Alert
 from gnsspos.geodesy.satellites import satellite_name
 from gnsspos.geodesy.timescales import iso
+from gnsspos.output import corrections
 from gnsspos.output.atomic import PathLike, write_text
 from gnsspos.output.quality import solved
 from gnsspos.output.reports import estimates, facts
@@ -49,6 +50,7 @@ def _of_the_run(result: Result) -> dict[str, Any]:
         **_antenna(result),
         "frame": rows.frame,
         "orbits": rows.orbits,
+        "corrections": corrections.services(result),
         "first": first,
         "last": last,
         "epochs": len(track.time_ns),
