@@ -136,6 +136,14 @@ class Coverage:
         if (precise := self.sources.precise) and precise.at_phase_centre and self._precise.any():
             names = joined([file.name for file in self.choice.orbits])
             yield f"{names} has the antennas' own orbits, so their offsets are not added again."
+        if self.choice.one_solution and not self.choice.same_clocks:
+            clocks, orbits = (
+                joined([f.name for f in own]) for own in (self.choice.clocks, self.choice.orbits)
+            )
+            yield (
+                f"The clocks of {clocks} differ from those of {orbits}. They are of one series, so "
+                "they are used together, and ambiguities are fixed only if the phases fit."
+            )
         if self._corrections:
             yield from self._corrections.notes()
 

@@ -207,7 +207,12 @@ def _observations(inputs: Inputs) -> tuple[Observations, str]:
             f"there are no observations in {names}. Add the receiver's log: a RINEX observation "
             "file, or a UBX, RTCM 3 or Android log."
         )
-    logs = [f.name for f in inputs.files if f.kind != "navigation" and f.first_ns is not None]
+    time_ns = inputs.observations.time_ns  # a raw file may hold only ephemerides or corrections
+    logs = [
+        file.name
+        for file in inputs.files
+        if file.kind != "navigation" and time_ns[0] <= (file.first_ns or -1) <= time_ns[-1]
+    ]
     return inputs.observations, joined(logs) or "the log"
 
 

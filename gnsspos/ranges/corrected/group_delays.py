@@ -17,6 +17,7 @@ _SIGNALS = {
     BEIDOU: "2I 2X 2Q, 6I 6X 6Q, 7I 7X 7Q, 1P 1X 1D, 5P 5X 5D, 7D 7Z 7P",
 }
 _CLOCK_CODES = code_places(CLOCK_CODES)
+_OTHER_PAIRS = code_places(CLOCK_CODES | {GALILEO: ("C1C", "C7Q"), BEIDOU: ("C2I", "C7I")})
 
 
 class CorrectedDelays:
@@ -34,6 +35,12 @@ class CorrectedDelays:
         shape = len(SYSTEM_LETTERS), -1, len(CODES)
         self.by_system = np.asarray(self.covered.reshape(shape).any(axis=1))
         """The same for any of a system's satellites."""
+        # By system: two codes that both the records and the service may give delays for.
+        usual, other = (
+            np.take_along_axis(self.by_system, pairs, axis=1).all(axis=1, keepdims=True)
+            for pairs in (_CLOCK_CODES, _OTHER_PAIRS)
+        )
+        self._pairs = np.where(other & ~usual, _OTHER_PAIRS, _CLOCK_CODES)
 
     def fill(self, query: Query, out: Transmitters, lapsed: Bools) -> None:
         """Replace the delays of `out.record` in a table that the broadcast source has filled.
@@ -42,37 +49,38 @@ class CorrectedDelays:
         """
         own = self._at(query.satellite, query.code, query.time_ns)
         whole = (np.isfinite(own) | (query.code == NO_CODE)).all(axis=1, keepdims=True)
-        # Without biases, the clock is taken to keep the IGS's convention.
-        out.group_delay_m[:] -= self._broadcast_m(query.satellite, out.record)[:, None]
+        if not whole.all():
+            shift_m = self.clock_shift_m(query.satellite, out.record, query.time_ns)
+            out.group_delay_m[:] -= shift_m[:, None]
         np.copyto(out.group_delay_m, np.nan_to_num(own), where=whole)
         satellite, system = query.satellite[:, None], system_of(query.satellite)
         # The service's biases say nothing of a broadcast clock whose own codes they leave out.
-        tied = self.covered[satellite, _CLOCK_CODES[system]].all(axis=1) | ~lapsed
+        tied = self.covered[satellite, self._pairs[system]].all(axis=1) | ~lapsed
         known = self.covered[satellite, query.code] & (np.c_[tied] | out.bias_known)
         np.copyto(out.bias_known, known, where=whole)
         out.split_known[:] = whole[:, 0] | ~self.by_system[system].any(axis=1)
         out.lacks_group_delay[:] = ~whole[:, 0]
 
     def clock_shift_m(self, satellite: Ints, record: Ints, time_ns: Ints) -> Floats:
-        """What a record's clock needs added, as a range, to refer to the service's signals."""
-        own = self._at(satellite, _CLOCK_CODES[system_of(satellite)], time_ns)
-        return self._broadcast_m(satellite, record) - np.nan_to_num(_combined(satellite, own))
+        """What a record's clock needs added, as a range, to refer to the service's signals.
+
+        BeiDou's is metres. A service with no biases is taken to keep the IGS's convention.
+        """
+        system = system_of(satellite)
+        pair = self._pairs[system]
+        a, b = SCALES[system[:, None], pair].T
+        sent_m, own_m = (
+            (b * delays[:, 0] - a * delays[:, 1]) / (b - a)
+            for delays in (
+                self._broadcast.group_delay_m(record[:, None], pair),
+                self._at(satellite, pair, time_ns),
+            )
+        )
+        sent_m = np.where(system == BEIDOU, sent_m, np.nan_to_num(sent_m) * (system != GLONASS))
+        return np.asarray(sent_m - np.nan_to_num(own_m))
 
     def _at(self, satellite: Ints, code: Ints, time_ns: Ints) -> Floats:
         return self._table.at(satellite, self._stand_in[satellite[:, None], code], time_ns)
-
-    def _broadcast_m(self, satellite: Ints, record: Ints) -> Floats:
-        """A record's delay of the IGS's combination of codes. BeiDou's is metres."""
-        system = system_of(satellite)
-        delays = self._broadcast.group_delay_m(record[:, None], _CLOCK_CODES[system])
-        combined = np.where(system == GLONASS, 0.0, _combined(satellite, delays))
-        return np.where(system == BEIDOU, combined, np.nan_to_num(combined))
-
-
-def _combined(satellite: Ints, delays_m: Floats) -> Floats:
-    system = system_of(satellite)
-    a, b = SCALES[system[:, None], _CLOCK_CODES[system]].T
-    return np.asarray((b * delays_m[:, 0] - a * delays_m[:, 1]) / (b - a))
 
 
 def _kinship() -> Ints:
