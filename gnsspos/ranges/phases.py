@@ -1,6 +1,6 @@
 """Which carrier phases each row uses."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
@@ -27,10 +27,12 @@ class Carriers:
     reported_sigma_m: Floats
 
 
-def choose_phases(observations: Observations, code: Ints, first_row: int) -> Carriers | None:
+def choose_phases(
+    observations: Observations, code: Ints, first_row: int, among: Iterable[System] | None = None
+) -> Carriers | None:
     """On each band, a satellite's best signal among its fullest. None for a log with no phase.
 
-    Losses of lock are counted from `first_row`.
+    Losses of lock are counted from `first_row`. A stream gives its own `systems` as `among`.
     """
     count = len(code)
     carriers = Carriers(
@@ -40,7 +42,7 @@ def choose_phases(observations: Observations, code: Ints, first_row: int) -> Car
         half_cycle=np.zeros((count, 2), bool),
         reported_sigma_m=np.full(count, np.nan, np.float32),
     )
-    for system in systems(observations):
+    for system in systems(observations) if among is None else among:
         band = BANDS.take(code.take(system.rows, axis=0))
         names = [name for name in tracked("L", system.letter) if name in system.columns]
         for digit in sorted({name[1] for name in names}):
@@ -57,8 +59,8 @@ def _signals(system: System, names: list[str]) -> Iterator[tuple[str, Bools]]:
     stands in only where the satellite's best is long absent."""
     values = np.array([system.columns[name].take(system.rows) for name in names])
     present = (values != 0) & (np.abs(values) < _MOST_CYCLES)
-    chosen, found, others, substitute = system.best(present, _NEARLY_FULLEST)
-    found[others] = system.long_absent(others, found, _ABSENCE_MS)
+    chosen, found, others, substitute = system.best(names, present, _NEARLY_FULLEST)
+    found[others] = system.long_absent(names, chosen, others, found, _ABSENCE_MS)
     chosen[others] = substitute
     for place, name in enumerate(names):
         if (taken := found & (chosen == place)).any():
@@ -69,7 +71,7 @@ def _take(carriers: Carriers, system: System, name: str, taken: Bools, first_row
     columns = system.columns
     flags = np.nan_to_num(_column(columns, f"F{name[1:]}", system.rows)).astype(np.int8)
     lost = ((flags & LOST_LOCK) > 0) & (system.rows >= first_row)
-    losses = _running_counts(system.prn, lost)
+    losses = system.losses(name, lost)
     for side in range(2):
         own = np.flatnonzero(taken[:, side])
         rows = system.rows[own]
@@ -83,14 +85,3 @@ def _take(carriers: Carriers, system: System, name: str, taken: Bools, first_row
 
 def _column(columns: Mapping[str, Floats], name: str, rows: Ints) -> Floats:
     return columns[name].take(rows) if name in columns else np.zeros(len(rows))
-
-
-def _running_counts(owner: Ints, events: Bools) -> Ints:
-    """For each row, how many events its owner has had up to and including it."""
-    counts = np.zeros(len(owner), np.int32)
-    if events.any():
-        order = np.argsort(owner, kind="stable")
-        total = np.cumsum(events[order])
-        first = np.diff(owner[order], prepend=-1) != 0
-        counts[order] = total - np.maximum.accumulate(np.where(first, total - events[order], 0))
-    return counts

@@ -36,8 +36,15 @@ class Sources:
     """
 
     def __init__(
-        self, inputs: Inputs, marker: str, log: Log, options: Options, phase: bool
+        self,
+        inputs: Inputs,
+        marker: str,
+        log: Log,
+        options: Options,
+        phase: bool,
+        antennas: SatelliteAntennas | None = None,
     ) -> None:
+        """A stream gives the `antennas` that its corrections had before, which are slow to read."""
         self._selected = np.array([letter in options.systems for letter in SYSTEM_LETTERS])
         products = inputs.products
         self.choice = choose_products(products, log)
@@ -54,7 +61,8 @@ class Sources:
         if inputs.corrections and options.corrections != "off":
             from gnsspos.ranges.corrected import source
 
-            antennas = self.antennas or SatelliteAntennas(products, None, by_satellite({}, ()), log)
+            antennas = self.antennas or antennas
+            antennas = antennas or SatelliteAntennas(products, None, by_satellite({}, ()), log)
             self.corrected = source.CorrectedSource(
                 inputs.corrections, self.broadcast, antennas, log
             )

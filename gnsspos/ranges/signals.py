@@ -1,6 +1,6 @@
 """Which codes a run reads, and which two of them each row uses."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -66,9 +66,11 @@ def choose(
     allowed: Bools,
     clock_codes: Mapping[int, tuple[str, str]],
     preferred: Bools | None = None,
+    among: Iterable["System"] | None = None,
 ) -> Signals:
     """Each satellite's best codes among those that it really has, and is `allowed` (by satellite
     and code). The bands of any `clock_codes` come first, or the `preferred` (by system and code).
+    A stream gives its own `systems` as `among`.
     """
     count = len(observations.satellite)
     signals = Signals(
@@ -79,7 +81,7 @@ def choose(
         doppler_hz=np.full(count, np.nan, np.float32),
         doppler_band=np.zeros(count, np.int8),
     )
-    for system in systems(observations):
+    for system in systems(observations) if among is None else among:
         number = SYSTEM_LETTERS.index(system.letter)
         bands = [code[1] for code in clock_codes.get(number, ())]
         for side, codes in enumerate(_candidates(system.letter)):
@@ -133,10 +135,16 @@ class System:
     time_ns: Ints
     columns: Mapping[str, Floats]
 
-    def best(self, present: Bools, share: float) -> tuple[Ints, Bools, Ints, Ints]:
+    def filled(self, names: Sequence[str], present: Bools) -> Floats:
+        """How often each visit has each of some signals, (m, visits)."""
+        return np.array([np.bincount(self.visit, some) for some in present], float)
+
+    def best(
+        self, names: Sequence[str], present: Bools, share: float
+    ) -> tuple[Ints, Bools, Ints, Ints]:
         """Of some signals (m, rows): each row's first among those that its visit has a `share` as
         often as any, and whether it has that; then the rows with only others, and their best."""
-        filled = np.array([np.bincount(self.visit, some) for some in present])
+        filled = self.filled(names, present)
         ranking = np.argsort(filled < share * filled.max(axis=0), axis=0, kind="stable")
         chosen = ranking[0].take(self.visit)
         found = present[chosen, np.arange(len(chosen))]
@@ -145,8 +153,10 @@ class System:
         substitute = ranked[present[ranked, others].argmax(axis=0), np.arange(len(others))]
         return chosen, found, others, substitute
 
-    def long_absent(self, which: Ints, present: Bools, within_ms: int) -> Bools:
-        """Whether each of some rows is far in time from any at which its signal is seen."""
+    def long_absent(
+        self, names: Sequence[str], chosen: Ints, which: Ints, present: Bools, within_ms: int
+    ) -> Bools:
+        """Whether each of some rows is far in time from any at which its `chosen` one is seen."""
         if not which.size:
             return np.zeros(0, bool)
         concerned = np.bincount(self.visit[which], minlength=self.visit.max() + 1) > 0
@@ -155,6 +165,16 @@ class System:
         asked = timeline_key(self.visit[which], self.time_ns[which])
         first, last = np.searchsorted(seen, [asked - within_ms, asked + within_ms])
         return np.asarray(first == last)
+
+    def losses(self, name: str, lost: Bools) -> Ints:
+        """For each row, how often its satellite has `lost` a phase, up to and including it."""
+        counts = np.zeros(len(self.prn), np.int32)
+        if lost.any():
+            order = np.argsort(self.prn, kind="stable")
+            total = np.cumsum(lost[order])
+            first = np.diff(self.prn[order], prepend=-1) != 0
+            counts[order] = total - np.maximum.accumulate(np.where(first, total - lost[order], 0))
+        return counts
 
 
 def systems(observations: Observations) -> Iterator[System]:
@@ -180,12 +200,12 @@ def _choose_codes(
             some &= by_prn.take(system.prn)
     if not present.any():
         return
-    chosen, found, others, substitute = system.best(present, _WELL_FILLED[side])
+    chosen, found, others, substitute = system.best(codes, present, _WELL_FILLED[side])
     # Another second code, or another band, brings a bias of metres: not worth it for a moment.
     band = np.array([code[1] for code in codes])
     alone = signals.code[system.rows[others], 0] == NO_CODE
     harmless = alone if side else band[substitute] == band[chosen[others]]
-    found[others] = harmless | system.long_absent(others, found, _ABSENCE_MS)
+    found[others] = harmless | system.long_absent(codes, chosen, others, found, _ABSENCE_MS)
     chosen[others] = substitute
     for place, code in enumerate(codes):
         if (taken := np.flatnonzero(found & (chosen == place))).size:

@@ -112,7 +112,7 @@ def prepare(inputs: Inputs, options: Options) -> Ranges:
     clock_files = coverage.choice.clocks or coverage.choice.orbits
     return Ranges(
         time_ns=log.time_ns,
-        antenna_enu_m=_antenna_offsets(observations.antenna_enu_m[selection.epochs], options),
+        antenna_enu_m=antenna_offsets(observations.antenna_enu_m[selection.epochs], options),
         antenna=mounted.number,
         clock_reset=selection.follows(observations.clock_resets_ns),
         new_site=selection.follows(observations.new_sites_ns),
@@ -124,7 +124,7 @@ def prepare(inputs: Inputs, options: Options) -> Ranges:
         carriers=carriers,
         transmitters=coverage.sent,
         changes=changes,
-        channels=_channels(observations, inputs.ephemerides),
+        channels=channels_of(observations, inputs.ephemerides),
         beidou_2=table.beidou_2,
         satellite_antennas=table.sources.antennas,
         receiver_antenna=antenna,
@@ -178,7 +178,7 @@ class _Table:
         if self.precise and self._carriers:
             keep_commonest(sent.integer, satellite, self._carriers.signal[own], signals.code)
         epoch = np.searchsorted(selection.epochs, selection.epoch[own]).astype(np.int32)
-        reason = _masked(_reasons(satellite, sent.reason, self._options), signals, self._options)
+        reason = reasons_of(satellite, sent, signals, self._options)
         files = self._inputs, selection.log, self.sources
         coverage = Coverage(*files, epoch, satellite, reason, signals, sent)
         return coverage, changes.since(selection.lead_in)
@@ -188,15 +188,30 @@ class _Table:
             yield from integer_notes(coverage, carriers, self.precise.phase_biases.absence)
 
     def _query(self, rows: slice | Ints) -> Query:
-        travel_s = self._signals.range_m[rows, 0] / SPEED_OF_LIGHT
-        return Query(
-            satellite=self._selection.satellite[rows].astype(np.intp),
-            time_ns=self._time_ns[self._selection.epoch[rows]],
-            travel_s=np.where(np.isnan(travel_s), _USUAL_TRAVEL_S, travel_s),
-            code=self._signals.code[rows].astype(np.intp),
-            phase=self._carriers.signal[rows].astype(np.intp) if self._carriers else None,
-            single_frequency=self._options.ionosphere in ("broadcast", "map"),
-        )
+        satellite, epoch = self._selection.satellite[rows], self._selection.epoch[rows]
+        measured = self._signals, self._carriers, rows
+        return query_of(satellite, self._time_ns[epoch], *measured, self._options)
+
+
+def query_of(
+    satellite: Ints, time_ns: Ints, signals: Signals, carriers: Carriers | None, rows: slice | Ints,
+    options: Options,
+) -> Query:  # fmt: skip
+    """That for some `rows` of the signals, which are of these satellites and times."""
+    travel_s = signals.range_m[rows, 0] / SPEED_OF_LIGHT
+    return Query(
+        satellite=satellite.astype(np.intp),
+        time_ns=time_ns,
+        travel_s=np.where(np.isnan(travel_s), _USUAL_TRAVEL_S, travel_s),
+        code=signals.code[rows].astype(np.intp),
+        phase=carriers.signal[rows].astype(np.intp) if carriers else None,
+        single_frequency=options.ionosphere in ("broadcast", "map"),
+    )
+
+
+def reasons_of(satellite: Ints, sent: Transmitters, signals: Signals, options: Options) -> Ints:
+    """Each row's `Reason`, as far as the sources and the options tell it."""
+    return _masked(_reasons(satellite, sent.reason, options), signals, options)
 
 
 def _observations(inputs: Inputs) -> tuple[Observations, str]:
@@ -216,7 +231,8 @@ def _observations(inputs: Inputs) -> tuple[Observations, str]:
     return inputs.observations, joined(logs) or "the log"
 
 
-def _antenna_offsets(enu_m: Floats, options: Options) -> Floats:
+def antenna_offsets(enu_m: Floats, options: Options) -> Floats:
+    """A log's, with any height that the user has given."""
     if options.antenna_height_m is not None:
         enu_m[:, 2] = options.antenna_height_m
     return enu_m
@@ -240,7 +256,8 @@ def _reasons(satellite: Ints, otherwise: Ints, options: Options) -> Ints:
     return np.where(reason == Reason.USED, otherwise, reason)
 
 
-def _channels(observations: Observations, ephemerides: Ephemerides) -> Ints:
+def channels_of(observations: Observations, ephemerides: Ephemerides) -> Ints:
+    """As `Ranges.channels` has them."""
     channels = np.zeros(SATELLITE_IDS, np.int8)
     channels.reshape(len(SYSTEM_LETTERS), -1)[GLONASS] = NO_CHANNEL
     broadcast = ephemerides.glonass[["satellite", "channel"]].tolist()
