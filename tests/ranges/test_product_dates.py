@@ -199,3 +199,8 @@ def test_qzss_s_l1cb_is_read_from_msm(tmp_path):
     cell = [(125, 8), (5, 10), (9, 15), (9, 22), (9, 4), (0, 1), (40, 6)]
     (tmp_path / "a.rtcm3").write_bytes(rtcm3_frame(packed(*head, *cell)))
     assert "C1E" in read(tmp_path / "a.rtcm3", Request(date="2024-02-04")).observations.columns
+
+
+def test_a_saved_altitude_says_which_way_is_up(station):
+    saved = gnsspos.solve(station.files, end="00:01").to_xarray()
+    assert saved["altitude_m"].attrs["positive"] == "up"

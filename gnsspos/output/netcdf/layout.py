@@ -176,12 +176,14 @@ def column_place(name: str) -> Place:
     """The place of one of the CSV's columns."""
     first, *words = name.split("_")
     units, long_name = _COLUMNS[first]
+    more = {"standard_name": _STANDARD_NAMES[first]} if first in _STANDARD_NAMES else {}
+    more |= {"positive": "up"} if first == "altitude" else {}
     return Place(
         name,
         "time",
         "m s-1" if name.endswith("_mps") else units,
         long_name.format(" ".join(word for word in words if word not in ("m", "mps"))),
-        more={"standard_name": _STANDARD_NAMES[first]} if first in _STANDARD_NAMES else {},
+        more=more,
     )
 
 
