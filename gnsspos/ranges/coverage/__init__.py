@@ -16,13 +16,13 @@ from gnsspos.frozen import frozen
 from gnsspos.geodesy.timescales import SECOND_NS, to_datetime64
 from gnsspos.options import Options
 from gnsspos.ranges.antennas.satellites import SatelliteAntennas, has_offset, is_stand_in, number_of
+from gnsspos.ranges.coverage.unused import unsupported_systems, unused_b2, unused_systems
 from gnsspos.ranges.ionosphere import IonosphereModel
 from gnsspos.ranges.messages import Log, joined, list_satellites, name_satellites
 from gnsspos.ranges.precise.choice import Choice, ends_ns
 from gnsspos.ranges.ranking import Sources
 from gnsspos.ranges.signals import CODES, NO_CODE, Signals
 from gnsspos.ranges.sources import Transmitters
-from gnsspos.ranges.unused import unsupported_systems, unused_b2, unused_systems
 from gnsspos.readers import Inputs
 from gnsspos.readers.ephemeris_table import reference_times
 from gnsspos.tables.corrections import Corrections
