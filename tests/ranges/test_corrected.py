@@ -93,7 +93,7 @@ def test_corrected_positions_and_clocks_are_cssrlib_s(name):
     assert np.column_stack([sent.ecef_m, -sent.clock_m]) == pytest.approx(expected, abs=1e-3)
 
 
-@pytest.mark.parametrize(("name", "most_m"), [("aira", 0.08), ("sbf", 0.3)])
+@pytest.mark.parametrize(("name", "most_m"), [("aira", 0.067), ("sbf", 0.3)])
 def test_the_real_logs_end_near_their_markers(name, most_m):
     truth, options = case(name)["truth"]["marker_ecef_m"], {"antenna": case(name)["antenna"]}
     solution = gnsspos.solve(files_of(name), motion="static", systems="GE", **options)
@@ -163,13 +163,14 @@ def test_a_lapse_is_a_known_step_on_the_service_s_own_time(sky, inputs):
 
 
 def test_five_minutes_without_corrections_cost_no_ambiguity_and_no_jump(tmp_path):
-    scenario = Scenario(corrections="has", corrections_gap="5min", systems="GE", duration="40min")
-    made = simulate(tmp_path, scenario)
+    """The epochs are close enough for the Doppler shifts to test the phases."""
+    scenario = Scenario(corrections="has", systems="GE", duration="16min", interval=2)
+    made = simulate(tmp_path, replace(scenario, corrections_gap="5min"))
     solution = gnsspos.solve(made.files + made.corrections, motion="free")
     rows, track = solution.rows, solution.track
     lapse = np.unique(rows.epoch[rows.orbit_source == OrbitSource.LAPSED])
     around = (rows.epoch >= lapse[0]) & (rows.epoch <= lapse[-1] + 1)
-    assert len(lapse) == 9 and solution.summary()["orbits"] == "mixed"
+    assert len(lapse) > 120 and solution.summary()["orbits"] == "mixed"
     assert np.count_nonzero(solution.verdicts.phase_use[around] >= PhaseUse.FIRST) <= 2
     steps_m = np.linalg.norm(np.diff(track.ecef_m, axis=0), axis=1)
     sigma_m = np.sqrt(np.trace(track.covariance_m2, axis1=1, axis2=2))
