@@ -23,6 +23,7 @@ from gnsspos.tables.results import Reference
 
 _EARLY_SHARE = 0.02  # of a static run: the part that may leave the scale
 _BAND_CUT_PERCENT = 3
+_LEAST_LABEL_IN = 0.8  # a shorter panel, such as the sheet's, has no room for the word "error"
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,8 @@ def draw(axes: Sequence[Axes], scene: Scene) -> Caption:
             panel.set_ylim(ranges[axis])
         clipped |= _mark_beyond(panel, series, axis, unit_s)
         elapsed_axis(panel, span_s, step_s, scene.log_time)
-        panel.set_ylabel(f"{ENU[axis].capitalize()}{' error' if references else ''} (m)")
+        is_tall = panel.bbox.height > _LEAST_LABEL_IN * panel.figure.dpi
+        panel.set_ylabel(f"{ENU[axis].capitalize()}{' error' * bool(references and is_tall)} (m)")
     axes[-1].set_xlabel(f"Time since {since}" + ("" if scene.log_time else f" ({unit})"))
 
     compared = any(run.foreign for run in scene.runs)
