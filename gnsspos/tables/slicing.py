@@ -115,12 +115,20 @@ def cut(table: _Table, part: slice | Ints) -> _Table:
 
 
 def joined(tables: Sequence[_Table]) -> _Table:
-    """Dataclasses of one kind, with their arrays end to end. The rest is the first one's."""
+    """Dataclasses of one kind, with their arrays end to end. The rest is the first one's.
+
+    An array that only the later ones have, as a velocity after a rest, is blank in the earlier.
+    """
     if len(tables) == 1:
         return tables[0]
+
+    def part(table: _Table, name: str, like: Any) -> Any:
+        own = getattr(table, name)
+        return _blank(like, len(_arrays(table)[0][1])) if own is None else own
+
     arrays = {
-        name: np.concatenate([getattr(table, name) for table in tables])
-        for name, _ in _arrays(tables[0])
+        name: np.concatenate([part(table, name, like) for table in tables])
+        for name, like in dict(_arrays(tables[0]) + _arrays(tables[-1])).items()
     }
     return replace(tables[0], **arrays)  # type: ignore[type-var]
 

@@ -21,6 +21,7 @@ _SYNC = re.compile(rb"\xb5\x62|\xd3[\x00-\x03]|\$@")
 _NOT_TEXT = re.compile(rb"[^\x20-\x7e\r\n\t]")
 _CHUNK_LINE = re.compile(rb"(?:\A|\r\n)([0-9A-Fa-f]{1,6})\r\n")
 _SHORT_BLOCK = 1024
+LONGEST_AWAITED = 8200  # RXM-RAWX with 255 signals. A false length holds up a stream that long.
 
 Spans = list[tuple[int, int]]
 
@@ -37,6 +38,8 @@ class Frames:
     """Whole blocks, since Septentrio counts offsets from their start."""
     damaged: Spans = field(default_factory=list)
     """The stretches that are neither frames nor text."""
+    rest: int = 0
+    """In a stream: where a frame may begin that is not yet whole."""
 
     def warnings(self, name: str) -> list[str]:
         """What was skipped, said once."""
@@ -97,10 +100,15 @@ def split(data: bytes) -> Frames:
     return found
 
 
-def _walk(data: bytes) -> Frames:
+def split_so_far(data: bytes) -> Frames:
+    """Those of a stream that goes on. Its next bytes belong after the `rest`."""
+    return _walk(data, goes_on=True)
+
+
+def _walk(data: bytes, goes_on: bool = False) -> Frames:
     """After a bad frame the search resumes at its second byte, not at its end."""
     frames, sums, blocks = Frames(data), _Fletcher(data), _BlockCheck(data)
-    at = read_to = 0
+    at, read_to, frames.rest = 0, 0, len(data) - (goes_on and data[-1:] in (b"\xb5", b"\xd3", b"$"))
     while found := _SYNC.search(data, at):
         start = found.start()
         if data[start] == 0xB5:
@@ -115,6 +123,11 @@ def _walk(data: bytes) -> Frames:
             end = start + int.from_bytes(data[start + 6 : start + 8], "little")
             whole = end <= len(data) and blocks.holds(start, end)
             spans, content = frames.sbf, (start, end)
+        if goes_on and end - start > LONGEST_AWAITED:
+            whole = False
+        elif goes_on and not whole and max(end, start + 8) > len(data):
+            frames.rest = start
+            break
         if not whole:
             at = start + 1
             continue
@@ -122,8 +135,9 @@ def _walk(data: bytes) -> Frames:
             frames.damaged.append((read_to, start))
         spans.append(content)
         at = read_to = end
-    if _is_damage(data, read_to, len(data)):
-        frames.damaged.append((read_to, len(data)))
+    frames.rest = max(frames.rest, read_to)
+    if _is_damage(data, read_to, frames.rest):
+        frames.damaged.append((read_to, frames.rest))
     return frames
 
 

@@ -51,7 +51,7 @@ def read_blocks(blocks: Iterable[bytes], name: str, request: Request) -> Parsed:
     blocks = iter(blocks)
     lines, rest = rinex_header.split(blocks, name)
     header = read_header(lines, Notes(name))
-    reader = _Reader(header, request)
+    reader = Reader(header, request)
     station = header.station
     records = _whole_records(chain([rest], blocks), len(lines) + 1, header)
     with Worker(request.packed) as worker:  # parses one block while the next is unpacked
@@ -102,7 +102,9 @@ def _whole_records(
         first_line += bounds[-1]
 
 
-class _Reader:
+class Reader:
+    """Puts records into its `table`, and follows the events among them."""
+
     def __init__(self, header: Header, request: Request) -> None:
         self.header, self.table = header, TableBuilder()
         self._wanted = cache(partial(wanted_places, request))

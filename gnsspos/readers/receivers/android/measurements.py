@@ -1,7 +1,8 @@
 """Android GnssLogger text: pseudoranges from the clock and the transmit times of `Raw` lines."""
 
 import re
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,7 +22,7 @@ from gnsspos.geodesy.timescales import (
     nearest,
 )
 from gnsspos.readers.ephemeris_table import glonass_channels
-from gnsspos.readers.phase_flags import Slips, mark
+from gnsspos.readers.phase_flags import Slips, Unmarked
 from gnsspos.readers.receivers.android.lines import read_lines
 from gnsspos.readers.receivers.signal_table import (
     END_NS,
@@ -34,7 +35,7 @@ from gnsspos.readers.receivers.signal_table import (
 )
 from gnsspos.readers.request import Parsed, Request
 from gnsspos.readers.text import decode
-from gnsspos.tables.observations import HALF_CYCLE, Observations, Station
+from gnsspos.tables.observations import HALF_CYCLE, Station
 
 # The bits of GnssMeasurement.getState() and getAccumulatedDeltaRangeState().
 _CODE_LOCK = 1 << 0 | 1 << 10  # the second is Galileo E1's
@@ -77,6 +78,15 @@ _BANDS = {
 _HALF_BAND_HZ = 5e6  # holds all GLONASS channels
 
 
+@dataclass
+class Carried:
+    """What a stream carries from one piece to the next."""
+
+    bias_ns: int | None = None
+    discontinuities: int = 0
+    unmarked: Unmarked = field(default_factory=Unmarked)
+
+
 def read(data: bytes, name: str, request: Request) -> Parsed:
     """The observations of a log. It has no ephemerides that we use."""
     lines, warnings = read_lines(data, name)
@@ -85,8 +95,15 @@ def read(data: bytes, name: str, request: Request) -> Parsed:
             f"{name} is a GnssLogger file with no Raw lines. Turn on 'Measurements' in the app; "
             "some phones do not give them."
         )
-    raw = lines[_knows_time(lines)]
-    time_ns, is_reset = _time_tags(raw)
+    parsed = measured(lines, phone(data), name, request, Carried())
+    return replace(parsed, warnings=(*warnings, *parsed.warnings))
+
+
+def measured(lines: Records, model: str, name: str, request: Request, carried: Carried) -> Parsed:
+    """The observations of some `Raw` lines of a phone. None at all is an error."""
+    raw, warnings = lines[_knows_time(lines)], list[str]()
+    breaks = _clock_breaks(raw, carried)
+    time_ns, is_reset = _time_tags(raw, carried)
     satellite, code = _identify(raw)
     range_m = _ranges_m(raw, time_ns, system_of(satellite), code)
     keep = np.isfinite(range_m) & (code != b"")
@@ -98,7 +115,9 @@ def read(data: bytes, name: str, request: Request) -> Parsed:
         "have no resolved transmit time": int(np.sum(~keep & (code != b""))),
     }
     why = ", ".join(f"{count} {reason}" for reason, count in reasons.items() if count)
+    slips = _slips(raw, Signals(time_ns, satellite, code, {}), breaks)
     if not keep.any():
+        carried.unmarked.mark(None, slips)
         raise GnssposError(
             f"{name} gives no range: of its {len(lines)} measurements, {why}. "
             "Log for some minutes under open sky."
@@ -117,23 +136,29 @@ def read(data: bytes, name: str, request: Request) -> Parsed:
     wavelength_m = wavelengths_m(satellite[keep], code[keep], channels)
     values = {"C": range_m[keep]} | _other_values(raw[keep], wavelength_m)
     table = tabulate(Signals(time_ns[keep], satellite[keep], code[keep], values), request)
-    _mark_slips(table, raw, Signals(time_ns, satellite, code, {}))
+    carried.unmarked.mark(table, slips)
     table = replace(
         table,
-        station=Station(receiver=_phone(data)),
+        station=Station(receiver=model),
         glonass_channels=channels,
         clock_resets_ns=epochs_from(table, time_ns[is_reset]),
     )
     return Parsed("android", table, warnings=(*warnings, *untuned), lacks_orbits=bool(untuned))
 
 
-def _mark_slips(table: Observations, raw: Records, lines: Signals) -> None:
+def _clock_breaks(raw: Records, carried: Carried) -> Bools:
+    """Which lines are of an epoch at which the hardware clock is not continuous."""
+    counts = raw["discontinuities"]
+    before = counts[:1] if carried.bias_ns is None else carried.discontinuities
+    return np.isin(raw["clock_ns"], raw["clock_ns"][np.diff(counts, prepend=before) != 0])
+
+
+def _slips(raw: Records, lines: Signals, breaks: Bools) -> Iterator[Slips]:
     """A line that gives no range still tells of a slip. So does a break in the hardware clock."""
-    broken = ~_has_phase(raw) | (raw["phase_state"] & _PHASE_BROKEN > 0)
-    broken |= np.isin(raw["clock_ns"], raw["clock_ns"][1:][np.diff(raw["discontinuities"]) != 0])
+    broken = ~_has_phase(raw) | (raw["phase_state"] & _PHASE_BROKEN > 0) | breaks
     for code in np.unique(lines.code):
         own = broken & (lines.code == code)
-        mark(table, Slips(f"F{code.decode()}", lines.satellite[own], lines.time_ns[own]))
+        yield Slips(f"F{code.decode()}", lines.satellite[own], lines.time_ns[own])
 
 
 def _bias_ns(raw: Records) -> Ints:
@@ -147,7 +172,7 @@ def _knows_time(raw: Records) -> Bools:
     return np.asarray((raw["full_bias_ns"] != 0) & (gps_ns > 1024 * WEEK_NS) & (gps_ns < END_NS))
 
 
-def _time_tags(raw: Records) -> tuple[Ints, Bools]:
+def _time_tags(raw: Records, carried: Carried) -> tuple[Ints, Bools]:
     """Each line's time tag, and whether the clock was reset at it.
 
     The bias is held for as long as the hardware clock runs on. The phone's newer estimates would
@@ -158,13 +183,13 @@ def _time_tags(raw: Records) -> tuple[Ints, Bools]:
     clocks = raw[["clock_ns", "discontinuities"]]
     starts = np.flatnonzero(np.r_[len(raw) > 0, clocks[1:] != clocks[:-1]])
     held: list[int] = []
-    count_before = 0
     counts = raw["discontinuities"][starts].tolist()
     for start, bias, count in zip(starts, bias_ns[starts].tolist(), counts, strict=True):
-        runs_on = held and count == count_before and abs(bias - held[-1]) < _MAX_CLOCK_NS
-        is_reset[start] = bool(held) and not runs_on
-        held.append(held[-1] if runs_on else bias)
-        count_before = count
+        last, same = carried.bias_ns, count == carried.discontinuities
+        if last is None or not same or abs(bias - last) >= _MAX_CLOCK_NS:
+            is_reset[start], last = last is not None, bias
+        held.append(last)
+        carried.bias_ns, carried.discontinuities = last, count
     held_ns = np.repeat(np.array(held, np.int64), np.diff(np.r_[starts, len(raw)]))
     return raw["clock_ns"] - held_ns, is_reset
 
@@ -241,7 +266,8 @@ def _glonass_channels(raw: Records, satellite: Ints, code: NDArray[np.bytes_]) -
     return {} if len(channels) > 2 and not any(channels.values()) else channels
 
 
-def _phone(data: bytes) -> str:
+def phone(data: bytes) -> str:
+    """The maker and the model that the head of a log names."""
     found = re.search(rb"Manufacturer: *(.{0,60}?) +Model: *([^,\r\n]{0,60})", data[:4096])
     if not found:
         return "Android"

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,7 @@ _PLAIN = ("af0", "af1", "af2", "sqrt_a", "e", "cuc", "cus", "crc", "crs", "cic",
 _HEALTH_SHIFTS = {"health": 0, "e1_dvs": 0, "e1_hs": 1, "e5a_dvs": 3, "e5a_hs": 4}
 _HEALTH_SHIFTS |= {"e5b_dvs": 6, "e5b_hs": 7}
 _NO_TGD_S = -128 * 2.0**-31  # LNAV's mark for a group delay that is not available
+_MOST_REMEMBERED = 2000  # of each kind, in a stream: hours of every satellite
 
 Fields = Mapping[str, float]
 
@@ -43,6 +45,7 @@ class RecordBook:
         self._glonass: dict[object, dict[str, Any]] = {}
         self._klobuchar: dict[object, dict[str, Any]] = {}
         self._refused: set[int] = set()
+        self._taken = [0, 0, 0]
 
     def add_kepler(self, satellite: int, message: Message, fields: Fields, heard_ns: int) -> None:
         """Fields are in seconds, metres and semicircles."""
@@ -112,12 +115,26 @@ class RecordBook:
 
     def ephemerides(self) -> Ephemerides | None:
         """All that was collected, or None if that is nothing."""
+        return self._after([0, 0, 0])
+
+    def take(self) -> Ephemerides | None:
+        """For a stream: the records that are new since the last call. The oldest are forgotten."""
+        new = self._after(self._taken)
+        for place, book in enumerate((self._kepler, self._glonass, self._klobuchar)):
+            for key in list(islice(book, max(len(book) - _MOST_REMEMBERED, 0))):
+                del book[key]
+            self._taken[place] = len(book)
+        return new
+
+    def _after(self, counts: list[int]) -> Ephemerides | None:
         books = (self._kepler, self._glonass, self._klobuchar)
-        tables = [
-            np.array([tuple(row[name] for name in kind.names or ()) for row in book.values()], kind)
-            for book, kind in zip(books, (KEPLER, STATE_VECTOR, KLOBUCHAR), strict=True)
-        ]
-        return Ephemerides(*tables) if any(books) else None
+        if list(map(len, books)) == counts:
+            return None
+        tables = []
+        for book, kind, count in zip(books, (KEPLER, STATE_VECTOR, KLOBUCHAR), counts, strict=True):
+            rows = islice(book.values(), count, None)
+            tables.append(np.array([tuple(row[n] for n in kind.names or ()) for row in rows], kind))
+        return Ephemerides(*tables)
 
 
 def _ura_m(index: int) -> float:

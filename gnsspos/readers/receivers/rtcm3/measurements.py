@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from gnsspos.arrays import Floats, Records
+from gnsspos.arrays import Bools, Floats, Records
 from gnsspos.geodesy.satellites import GLONASS, system_of
-from gnsspos.readers.receivers.locks import Locks, successive_phases, with_flags
+from gnsspos.readers.receivers.locks import LastPhases, Locks, successive_phases, with_flags
 from gnsspos.readers.receivers.rtcm3.cells import NO_CHANNEL
 from gnsspos.readers.receivers.rtcm3.legacy import PHASE_WRAP_CYCLES
 from gnsspos.readers.receivers.signal_table import Signals, wavelengths_m
@@ -38,7 +38,12 @@ def channels_of(cells: Records) -> dict[int, int]:
     return dict(cells[["satellite", "channel"]][told].tolist())
 
 
-def signals_of(cells: Records, channels: Mapping[int, int], biases: Mapping[int, Any]) -> Signals:
+def signals_of(
+    cells: Records,
+    channels: Mapping[int, int],
+    biases: Mapping[int, Any],
+    last: LastPhases | None = None,
+) -> Signals:
     """`biases` are the messages 1230, by their offsets."""
     satellite, code = cells["satellite"].astype(np.int64), cells["code"].copy()
     wavelength_m = wavelengths_m(satellite, code, channels)
@@ -50,9 +55,12 @@ def signals_of(cells: Records, channels: Mapping[int, int], biases: Mapping[int,
     }
     signals = Signals(cells["time_ns"], satellite, code, values)
     if cells["is_legacy"].any():
-        values["L"] -= PHASE_WRAP_CYCLES * _wraps(signals, wavelength_m, cells)
+        both = last.before(signals) if last else signals
+        count = len(both.time_ns) - len(cells)
+        wraps = _wraps(both, channels, np.append(np.zeros(count, bool), cells["is_legacy"]))
+        values["L"] -= PHASE_WRAP_CYCLES * wraps[count:]
     locks = Locks(cells["least_lock_s"], cells["most_lock_s"], cells["half_cycle"])
-    return with_flags(signals, locks)
+    return with_flags(signals, locks, last)
 
 
 def _alignment_m(cells: Records, biases: Mapping[int, Any]) -> Floats:
@@ -67,12 +75,13 @@ def _alignment_m(cells: Records, biases: Mapping[int, Any]) -> Floats:
     return alignment_m
 
 
-def _wraps(signals: Signals, wavelength_m: Floats, cells: Records) -> Floats:
+def _wraps(signals: Signals, channels: Mapping[int, int], is_legacy: Bools) -> Floats:
     """How often each legacy phase has been moved since its signal's first."""
     now, before = successive_phases(signals)
+    wavelength_m = wavelengths_m(signals.satellite, signals.code, channels)
     excess = signals.values["L"] - signals.values["C"] / wavelength_m
-    steps = np.rint((excess[now] - excess[before]) / PHASE_WRAP_CYCLES) * cells["is_legacy"][now]
+    steps = np.rint((excess[now] - excess[before]) / PHASE_WRAP_CYCLES) * is_legacy[now]
     total, opens = np.cumsum(steps), before != np.roll(now, 1)
-    wraps = np.zeros(len(cells))
+    wraps = np.zeros(len(is_legacy))
     wraps[now] = total - (total - steps)[opens][np.cumsum(opens) - 1]
     return wraps

@@ -14,6 +14,7 @@ from gnsspos.readers.ephemeris_table import glonass_channels, merge
 from gnsspos.readers.receivers import corrections
 from gnsspos.readers.receivers.dating import Clock, date_warnings, set_clock
 from gnsspos.readers.receivers.frames import Frames, skipped_warnings
+from gnsspos.readers.receivers.locks import LastPhases
 from gnsspos.readers.receivers.navigation.records import RecordBook
 from gnsspos.readers.receivers.rtcm3 import legacy, measurements, msm
 from gnsspos.readers.receivers.rtcm3 import messages as rtcm3_messages
@@ -23,15 +24,16 @@ from gnsspos.readers.receivers.rtcm3.tags import Tags, stated_times
 from gnsspos.readers.receivers.signal_table import channel_warnings, tabulate, unidentified_warnings
 from gnsspos.readers.request import Parsed, Request
 from gnsspos.tables.ephemerides import Ephemerides
+from gnsspos.tables.observations import Station
 
 _FRAME_HEADER_BYTES = 3
-_EPHEMERIDES = (*rtcm3_messages.KEPLER, rtcm3_messages.GLONASS_EPHEMERIS)
-_OF_A_STATION = (*STATION_NUMBERS, GLONASS_BIASES)
-_MEASUREMENTS = (*msm.NUMBERS, *legacy.NUMBERS)
-_COMPACT_MSM = tuple(10 * prefix + level for prefix in msm.SYSTEMS for level in (1, 2, 3))
+EPHEMERIDES = (*rtcm3_messages.KEPLER, rtcm3_messages.GLONASS_EPHEMERIS)
+OF_A_STATION = (*STATION_NUMBERS, GLONASS_BIASES)
+MEASUREMENTS = (*msm.NUMBERS, *legacy.NUMBERS)
+COMPACT_MSM = tuple(10 * prefix + level for prefix in msm.SYSTEMS for level in (1, 2, 3))
 
 
-class _Stream:
+class Stream:
     """The frames of a log, and the fields that lead each one."""
 
     def __init__(self, found: Frames) -> None:
@@ -40,7 +42,7 @@ class _Stream:
         self.start, self.end = np.array(spans, np.int64).reshape(-1, 2).T
         self.number = self.bits.unsigned(8 * self.start, 12)
         station = self.bits.unsigned(8 * self.start + 12, 12)
-        self.measured = np.isin(self.number, _MEASUREMENTS)
+        self.measured = np.isin(self.number, MEASUREMENTS)
         self.station_id = int(np.bincount(station[self.measured], minlength=1).argmax())
         self.ours = station == self.station_id
         self.malformed: list[int] = []
@@ -51,8 +53,8 @@ class _Stream:
 
     def messages(self) -> dict[int, Any]:
         """pyrtcm's messages by their offsets. Streams repeat them, so each is parsed once."""
-        chosen = np.isin(self.number, (*_EPHEMERIDES, DATE))
-        chosen |= np.isin(self.number, _OF_A_STATION) & self.ours
+        chosen = np.isin(self.number, (*EPHEMERIDES, DATE))
+        chosen |= np.isin(self.number, OF_A_STATION) & self.ours
         parse, messages = cache(rtcm3_messages.parse), {}
         for start, end in zip(self.start[chosen].tolist(), self.end[chosen].tolist(), strict=True):
             if (message := parse(self.data[start:end])) is None:
@@ -64,7 +66,7 @@ class _Stream:
     def cells(self, clock: Clock) -> Records:
         """The station's measurements, those of the finer messages first."""
         parts = [np.zeros(0, CELL)]
-        for number in _MEASUREMENTS:
+        for number in filter(set(self.number.tolist()).__contains__, MEASUREMENTS):
             if (these := self.ours & (self.number == number)).any():
                 decode = legacy.decode if number in legacy.NUMBERS else msm.decode
                 cells, malformed = decode(self.bits, number, self.start[these], self.end[these])
@@ -77,9 +79,9 @@ class _Stream:
 
 def read(found: Frames, name: str, request: Request) -> Parsed:
     """The observations, ephemerides and corrections of a log, any of which may be absent."""
-    stream = _Stream(found)
+    stream = Stream(found)
     own_clock = None if stream.measured.any() else corrections.clock_of(found)
-    if not (stream.measured.any() or np.isin(stream.number, _EPHEMERIDES).any() or own_clock):
+    if not (stream.measured.any() or np.isin(stream.number, EPHEMERIDES).any() or own_clock):
         raise _nothing_to_read(name, stream.number)
     messages = stream.messages()
     stated = stated_times(stream.tags(stream.measured & stream.ours), messages, own_clock)
@@ -114,7 +116,7 @@ def _nothing_to_read(name: str, numbers: Ints) -> GnssposError:
 def _records(messages: dict[int, Any], clock: Clock) -> RecordBook:
     book, booked = RecordBook(), set()
     for offset, message in messages.items():
-        if message.DF002 in _EPHEMERIDES and id(message) not in booked:
+        if message.DF002 in EPHEMERIDES and id(message) not in booked:
             booked.add(id(message))
             rtcm3_messages.add_ephemeris(book, message, int(clock.at(offset)))
     return book
@@ -122,7 +124,15 @@ def _records(messages: dict[int, Any], clock: Clock) -> RecordBook:
 
 def _observations(cells: Records, messages: dict[int, Any], name: str, request: Request) -> Parsed:
     distinct = {id(m): m for m in messages.values() if m.DF002 in STATION_NUMBERS}
-    station, height_m = rtcm3_messages.station(distinct.values())
+    biases = {at: m for at, m in messages.items() if m.DF002 == GLONASS_BIASES}
+    return observations(cells, *rtcm3_messages.station(distinct.values()), biases, name, request)
+
+
+def observations(
+    cells: Records, station: Station, height_m: float, biases: dict[int, Any], name: str,
+    request: Request, last: LastPhases | None = None,
+) -> Parsed:  # fmt: skip
+    """The table of some cells. `biases` are the messages 1230, by their offsets."""
     warnings = unidentified_warnings(name, int(np.sum(cells["code"] == b"")))
     cells = cells[(cells["code"] != b"") & np.isfinite(cells["range_m"])]
     legacy.complete_ranges(cells, request.known, station.approximate_ecef_m)
@@ -141,8 +151,7 @@ def _observations(cells: Records, messages: dict[int, Any], name: str, request: 
     if not len(cells):
         return Parsed("rtcm3", warnings=tuple(warnings), lacks_orbits=incomplete > 0)
     channels = glonass_channels(request.known) | measurements.channels_of(cells)
-    biases = {at: m for at, m in messages.items() if m.DF002 == GLONASS_BIASES}
-    table = tabulate(measurements.signals_of(cells, channels, biases), request)
+    table = tabulate(measurements.signals_of(cells, channels, biases, last), request)
     antenna_enu_m = np.tile([0.0, 0.0, height_m], (len(table.time_ns), 1))
     table = replace(table, station=station, antenna_enu_m=antenna_enu_m, glonass_channels=channels)
     untuned = channel_warnings(name, cells["satellite"], channels)
@@ -150,7 +159,7 @@ def _observations(cells: Records, messages: dict[int, Any], name: str, request: 
     return Parsed("rtcm3", table, warnings=(*warnings, *untuned), lacks_orbits=lacks_orbits)
 
 
-def _skipped(name: str, stream: _Stream) -> list[str]:
+def _skipped(name: str, stream: Stream) -> list[str]:
     malformed = [start - _FRAME_HEADER_BYTES for start in stream.malformed]
     warnings = skipped_warnings(name, malformed, "message(s) too short for their type")
     if len(foreign := stream.start[stream.measured & ~stream.ours] - _FRAME_HEADER_BYTES):
@@ -162,7 +171,7 @@ def _skipped(name: str, stream: _Stream) -> list[str]:
                 file=name,
             )
         )
-    if (compact := np.isin(stream.number, _COMPACT_MSM)).any():
+    if (compact := np.isin(stream.number, COMPACT_MSM)).any():
         kinds = ", ".join(map(str, np.unique(stream.number[compact])))
         warnings.append(
             Alert(

@@ -1,5 +1,7 @@
 """The blocks of an SBF log, and Septentrio's numbers for satellites and signals."""
 
+from functools import cache
+
 import numpy as np
 
 from gnsspos.arrays import Ints, Records
@@ -32,6 +34,7 @@ SIGNAL_SYSTEMS = np.array([SYSTEM_LETTERS.find(signal[0]) for signal in _SIGNALS
 SIGNAL_CODES = np.array([signal[1:] for signal in _SIGNALS], "S2")
 
 
+@cache
 def structure(text: str) -> np.dtype[np.void]:
     """From fields in order, each as `name:type`. `_:n` skips so many bytes."""
     words = enumerate(word.split(":") for word in text.split())

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from gnsspos.alerts import Alert
-from gnsspos.arrays import Records
+from gnsspos.arrays import Floats, Records
 from gnsspos.errors import GnssposError
 from gnsspos.readers.antenna_changes import changes
 from gnsspos.readers.receivers import corrections
@@ -23,7 +23,7 @@ from gnsspos.readers.request import Parsed, Request
 from gnsspos.readers.text import decode
 from gnsspos.tables.observations import Mounting, Observations, Station
 
-_RECEIVER_SETUP = 5902
+RECEIVER_SETUP = 5902
 _SETUP = (
     "_:2 marker:S60 _:100 receiver:S20 _:20 antenna_serial:S20 antenna:S20 up:f4 east:f4 north:f4"
 )
@@ -39,7 +39,7 @@ def read(found: Frames, name: str, request: Request) -> Parsed:
         table = replace(tabulate(measured.signals, request), glonass_channels=measured.channels)
         table = _described(table, blocks)
         table = replace(table, station=replace(table.station, events=time_marks.events(blocks)))
-    warnings = found.warnings(name) + _skipped(name, blocks, measured) + book.warnings(name)
+    warnings = found.warnings(name) + skipped(name, blocks, measured) + book.warnings(name)
     parsed = Parsed("sbf", table, ephemerides, warnings=tuple(warnings))
     parsed = corrections.added(parsed, found, name, blocks.clock(), pages)
     if table is None and ephemerides is None and not pages:
@@ -53,20 +53,29 @@ def read(found: Frames, name: str, request: Request) -> Parsed:
 
 def _described(table: Observations, blocks: Blocks) -> Observations:
     """With what the first ReceiverSetup says, and later ones of the antenna."""
-    setups, offsets = blocks.take(_RECEIVER_SETUP, _SETUP, timed=False)
+    setups, offsets = blocks.take(RECEIVER_SETUP, _SETUP, timed=False)
     if not len(setups):
         return replace(table, station=Station(receiver="Septentrio"))
     stations, since_ns = list(map(_station, setups)), blocks.clock().at(offsets)
     described = zip(since_ns.tolist(), stations, strict=True)
-    offset_m = np.array(setups[["east", "north", "up"]].tolist())
-    offset_m = np.round(np.where(np.abs(offset_m) < 1e4, offset_m, 0.0), 4)
     latest = np.maximum.accumulate(since_ns).searchsorted(table.time_ns, "right") - 1
     return replace(
         table,
         station=stations[0],
-        antenna_enu_m=offset_m[np.maximum(latest, 0)],
+        antenna_enu_m=_offsets_m(setups)[np.maximum(latest, 0)],
         antennas=changes(Mounting(t, own.antenna, own.antenna_serial) for t, own in described),
     )
+
+
+def setup_of(blocks: Blocks) -> tuple[Station, Floats] | None:
+    """What the last ReceiverSetup says, and the antenna's offset from the marker."""
+    setups, _ = blocks.take(RECEIVER_SETUP, _SETUP, timed=False)
+    return (_station(setups[-1]), _offsets_m(setups)[-1]) if len(setups) else None
+
+
+def _offsets_m(setups: Records) -> Floats:
+    offset_m = np.array(setups[["east", "north", "up"]].tolist())
+    return np.round(np.where(np.abs(offset_m) < 1e4, offset_m, 0.0), 4)
 
 
 def _station(setup: Records) -> Station:
@@ -78,7 +87,8 @@ def _station(setup: Records) -> Station:
     return Station(marker, receiver, antenna, antenna_serial=serial)
 
 
-def _skipped(name: str, blocks: Blocks, measured: Measured) -> list[str]:
+def skipped(name: str, blocks: Blocks, measured: Measured) -> list[str]:
+    """Warnings about the blocks and measurements that could not be used."""
     warnings = skipped_warnings(name, blocks.malformed, "block(s) too short for their content")
     warnings += unidentified_warnings(name, measured.unknown)
     if measured.scrambled:

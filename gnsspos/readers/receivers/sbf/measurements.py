@@ -8,7 +8,7 @@ from gnsspos.arrays import Floats, Ints, Records
 from gnsspos.frozen import frozen
 from gnsspos.geodesy.satellites import system_of
 from gnsspos.readers.receivers.frames import SBF_MEAS_EPOCH, records_at
-from gnsspos.readers.receivers.locks import Locks, counted_times_s, with_flags
+from gnsspos.readers.receivers.locks import LastPhases, Locks, counted_times_s, with_flags
 from gnsspos.readers.receivers.sbf import blocks as sbf
 from gnsspos.readers.receivers.sbf.blocks import Blocks, structure
 from gnsspos.readers.receivers.signal_table import Signals, wavelengths_m
@@ -42,8 +42,8 @@ class Measured:
     """How many epochs a receiver without the permission for raw data has scrambled."""
 
 
-def decode(blocks: Blocks) -> Measured:
-    """All the measurements of a log."""
+def decode(blocks: Blocks, last: LastPhases | None = None) -> Measured:
+    """All the measurements of a log, or of a piece of a stream."""
     epochs, start = blocks.take(SBF_MEAS_EPOCH, _EPOCH)
     is_open = epochs["flags"] & _SCRAMBLED == 0
     epochs, start = epochs[is_open], start[is_open]
@@ -53,7 +53,7 @@ def decode(blocks: Blocks) -> Measured:
     nth, sizes = np.arange(len(parent)) - np.searchsorted(parent, parent), epochs[epoch[parent]]
     other_at = at[parent] + sizes["first_size"] + nth * sizes["other_size"]
     other = records_at(blocks.data, other_at, _OTHER)
-    measured = _measured(first, other, parent, epochs[epoch])
+    measured = _measured(first, other, parent, epochs[epoch], last)
     return replace(measured, scrambled=int(np.sum(~is_open)))
 
 
@@ -75,7 +75,9 @@ def _first_offsets(blocks: Blocks, epochs: Records, start: Ints) -> tuple[Ints, 
     return epoch[sound[epoch]], offset[sound[epoch]]
 
 
-def _measured(first: Records, other: Records, parent: Ints, epochs: Records) -> Measured:
+def _measured(
+    first: Records, other: Records, parent: Ints, epochs: Records, last: LastPhases | None
+) -> Measured:
     """`epochs` has an entry for each of `first`, and `parent` is each of the others' among them."""
     both = {name: np.append(first[name], other[name]) for name in ("type", "info", "cn0")}
     owner = np.append(np.arange(len(first)), parent)
@@ -99,7 +101,7 @@ def _measured(first: Records, other: Records, parent: Ints, epochs: Records) -> 
     values = {letter: column[keep] for letter, column in values.items()}
     signals = Signals(sbf.times_ns(epochs)[owner[keep]], satellite[keep], code[keep], values)
     times_s = counted_times_s(lock_s[keep], _LONGEST_LOCK_S, per_second=1)
-    signals = with_flags(signals, Locks(*times_s, both["info"][keep] & _HALF_CYCLE > 0))
+    signals = with_flags(signals, Locks(*times_s, both["info"][keep] & _HALF_CYCLE > 0), last)
     return Measured(signals, channels, int(np.sum(is_main & ~known)), 0)
 
 

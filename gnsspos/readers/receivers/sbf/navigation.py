@@ -52,13 +52,22 @@ _GLONASS = (
 _IONOSPHERES = {5893: GPS, 4120: BEIDOU}
 _COEFFICIENTS = "svid:u1 _:1 " + " ".join(f"{c}{n}:f4" for c in ("alpha", "beta") for n in range(4))
 _NO_VALUE = -2e10
+NUMBERS = frozenset({*_RAW, _GALILEO_RAW_CNAV, *_KEPLER, _GALILEO_NAV, _GLONASS_NAV, *_IONOSPHERES})
+"""The blocks that are read here."""
 
 
 def records(blocks: Blocks) -> RecordBook:
     """The ephemerides and ionosphere coefficients of a log."""
     book = RecordBook()
+    add_records(book, Assembler(book), blocks)
+    return book
+
+
+def add_records(book: RecordBook, assembler: Assembler, blocks: Blocks) -> None:
+    """Book those of some blocks. The `assembler` holds the pages that came before them."""
     for number in _RAW:
-        _add_raw(Assembler(book), blocks, number)
+        if number in blocks.number:
+            _add_raw(assembler, blocks, number)
     for number, (system, message, layout) in _KEPLER.items():
         for satellite, fields, heard_ns in _decoded(blocks, number, layout, system):
             book.add_kepler(satellite, message, fields, heard_ns)
@@ -69,7 +78,6 @@ def records(blocks: Blocks) -> RecordBook:
     for number, system in _IONOSPHERES.items():
         for _, fields, heard_ns in _decoded(blocks, number, _COEFFICIENTS, system):
             book.add_klobuchar(system, fields, heard_ns)
-    return book
 
 
 def e6_pages(blocks: Blocks) -> list[tuple[bytes, int]]:
@@ -107,6 +115,8 @@ def _decoded(
     blocks: Blocks, number: int, layout: str, system: int
 ) -> Iterator[tuple[int, dict[str, float], int]]:
     """Each block's satellite, fields and time. Only a group delay may have no value."""
+    if number not in blocks.number:
+        return
     found, _ = blocks.take(number, layout)
     found = found[_is_of(system, found["svid"])]
     names = [name for name in found.dtype.names or () if name[0] != "_"]

@@ -1,6 +1,7 @@
 """u-blox UBX logs: their measurements, and the ephemerides that the receiver heard."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -16,9 +17,9 @@ from gnsspos.readers.receivers.ubx import measurements, navigation, time_marks
 from gnsspos.readers.request import Parsed, Request
 from gnsspos.tables.observations import Station
 
-_VERSION, _SFRBX = b"\x0a\x04", b"\x02\x13"
-_SUBFRAMES = {_SFRBX: navigation.from_sfrbx, b"\x02\x11": navigation.from_sfrb}
-_MEASUREMENTS = {
+VERSION, SFRBX = b"\x0a\x04", b"\x02\x13"
+SUBFRAMES = {SFRBX: navigation.from_sfrbx, b"\x02\x11": navigation.from_sfrb}
+MEASUREMENTS = {
     UBX_RAWX: ("RXM-RAWX", measurements.rawx_time_ns, measurements.from_rawx),
     UBX_RAW: ("RXM-RAW", measurements.raw_time_ns, measurements.from_raw),
 }
@@ -34,11 +35,11 @@ def read(found: Frames, name: str, request: Request) -> Parsed:
     pages: Payloads = {}
     for start, end in found.ubx:
         kind, payload = found.data[start : start + 2], found.data[start + 4 : end]
-        if kind in (UBX_RAWX, UBX_RAW, _VERSION, time_marks.TIM_TM2):
+        if kind in (UBX_RAWX, UBX_RAW, VERSION, time_marks.TIM_TM2):
             payloads[kind][start - 2] = payload
-        elif kind == _SFRBX and (page := navigation.e6_page(payload)):
+        elif kind == SFRBX and (page := navigation.e6_page(payload)):
             pages[start - 2] = page
-        elif kind in _SUBFRAMES and (frame := _SUBFRAMES[kind](payload)):
+        elif kind in SUBFRAMES and (frame := SUBFRAMES[kind](payload)):
             frames[start - 2] = frame
     if payloads[UBX_RAWX] or payloads[UBX_RAW]:
         parsed, clock = _observations(payloads, name, request)
@@ -69,7 +70,7 @@ def _observations(
     payloads: dict[bytes, Payloads], name: str, request: Request
 ) -> tuple[Parsed, Clock]:
     kind = UBX_RAWX if payloads[UBX_RAWX] else UBX_RAW
-    (label, time_of, decode), messages = _MEASUREMENTS[kind], payloads[kind]
+    (label, time_of, decode), messages = MEASUREMENTS[kind], payloads[kind]
     tags = {at: tag for at, payload in messages.items() if (tag := time_of(payload))}
     clock = Clock(np.array(list(tags), np.int64), np.array(list(tags.values()), np.int64))
     measured = decode([messages[at] for at in tags], clock.time_ns)
@@ -85,7 +86,7 @@ def _observations(
     events, of_events = time_marks.events(payloads[time_marks.TIM_TM2].values(), name)
     table = replace(
         table,
-        station=Station(receiver=_receiver(payloads[_VERSION]), events=events),
+        station=Station(receiver=receiver_name(payloads[VERSION].values()), events=events),
         glonass_channels=measured.channels,
         clock_resets_ns=epochs_from(table, measured.resets_ns),
     )
@@ -101,9 +102,9 @@ def _records(frames: dict[int, Subframe], clock: Clock) -> RecordBook:
     return book
 
 
-def _receiver(messages: Payloads) -> str:
+def receiver_name(answers: Iterable[bytes]) -> str:
     """The module's name, if the log holds an answer to MON-VER."""
-    for payload in messages.values():
+    for payload in answers:
         for start in range(40, len(payload), 30):
             text = payload[start : start + 30].split(b"\0")[0].decode("ascii", "replace")
             if text.startswith("MOD="):

@@ -14,7 +14,7 @@ from gnsspos.arrays import Bools, Floats, Ints, Records
 from gnsspos.frozen import frozen
 from gnsspos.geodesy.satellites import GLONASS, system_of
 from gnsspos.geodesy.timescales import SECOND_NS, WEEK_NS
-from gnsspos.readers.receivers.locks import Locks, counted_times_s, with_flags
+from gnsspos.readers.receivers.locks import LastPhases, Locks, counted_times_s, with_flags
 from gnsspos.readers.receivers.signal_table import LAST_WEEK, Signals, wavelengths_m
 from gnsspos.readers.receivers.ubx import signals as numbering
 from gnsspos.tables.observations import HALF_CYCLE, LOST_LOCK
@@ -72,7 +72,7 @@ def _time_ns(week: int, tow_s: float) -> int | None:
     return week * WEEK_NS + round(tow_s * SECOND_NS) if is_known else None
 
 
-def from_rawx(payloads: list[bytes], tags_ns: Ints) -> Measured:
+def from_rawx(payloads: list[bytes], tags_ns: Ints, last: LastPhases | None = None) -> Measured:
     """The measurements of messages that have these tags."""
     rows, time_ns = _rows(payloads, tags_ns, 16, _RAWX)
     keys = rows["gnss"].astype(np.int64) << 16 | rows["sv"].astype(np.int64) << 8 | rows["signal"]
@@ -92,13 +92,13 @@ def from_rawx(payloads: list[bytes], tags_ns: Ints) -> Measured:
     values["U"] = 0.01 * 2.0 ** (rows["range_sigma"] & 0x0F).astype(float)
     sigma_cycles = 0.004 * np.maximum(rows["phase_sigma"] & 0x0F, 1)
     values["V"] = sigma_cycles * wavelengths_m(satellite, code, channels)
-    signals = with_flags(Signals(time_ns[keep], satellite, code, values), _locks(rows))
+    signals = with_flags(Signals(time_ns[keep], satellite, code, values), _locks(rows), last)
     is_reset = [payload[12] & _CLOCK_RESET > 0 for payload in payloads]
     return Measured(signals, unknown, channels, tags_ns[np.array(is_reset, bool)])
 
 
-def from_raw(payloads: list[bytes], tags_ns: Ints) -> Measured:
-    """Likewise for RXM-RAW, whose flags are RINEX's."""
+def from_raw(payloads: list[bytes], tags_ns: Ints, last: LastPhases | None = None) -> Measured:
+    """Likewise for RXM-RAW, whose flags are RINEX's and so need no `last` phases."""
     rows, time_ns = _rows(payloads, tags_ns, 8, _RAW)
     satellite, code = _identities(rows["sv"].astype(np.int64), numbering.identify_prn)
     keep = (code != b"") & (rows["quality"] >= _HAS_RANGE) & _is_number(rows["range_m"])
