@@ -26,6 +26,13 @@ class RecordChanges:
     clock_m: Floats
     group_delay_m: Floats
 
+    @classmethod
+    def between(cls, before: Transmitters, sent: Transmitters, new: Ints) -> "RecordChanges":
+        """Those at some `new` rows, given what their satellites' earlier records say of them."""
+        clock_m = sent.clock_m[new] + sent.relativity_m[new] - before.clock_m - before.relativity_m
+        delay_m = sent.group_delay_m[new, 0] - before.group_delay_m[:, 0]
+        return cls(new, sent.ecef_m[new] - before.ecef_m, clock_m, delay_m)
+
     def since(self, first_row: int) -> "RecordChanges":
         """The changes of a table whose first rows are cut off."""
         keep = np.flatnonzero(self.row >= first_row)
@@ -54,10 +61,4 @@ def find_changes(
     keep = series[old] == series[new]
     keep &= query(new).time_ns - query(old).time_ns <= PASS_GAP_NS
     old, new = old[keep], new[keep]
-    before = as_before(cut(sent, old), query(new))
-    return RecordChanges(
-        row=new,
-        ecef_m=sent.ecef_m[new] - before.ecef_m,
-        clock_m=sent.clock_m[new] + sent.relativity_m[new] - before.clock_m - before.relativity_m,
-        group_delay_m=sent.group_delay_m[new, 0] - before.group_delay_m[:, 0],
-    )
+    return RecordChanges.between(as_before(cut(sent, old), query(new)), sent, new)

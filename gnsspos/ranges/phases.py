@@ -26,6 +26,17 @@ class Carriers:
     half_cycle: Bools
     reported_sigma_m: Floats
 
+    @classmethod
+    def absent(cls, count: int) -> "Carriers":
+        """Rows with no phase, to be filled in."""
+        return cls(
+            signal=np.zeros((count, 2), np.int8),
+            cycles=np.full((count, 2), np.nan),
+            losses=np.zeros((count, 2), np.int32),
+            half_cycle=np.zeros((count, 2), bool),
+            reported_sigma_m=np.full(count, np.nan, np.float32),
+        )
+
 
 def choose_phases(
     observations: Observations, code: Ints, first_row: int, among: Iterable[System] | None = None
@@ -34,14 +45,7 @@ def choose_phases(
 
     Losses of lock are counted from `first_row`. A stream gives its own `systems` as `among`.
     """
-    count = len(code)
-    carriers = Carriers(
-        signal=np.zeros((count, 2), np.int8),
-        cycles=np.full((count, 2), np.nan),
-        losses=np.zeros((count, 2), np.int32),
-        half_cycle=np.zeros((count, 2), bool),
-        reported_sigma_m=np.full(count, np.nan, np.float32),
-    )
+    carriers = Carriers.absent(len(code))
     for system in systems(observations) if among is None else among:
         band = BANDS.take(code.take(system.rows, axis=0))
         names = [name for name in tracked("L", system.letter) if name in system.columns]
