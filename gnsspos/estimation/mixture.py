@@ -20,8 +20,9 @@ from gnsspos.frozen import frozen
 
 MOVING, STILL, FREE = range(3)
 
-DETOUR_M = 30.0  # its mean: twice the way to a wall across a street
-SWING = 0.3  # a detour's error of rate, as a share of the speed: it comes from elsewhere
+DETOUR_M = 15.0  # a usual one: there and back to the nearer wall of a street
+DOUBT_M2 = 1800.0  # the most that is allowed for what the other ranges leave open
+SWING = 0.5  # a detour's error of rate, as a share of the speed: it comes from elsewhere
 RANGE_FREEDOM, RATE_FREEDOM = 8.0, 3.0  # of Student's t; the code's powers rest on the first
 T_PEAK = 0.387  # its density at zero
 LEAST_WEIGHT, LEAST_CHECKED = 1e-6, 0.01  # a share of a row's own; a redundancy number
@@ -133,25 +134,24 @@ class Followed:
 
 
 def follow(
-    epochs: Epochs, ranges: Ranges, motion: int, learnt: Learnt, out: Followed, widening: float = 0
+    epochs: Epochs, ranges: Ranges, motion: int, learnt: Learnt, out: Followed, again: bool = False
 ) -> None:
     """Judge each epoch's rows against the path so far, and update `learnt`.
 
-    With a `widening`, they are judged against the path in `out.x` instead, from the weights there,
-    and with sigmas so many times too wide.
+    When they are judged `again`, that is against the path in `out.x`, from the weights there.
     """
     if kernel.in_use():
         from gnsspos.estimation.kernel import compiled
 
-        compiled.follow(epochs, ranges, motion, learnt, out, widening)
+        compiled.follow(epochs, ranges, motion, learnt, out, again)
         return
     for k in range(len(epochs.dt)):
         epoch = _Epoch(epochs, ranges, learnt, out, k)
-        if widening:
-            epoch.against(out.x[k] - np.append(epochs.point[k], np.zeros(3)), widening)
+        if again:
+            epoch.against(out.x[k] - np.append(epochs.point[k], np.zeros(3)))
         else:
             epoch.filter(motion)
-        epoch.finish(learning=widening < 1.5)
+        epoch.finish()
 
 
 class _Epoch:
@@ -174,7 +174,7 @@ class _Epoch:
     def filter(self, motion: int) -> None:
         learnt, out, own = self.learnt, self.out, self.own
         origin, vague = np.append(self.epochs.point[self.k], np.zeros(3)), _vague(motion)
-        fresh = motion == FREE or not learnt.P[0, 0] or self.epochs.dt[self.k] > MEMORY_S
+        fresh = motion == FREE or not learnt.P[0, 0] > 0 or self.epochs.dt[self.k] > MEMORY_S
         mean, prior = (np.zeros(6), vague) if fresh else self._predicted(motion, origin)
         P = self._anneal(mean, prior)
         short = np.count_nonzero(self.z < -BLUNDER)
@@ -189,24 +189,23 @@ class _Epoch:
             self._learn_density(self.x[3:] - mean[3:], prior[3:, 3:], P[3:, 3:])
         out.broken[self.k] = fresh
         out.x[self.k] = learnt.x[:] = self.x + origin
-        learnt.P[:] = P
+        learnt.P[:] = (P + P.T) / 2
 
-    def against(self, x: Floats, widening: float) -> None:
+    def against(self, x: Floats) -> None:
         self.x = x
         for _ in range(2):  # each moves the clocks that the residuals are taken from
             self._sum()
-            self._judge(widening)
+            self._judge(1.0)
         self._sum()
 
-    def finish(self, learning: bool) -> None:
+    def finish(self) -> None:
         learnt, out, k = self.learnt, self.out, self.k
         out.N[k], out.b[k] = self.N, self.b
         out.b[k, 0] += self.N[0] @ self.epochs.point[k]
         fade = np.exp(-self.epochs.dt[k] / MEMORY_S) if self.epochs.turns[k] <= 1 else 1.0
         learnt.bias[0] += self._offsets()[1]
         learnt.bias[1] = fade * learnt.bias[1] + self.W
-        if learning:
-            self._learn(fade)
+        self._learn(fade)
         out.density[k], out.noise_factor[k] = MARGIN * learnt.density[:2], learnt.noise[0, 0]
 
     def _predicted(self, motion: int, origin: Floats) -> tuple[Floats, Floats]:
@@ -284,7 +283,7 @@ class _Epoch:
             P, a = np.linalg.inv(turns * self.N[0] + np.eye(3) / POINT_M2), self.a - self.middle[:3]
             spread = np.vecdot(a @ P, a) + 1 / self.W.sum()
         checked = np.maximum(1 - out.weight[own] * spread, LEAST_CHECKED)
-        doubt = np.minimum(spread / checked, 2 * DETOUR_M**2)
+        doubt = np.minimum(spread / checked, DOUBT_M2)
         sigma = np.sqrt(self.variance * widening**2 + doubt)
         z = self.z = residual / checked / sigma
         tail = 1 / (1 + z * z / RANGE_FREEDOM)
@@ -309,7 +308,7 @@ class _Epoch:
         learnt.detours *= fade
         np.add.at(learnt.detours.T, band, worth * np.column_stack([direct**0, 1 - direct]))
         part = (1 - self.ranges.lasting[own] / self.variance) * (np.abs(self.z) < BLUNDER)
-        squares = 1.15 * out.weight[own] * out.residual[own] ** 2  # the fit takes up some
+        squares = out.weight[own] * out.residual[own] ** 2
         clear = (direct > 0.8) & np.isfinite(self.rate_noise)
         over = 1.3 * self.rate_residual**2 > MEDIAN_OF_SQUARES * self.rate_noise
         rates = np.count_nonzero(clear) * (np.count_nonzero(clear) >= SOUND)

@@ -75,7 +75,7 @@ class Problems:
         )  # fmt: skip
         forward = compiled.Forward(
             estimates, None, critical=critical, anchor=size, fixable=np.ones(count, bool),
-            watched=size, watch_limit=np.inf, no_information=0.0, group=none, sampled=0,
+            watched=size, watch_limit=np.inf, no_information=0.0, group=none, one_in=1, sampled=0,
             statistic=statistic, noise_statistic=np.zeros(rows), deleted=deleted,
             inconsistent=inconsistent, watched_known=np.zeros(count, bool),
         )  # fmt: skip

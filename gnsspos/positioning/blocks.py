@@ -13,10 +13,12 @@ from gnsspos.estimation.stacks import by_columns
 from gnsspos.frozen import frozen
 from gnsspos.positioning import weights
 from gnsspos.positioning.measurements import Measurements
-from gnsspos.positioning.timing import Timing
+from gnsspos.positioning.screening.timing import Timing
 from gnsspos.positioning.variance_factors import VarianceFactors
 from gnsspos.tables.findings import Fault
 from gnsspos.tables.rows import Rows
+
+ASLEEP = 1e-9  # a prior variance too small to move anything, for states in metres or the like
 
 
 @frozen
@@ -145,6 +147,8 @@ class Test:
     """Whether that size is for each second."""
     satellites: Ints | None = None
     """Whose the states are, if each is an alternative of its own."""
+    limit: float = 7.0
+    """In sigmas. Real errors have long tails, and a day holds a million tests."""
     sudden: bool = False
     """Whether it may also have begun at an epoch that fails its tests."""
 
@@ -208,7 +212,12 @@ def markov_steps(
 
 
 def of_satellites(
-    stretch: Stretch, name: str, satellites: Ints, sigma: Floats | Own, tau: float, **more: Any
+    stretch: Stretch,
+    name: str,
+    satellites: Ints,
+    sigma: Floats | Own,
+    tau: float | Floats,
+    **more: Any,
 ) -> States:
     """A Markov state of variance one for each of some satellites, which its measurements see
     `sigma` times. `more` are other fields of `States`."""

@@ -21,8 +21,8 @@ from gnsspos.positioning.measurements import Measurements
 from gnsspos.positioning.model import Model
 from gnsspos.positioning.phase.carrier import NEGLIGIBLE_M
 from gnsspos.positioning.receiver_blocks import ACCELERATION_DENSITY, Clock, Motion, clock_rate
-from gnsspos.positioning.reflections import Reflections
-from gnsspos.positioning.timing import Timing
+from gnsspos.positioning.screening.reflections import Reflections
+from gnsspos.positioning.screening.timing import Timing
 from gnsspos.tables.by_satellite import Array
 from gnsspos.tables.findings import Fault, Finding
 from gnsspos.tables.rows import Rows
@@ -49,11 +49,13 @@ class Chunk:
         self._epoch = rows.epoch[errors.index].astype(np.intp)
         self.pdop, self.fixable = self._geometry()
         self._satellites = self._in_sight(memory)
-        density = np.tile(ACCELERATION_DENSITY, (count, 1))
-        density = reflections.epochs.acceleration if reflections else density
+        drift: Floats = np.zeros((count, 3))
+        density = drift + ACCELERATION_DENSITY
+        if reflections:
+            density, drift = reflections.epochs.acceleration, reflections.epochs.drift
         anew = next((one.time_ns for one in findings if one.fault == Fault.FALSE_START), 0)
         self.blocks: list[Block] = [
-            Motion(model.motion, model.origin_ecef_m, density, options.position, anew),
+            Motion(model.motion, model.origin_ecef_m, density, drift, options.position, anew),
             Clock(plan),
             *([clock_rate] if model.motion == "moving" else []),
             *errors.blocks,

@@ -14,12 +14,10 @@ import numpy as np
 
 from gnsspos.estimation.mixture import Learnt
 from gnsspos.frozen import frozen
-from gnsspos.positioning import notices
-from gnsspos.positioning.alternatives import adapting
+from gnsspos.positioning.alternatives import adapting, notices
 from gnsspos.positioning.alternatives.testing import Detection
 from gnsspos.positioning.blocks import ClockPlan
 from gnsspos.positioning.chunk import Chunk
-from gnsspos.positioning.doppler import Velocities
 from gnsspos.positioning.error_models import CorrelatedErrors, ErrorModel, WhiteErrors
 from gnsspos.positioning.kalman import stretches
 from gnsspos.positioning.kalman.filter import Checkpoint, filter_chunk, filter_opening
@@ -27,8 +25,9 @@ from gnsspos.positioning.kalman.reporting import Reporter
 from gnsspos.positioning.kalman.state import State
 from gnsspos.positioning.model import Model
 from gnsspos.positioning.phase.fixing import WideLanes
-from gnsspos.positioning.reflections import Reflections, find_reflections, nothing_learnt
-from gnsspos.positioning.timing import Timing
+from gnsspos.positioning.screening.doppler import Velocities
+from gnsspos.positioning.screening.reflections import Reflections, find_reflections, nothing_learnt
+from gnsspos.positioning.screening.timing import Timing
 from gnsspos.positioning.variance_factors import VarianceFactors
 from gnsspos.tables.by_satellite import Array, Memory
 from gnsspos.tables.findings import Fault, Finding
@@ -113,6 +112,8 @@ def screen(
         for one in findings:
             loose |= adapting.during(rows.time_ns, one) & (one.fault == Fault.PHASE_CLOCK)
         errors = CorrelatedErrors(model, rows, reflections, loose, memory)
+        if errors.carrier:
+            timing = timing.with_seams(rows.time_ns, errors.carrier.mostly_new, memory)
     chunk = Chunk(model, rows, timing, errors, reflections, inputs.plan, findings, own, memory)
     return chunk, velocities
 
@@ -169,7 +170,7 @@ def _next_chunk(rows: Rows, start: int, opening: bool) -> tuple[list[slice], boo
     counts = np.bincount(first.epoch[first.reason == Reason.USED], minlength=len(first.time_ns))
     if idle := int(np.append(counts >= 4, True).argmax()):
         return [slice(0, idle)], idle < len(time_ns) or idle == stretches.EPOCHS
-    return stretches.stretches_of(time_ns, 1, stretches.OPENING[-1])
+    return stretches.stretches_of(time_ns, 1, stretches.OPENING)
 
 
 def _adapted(model: Model, carried: Carried, found: Detection) -> tuple[Model, Carried]:

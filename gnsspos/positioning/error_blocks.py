@@ -9,6 +9,7 @@ from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.frozen import frozen
 from gnsspos.positioning import weights
 from gnsspos.positioning.blocks import (
+    ASLEEP,
     Block,
     Own,
     States,
@@ -19,12 +20,15 @@ from gnsspos.positioning.blocks import (
     of_satellites,
 )
 from gnsspos.positioning.measurements import Kind
-from gnsspos.positioning.reflections import Reflections
+from gnsspos.positioning.screening.reflections import Reflections
 from gnsspos.positioning.variance_factors import GEODETIC, ORBIT_CEILING, VarianceFactors
 
 HOUR = 3600.0
 ORBIT_TAU, STEADY_ORBIT_TAU = 4 * HOUR, 12 * HOUR
 MULTIPATH_SHARE, MULTIPATH_TAU = 0.8, 120.0
+ON_THE_MOVE = 1.0  # how much faster multipath changes, from a walker's speed up
+PHASE_DRIFT = 0.1  # of the Doppler shifts' drift, as a loop seldom holds on to a reflection
+MISJUDGED_STATES = numbered("misjudged", 3)
 OWN_BIAS_SHARE = 0.5  # of the noise beyond a geodetic receiver's
 BIAS_TAU = 48 * HOUR
 ZENITH_SIGMA_M, ZENITH_TAU = 0.07, 60 * HOUR
@@ -83,11 +87,14 @@ class Multipath:
         measured, reflections = stretch.measurements, self.reflections
         ranges = measured.ranges
         nominal = measured.variance[ranges] * (MULTIPATH_SHARE / (1 - MULTIPATH_SHARE))
-        near, least = np.zeros((2, len(ranges))) + np.c_[0.0, 1.0].T
+        near, least = np.zeros(len(ranges)), np.ones(len(ranges))
+        tau: Floats | float = MULTIPATH_TAU
         if reflections:
             near += reflections.rows.near_m2[measured.row[ranges]]
             factor = reflections.epochs.noise_factor[stretch.epochs]
             least = np.maximum(factor, 1.0)[stretch.epoch[ranges]]
+            speed_mps = reflections.epochs.speed_mps[stretch.epochs, None]
+            tau = tau / (1 + ON_THE_MOVE * np.minimum(speed_mps, 1.0))
         constellation = stretch.constellation[ranges]
 
         def sigma(factors: VarianceFactors) -> Floats:
@@ -97,7 +104,27 @@ class Multipath:
 
         design = replace(stretch.of_ranges(nominal), learnt=sigma)
         satellites, ceiling = stretch.satellites, MULTIPATH_CEILING
-        return _family(stretch, "multipath", satellites, design, MULTIPATH_TAU, ceiling=ceiling)
+        return _family(stretch, "multipath", satellites, design, tau, ceiling=ceiling)
+
+
+@frozen
+class PhaseDrift:
+    """Reflected phases that pass for direct ones lead the path astray, east, north and up."""
+
+    reflections: Reflections
+
+    def __call__(self, stretch: Stretch) -> States:
+        design = stretch.sight_enu * stretch.measurements.phase[:, None]
+        noise = PHASE_DRIFT * self.reflections.epochs.drift[stretch.epochs] * stretch.dt[:, None]
+        return States(numbered("reflected phases", 3), design, np.ones_like(noise), noise, 0.0)
+
+
+def misjudged(stretch: Stretch) -> States:
+    """The shift that reflections give the codes when they pass for direct. It lasts, and to
+    estimate it would leave the position to the phases' drift. So it sleeps, and what it would do
+    to the estimates is added to their covariance (Schmidt's filter)."""
+    design = stretch.sight_enu * stretch.measurements.code[:, None]
+    return markov(stretch, MISJUDGED_STATES, design, np.inf, ASLEEP)
 
 
 def first_code(stretch: Stretch) -> States:
@@ -186,7 +213,12 @@ OF_IONOSPHERE: list[Block] = [ionosphere_field, ionosphere_local, inter_frequenc
 
 
 def _family(
-    stretch: Stretch, name: str, satellites: Ints, sigma: Floats | Own, tau: float, **more: Any
+    stretch: Stretch,
+    name: str,
+    satellites: Ints,
+    sigma: Floats | Own,
+    tau: Floats | float,
+    **more: Any,
 ) -> States:
     """`of_satellites`, as one family."""
     families = [name] * len(satellites)

@@ -26,7 +26,7 @@ from gnsspos.positioning.phase.carrier import Carrier
 from gnsspos.positioning.phase.slips import find_arcs
 from gnsspos.positioning.receiver_biases import ReceiverBiases
 from gnsspos.positioning.receiver_blocks import epoch_parameters
-from gnsspos.positioning.reflections import Reflections
+from gnsspos.positioning.screening.reflections import Reflections
 from gnsspos.positioning.signals import is_dual
 from gnsspos.positioning.white_ranges import WhiteChoices, combine
 from gnsspos.tables.by_satellite import Array, BySatellite
@@ -100,8 +100,8 @@ class CorrelatedErrors:
     """
 
     def __init__(
-        self, model: Model, rows: Rows, reflections: Reflections | None, loose: Bools,
-        memory: dict[str, Array],
+        self, model: Model, rows: Rows, reflections: Reflections | None,
+        loose: Bools, memory: dict[str, Array],
     ) -> None:  # fmt: skip
         """`loose` says for each epoch whether the phases' clock is free of the codes'."""
         self._model, self._rows, self._reflections = model, rows, reflections
@@ -129,6 +129,10 @@ class CorrelatedErrors:
         self.blocks += [] if self._free else error_blocks.OF_IONOSPHERE
         self.blocks += [error_blocks.ionosphere_lasting] if signals.one_frequency else []
         self.blocks += [error_blocks.Multipath(reflections)] if signals.close_samples else []
+        if model.options.reject:
+            self.blocks.append(error_blocks.misjudged)
+        if reflections and self.carrier and model.motion == "moving":
+            self.blocks.append(error_blocks.PhaseDrift(reflections))
 
     def ranges(self) -> list[Measurements]:
         rows, index, giving, dual = self._rows, self.index, self._giving, self._dual

@@ -39,6 +39,8 @@ class Motion:
     origin_ecef_m: Floats
     acceleration: Floats
     """For each epoch of the chunk: its density, east, north and up."""
+    drift: Floats
+    """Likewise, that of a random walk of the position that the velocity does not show."""
     held_ecef_m: tuple[float, float, float] | None = None
     false_start_ns: int = 0
 
@@ -57,11 +59,13 @@ class Motion:
         axes, moves = local_axes_at(point), ~timing.still[:, None, None]
         density = axes.mT @ (self.acceleration[stretch.epochs, :, None] * axes)
         step = np.minimum(dt, _FORGOTTEN_S)[:, None, None]
+        noise = _integrated(density, step)
+        noise[:, :3, :3] += axes.mT @ (self.drift[stretch.epochs, :, None] * axes) * step
         return States(
             labels=POSITION + VELOCITY,
             design=np.concatenate([design.T, stretch.design.T * measured.rate]).T,
             transition=np.where(moves, np.eye(6) + step * np.eye(6, k=3), _STILL),
-            noise=np.where(moves, _integrated(density, step), (np.eye(6) - _STILL) * _HELD_M**2),
+            noise=np.where(moves, noise, (np.eye(6) - _STILL) * _HELD_M**2),
             prior=np.repeat([np.inf, SPEED_SIGMA_MPS**2], 3),
             mean=np.hstack([mean, 0 * mean]),
             restart=(restart | (dt > _FORGOTTEN_S) & ~timing.still)[:, None],

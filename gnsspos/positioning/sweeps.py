@@ -8,11 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from gnsspos.options import Options
-from gnsspos.positioning import engine, reflections
+from gnsspos.positioning import engine
 from gnsspos.positioning.alternatives import adapting
 from gnsspos.positioning.blocks import ClockPlan
 from gnsspos.positioning.bounds import satellites_in_use
-from gnsspos.positioning.doppler import Velocities
 from gnsspos.positioning.engine import Carried, Inputs, Piece
 from gnsspos.positioning.kalman import stretches
 from gnsspos.positioning.kalman.filter import Checkpoint, build, filter_chunk
@@ -22,6 +21,8 @@ from gnsspos.positioning.kalman.smoothing import smoothed
 from gnsspos.positioning.kalman.state import State
 from gnsspos.positioning.model import Model
 from gnsspos.positioning.phase.fixing import WideLanes
+from gnsspos.positioning.screening import reflections
+from gnsspos.positioning.screening.doppler import Velocities
 from gnsspos.positioning.signals import Signals
 from gnsspos.positioning.white_ranges import WhiteChoices
 from gnsspos.progress import counting, progress
@@ -31,7 +32,6 @@ from gnsspos.tables.rows import Reason, Rows
 from gnsspos.tables.slicing import cut, join_runs, joined, without
 
 _MOST_CHECKPOINTS = 500  # each holds a covariance, of up to half a megabyte
-AGAIN = False
 
 
 def model_of(rows: Rows, options: Options, motion: str, white: WhiteChoices | None = None) -> Model:
@@ -46,7 +46,13 @@ def sweep(model: Model, rows: Rows, plan: ClockPlan | None) -> Run:
     """One run from the first epoch to the last."""
     if model.options.smooth:
         return _smooth(model, rows, plan)
-    return join_runs([piece.run for piece in _forwards(model, Inputs(rows, plan))])
+    run = join_runs([piece.run for piece in _forwards(model, Inputs(rows, plan))])
+    # What was wrong from the start is doubted from there, though it took some epochs to show.
+    for one in run.findings:
+        if one.fault in (Fault.POSITION, Fault.TAGS) and one.onset_ns <= rows.time_ns[0]:
+            solved = np.isfinite(run.track.ecef_m[:, 0])
+            run.track.status[solved & (rows.time_ns < one.time_ns)] = Status.DOUBTFUL
+    return run
 
 
 def _forwards(model: Model, inputs: Inputs, start: Carried | None = None) -> Iterator[Piece]:
@@ -73,7 +79,7 @@ def _smooth(model: Model, rows: Rows, plan: ClockPlan | None) -> Run:
 
     pieces = kept(_forwards(model, inputs))
     forward, end = join_runs([piece.run for piece in pieces]), pieces[-1].after
-    if AGAIN or any(one.adapted or one.doubt for one in end.findings):
+    if any(one.adapted or one.doubt for one in end.findings):
         known = [one for one in end.findings if one.fault != Fault.FALSE_START]
         for one in set(end.findings) - set(known):
             early = (rows.time_ns < one.time_ns)[rows.epoch] & (rows.reason == Reason.USED)

@@ -15,8 +15,8 @@ from gnsspos.estimation.order_statistics import MEDIAN_OF_SQUARES
 from gnsspos.estimation.stacks import sums
 from gnsspos.frozen import frozen
 from gnsspos.geodesy.satellites import SATELLITE_IDS
+from gnsspos.positioning.kalman.roughness import Roughness
 from gnsspos.positioning.measurements import Kind
-from gnsspos.positioning.roughness import Roughness
 from gnsspos.positioning.weights import CONSTELLATIONS
 
 _SHAPE = (len(Kind), len(CONSTELLATIONS))
@@ -30,7 +30,7 @@ _NOISY = 4.0  # beyond any geodetic receiver
 _LEAST_FAMILY = 0.02
 _WORST_OWN = 25.0  # one satellite can be this much worse than its family's ceiling
 _WANDER_START, _WANDER_LIMITS = 2.0, (1.0, 1e4)
-_PHASE_LIMITS = (0.25, 100.0)
+_PHASE_LIMITS = (0.25, 2500.0)  # up to half a cycle, which is no phase at all
 _WANDER_PRIOR = 20.0  # residuals
 
 GEODETIC = 2.0  # the most that a geodetic receiver's noise factor usually is
@@ -97,13 +97,17 @@ class VarianceFactors:
         member = np.zeros((SATELLITE_IDS, len(CONSTELLATIONS)))
         member[satellite, constellation[order]] = 1.0
 
-        def change(count: Floats, squares: Floats, products: Floats, prior: float) -> Floats:
+        def change(
+            count: Floats, squares: Floats, products: Floats, prior: Floats | float
+        ) -> Floats:
             excess = np.log((squares + 1e-3) / (count + 1e-3)) + 2 * products / (squares + 1e-3)
             return np.asarray(np.exp(excess * count / (count + prior)))
 
         noise, wander = self.noise.copy(), change(totals[0], totals[1], totals[2], _WANDER_PRIOR)
         count, squares, products = totals @ member
-        factor = noise[Kind.PHASE.value] * change(count, squares, -products, _MEMORY / 4)
+        # Phases far noisier than the nominal must be known for that soon, before they mislead.
+        worth = np.where(squares > _NOISY * count / 2, _PRIOR_COUNT, _MEMORY / 4)
+        factor = noise[Kind.PHASE.value] * change(count, squares, -products, worth)
         noise[Kind.PHASE.value] = factor.clip(*_PHASE_LIMITS)
         return replace(self, noise=noise, wander=(self.wander * wander).clip(*_WANDER_LIMITS))
 

@@ -74,11 +74,12 @@ def _sentence(one: Finding) -> str | None:
             return f"Doubtful from {since}: {cause}. {KEEP_STILL}"
         case Fault.POSITION:
             return (
-                f"Doubtful from {since}: the ranges and phases put the marker {_size(one)} from "
+                f"Doubtful: the ranges and phases put the marker {_size(one)} from "
                 "where it is held. Check --position and the antenna's height."
             )
         case Fault.TAGS:
-            return f"Doubtful from {since}: {late_tags(one.size, one.time_ns)}"
+            when = f" from {since}" if one.onset_ns else ""
+            return f"Doubtful{when}: {late_tags(one.size, one.time_ns)}"
         case Fault.SATELLITE:
             how = f"runs off by {_size(one)}" if one.rate else f"is {_size(one)} off"
             return (

@@ -48,9 +48,9 @@ def assert_same(one, other):
 
 @pytest.mark.parametrize("motion", ["auto", "moving"])
 def test_chunks_of_any_size_give_the_same_rows(motion, tmp_path):
-    faults = {"hidden_slips": 20, "blunders": 20, "antenna_step_m": (1, 0, 0), "gap": "3min"}
-    scenario = Scenario(products=True, systems="GE", duration="50min", seed=3, **faults)
-    made, options = simulate(tmp_path, replace(scenario, fault_at="30min")), Options(motion=motion)
+    faults = {"hidden_slips": 8, "blunders": 20, "antenna_step_m": (1, 0, 0), "gap": "3min"}
+    scenario = Scenario(products=True, systems="GE", duration="55min", seed=3, **faults)
+    made, options = simulate(tmp_path, replace(scenario, fault_at="45min")), Options(motion=motion)
     ranges = prepare(readers.read(made.files + made.products), options)
     rows = model_ranges(ranges, options, {})
     whole = run(rows, options, motion)

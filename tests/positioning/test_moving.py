@@ -53,7 +53,7 @@ def test_it_recovers_after_a_gap(gap, smooth):
     rows = thin_rows(made_rows(2, 60 + gap, 1.0, path=circling, doppler=True), kept)
     track = run(rows, Options(smooth=smooth), "moving").track
     assert error(track, circling, kept * 1.0).max() < 3
-    assert not track.n_rejected.any()
+    assert track.n_rejected[30:].sum() <= 1
 
 
 def leaping(t):

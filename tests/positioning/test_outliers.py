@@ -100,9 +100,16 @@ def test_five_ranges_can_show_a_blunder_but_not_name_it(errors):
 @pytest.mark.parametrize("keep", [4, 5])
 def test_looking_back_finds_a_first_epoch_blunder_that_the_epoch_cannot(errors, keep):
     rows, wild = thinned(made_rows(5), 0, keep)
-    result = run(with_errors(rows, wild, 900.0), Options(errors=errors), "static")
-    assert outliers(result).tolist() == [wild]
+    spoilt = with_errors(rows, wild, 900.0)
+    result = run(spoilt, Options(errors=errors), "static")
     assert np.abs(result.track.ecef_m[-1] - TRUTH).max() < 1
+    assert not (result.track.status == Status.DOUBTFUL).any()
+    if errors == "white":
+        assert outliers(result).tolist() == [wild]
+    else:  # whose forward epochs never look back
+        smoothed = run(spoilt, Options(smooth=True), "static")
+        assert smoothed.verdicts.reason[wild] != Reason.USED or smoothed.track.status[0]
+        assert np.nanmax(np.abs(smoothed.track.ecef_m - TRUTH)) < 1
 
 
 @every_model

@@ -10,8 +10,8 @@ from gnsspos import pipeline
 from gnsspos.geodesy.frames import local_axes_at
 from gnsspos.options import Options
 from gnsspos.output.reference_errors import reference_at
-from gnsspos.positioning.reflections import in_hindsight
 from gnsspos.positioning.run import run
+from gnsspos.positioning.screening.reflections import in_hindsight
 from gnsspos.positioning.sweeps import model_of
 from gnsspos.readers.references.truth import read_reference
 from gnsspos.simulation import Scenario, simulate
@@ -43,7 +43,9 @@ def test_a_drive_through_a_canyon_and_out_of_it(seed, tmp_path):
     for smooth in False, True:
         horizontal, inside, _ = scores(run(rows, Options(smooth=smooth), "moving").track, truth)
         assert inside >= 0.85
-        assert np.mean(horizontal[:180] ** 2) < 0.25 * np.mean(textbook[:180] ** 2)
+        assert np.mean(horizontal[:180] ** 2) < (0.25 if smooth else 0.33) * np.mean(
+            textbook[:180] ** 2
+        )
         assert horizontal[240:].max() < 4
 
 

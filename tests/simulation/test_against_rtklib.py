@@ -76,7 +76,7 @@ def test_rtklib_needs_the_products_to_remove_the_satellites_errors(tmp_path, mon
     monkeypatch.setattr(sky_errors, "_ZENITH_WALK_M", 0.0)
     scenario = replace(EXACT, errors="correlated", noise_m=0, systems="G", products=True)
     simulation = airless(tmp_path, scenario)
-    without = replace(simulation, truth=simulation.truth | {"files": []})
+    without = replace(simulation, truth=simulation.truth | {"scenario": {"products": False}})
     precise, broadcast = (
         np.linalg.norm(rnx2rtkp(each, "G", "dual-freq")[0] - simulation.reference, axis=1)
         for each in (simulation, without)

@@ -17,7 +17,7 @@ def recorded_systems(monkeypatch):
         return systems[stretch.time_ns[0]]
 
     monkeypatch.setattr(filtering, "System", recorded)
-    monkeypatch.setattr(stretches, "OPENING", (1, 5))
+    monkeypatch.setattr(stretches, "OPENING", 5)
     return systems
 
 

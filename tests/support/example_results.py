@@ -16,6 +16,7 @@ _PRINTED = re.compile(
     re.MULTILINE | re.DOTALL,
 )
 _EFFECT = re.compile(r"^([a-z_]+) +(-?\d+\.\d{3})$", re.MULTILINE)
+_LASTING_M = 0.3
 _SIGMA_FACTOR = 2
 _LATER_MODELS = ("flicker",)
 
@@ -68,10 +69,11 @@ def _place(ecef, sigmas):
 
 
 def assert_agrees(now, then, where):
-    """All that there was is still there. A position may move by its 3D sigma."""
+    """All that there was is still there. A position may move by its 3D sigma, or by the
+    decimetres that the textbook filter's sigma leaves out."""
     if isinstance(then, dict) and "sd_enu_m" in then:
         sigma = np.linalg.norm(then["sd_enu_m"])
-        moved = np.linalg.norm(np.subtract(now["ecef_m"], then["ecef_m"])) / sigma
+        moved = np.linalg.norm(np.subtract(now["ecef_m"], then["ecef_m"])) / max(sigma, _LASTING_M)
         assert moved <= 1, f"{where}: the position has moved by {moved:.2f} sigmas"
         ratio = np.linalg.norm(now["sd_enu_m"]) / sigma
         assert 1 / _SIGMA_FACTOR <= ratio <= _SIGMA_FACTOR, f"{where}: {ratio:.2f} times the sigma"

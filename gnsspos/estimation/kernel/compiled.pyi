@@ -52,7 +52,7 @@ class Model:
 class Estimates:
     """Each epoch's `x` and `variance`, with `P` and the sensitivities of the `reported` states.
 
-    `across` takes the first few of those states' whole rows of the covariance.
+    `across` takes the first four of those states' whole rows of the covariance.
     """
 
     def __init__(
@@ -82,6 +82,7 @@ class Forward:
         watch_limit: float,
         no_information: float,  # with no more weight than this on it, there is no test
         group: Ints,  # for each observation: from 0 to 7, or -1
+        one_in: int,  # a group may lose one in so many of its observations
         sampled: int,  # how many epochs give their companions a `noise_statistic`
         statistic: Floats,
         noise_statistic: Floats,
@@ -94,7 +95,7 @@ class Forward:
 
         Returns that epoch, for which the state is then predicted, or else the number of epochs. It
         needs judgement if the watched state fails its test, if outliers are unresolved, if over
-        two go and with them over a third of a group, or if its equations are singular.
+        two go and with them too many of a group, or if its equations are singular.
         """
 
 def smooth(estimates: Estimates, record: Record, pull: Floats, information: Floats) -> None:
@@ -122,7 +123,7 @@ def solve_path(
     """A `paths.Path` filtered and smoothed, and the logarithm of its equations' determinant."""
 
 def follow(
-    epochs: Epochs, ranges: Ranges, motion: int, learnt: Learnt, out: Followed, widening: float
+    epochs: Epochs, ranges: Ranges, motion: int, learnt: Learnt, out: Followed, again: bool
 ) -> None:
     """`mixture.follow`."""
 

@@ -13,7 +13,7 @@ cdef class Forward:
     cdef Screen screen
     cdef Record record
     cdef bint recording, running
-    cdef Index anchor, watched, sampled
+    cdef Index anchor, watched, sampled, one_in
     cdef double watch_limit, no_information
     cdef Flag *fixable
     cdef Index *group
@@ -33,7 +33,7 @@ cdef class Forward:
 
     def __cinit__(
         self, Estimates estimates not None, record, *, double critical, Index anchor, fixable,
-        Index watched, double watch_limit, double no_information, group, Index sampled,
+        Index watched, double watch_limit, double no_information, group, Index one_in, Index sampled,
         statistic, noise_statistic, deleted, inconsistent, watched_known,
     ):
         cdef Memory memory = Memory()
@@ -45,6 +45,7 @@ cdef class Forward:
             raise ValueError("critical must be positive")
         self.memory, self.model, self.estimates = memory, model, estimates
         self.anchor, self.watched, self.sampled = anchor, watched, sampled
+        self.one_in = one_in
         self.watch_limit, self.no_information = watch_limit, no_information
         each, epochs = (model.observations,), (model.epochs,)
         self.fixable = memory.flags("fixable", fixable, epochs)
@@ -206,7 +207,7 @@ cdef class Forward:
         return information, along
 
     cdef bint lost_a_group(self) noexcept nogil:
-        """Whether over two observations are deleted, and with them over a third of some group."""
+        """Whether over two observations are deleted, and too many of some group."""
         cdef Index i, group, spare
         cdef const Index *own = self.group + self.update.first
         for group in range(GROUPS if self.screen.count > 2 else 0):
@@ -214,7 +215,7 @@ cdef class Forward:
             for i in range(self.update.size):
                 spare += own[i] == group
             for i in range(self.screen.count):
-                spare -= 3 * (own[self.screen.deleted[i]] == group)
+                spare -= self.one_in * (own[self.screen.deleted[i]] == group)
             if spare < 0:
                 return True
         return False

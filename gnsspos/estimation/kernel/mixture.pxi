@@ -11,7 +11,7 @@ cdef class Follower:
     cdef int motion, settling
     cdef double detour, swing_share, t_peak, least_weight, least_checked, least_share, prior_worth
     cdef double widest, shrink, blunder, sound, overrule, point_m2, speed_m2, still_m2, margin
-    cdef double memory_s, range_freedom, rate_freedom, median_of_squares
+    cdef double most_doubt, memory_s, range_freedom, rate_freedom, median_of_squares
     cdef double limits[3][2]  # of the ranges' factor, the rates' and the densities
     cdef Index *starts
     cdef Index *band
@@ -125,22 +125,23 @@ cdef class Follower:
         self.point_m2, self.speed_m2, self.still_m2 = m.POINT_M2, m.SPEED_M2_S2, m.STILL_M2_S
         self.range_freedom, self.rate_freedom = m.RANGE_FREEDOM, m.RATE_FREEDOM
         self.memory_s, self.median_of_squares = m.MEMORY_S, m.MEDIAN_OF_SQUARES
+        self.most_doubt = m.DOUBT_M2
         self.limits = m.NOISE_LIMITS, m.RATE_LIMITS, m.DENSITY_LIMITS
 
-    cdef void run(self, double widening) noexcept nogil:
+    cdef void run(self, bint again) noexcept nogil:
         cdef Index k, j
         for k in range(self.epochs):
             self.begin(k)
-            if widening:
+            if again:
                 for j in range(6):
                     self.x[j] = self.path[6 * k + j] - self.origin(j)
                 for j in range(2):
                     self.add_up()
-                    self.judge(widening)
+                    self.judge(1.0)
                 self.add_up()
             else:
                 self.filter()
-            self.finish(widening < 1.5)
+            self.finish()
 
     cdef inline double origin(self, Index j) noexcept nogil:
         return self.point[3 * self.k + j] if j < 3 else 0.0
@@ -161,7 +162,7 @@ cdef class Follower:
     cdef void filter(self) noexcept nogil:
         cdef Index i, j, short = 0, size = self.stop - self.first
         cdef double before
-        cdef bint fresh = self.motion == FREE or not self.last_P[0] or self.dt[self.k] > self.memory_s
+        cdef bint fresh = self.motion == FREE or not self.last_P[0] > 0 or self.dt[self.k] > self.memory_s
         self.anneal(fresh)
         for i in range(size):
             short += self.z[i] < -self.blunder
@@ -179,7 +180,7 @@ cdef class Follower:
         for i in range(6):
             self.path[6 * self.k + i] = self.last_x[i] = self.x[i] + self.origin(i)
             for j in range(6):
-                self.last_P[6 * i + j] = row_of(self.P, i)[j]
+                self.last_P[6 * i + j] = (row_of(self.P, i)[j] + row_of(self.P, j)[i]) / 2
 
     cdef double count_direct(self) noexcept nogil:
         cdef Index i
@@ -364,7 +365,7 @@ cdef class Follower:
                 for j in range(3):
                     spread += a[j] * dot3(row_of(self.work, j), a)
                 checked = max(1 - self.weight[i] * spread, self.least_checked)
-                self.doubt[i] = min(spread / checked, 2 * self.detour * self.detour)
+                self.doubt[i] = min(spread / checked, self.most_doubt)
             sigma = sqrt(self.variance[i] * widening * widening + self.doubt[i])
             z = self.z[at] = self.residual[i] / (checked * sigma)
             tail = self.range_freedom / (self.range_freedom + z * z)
@@ -388,7 +389,7 @@ cdef class Follower:
                 + other * other
             ) / (self.rate_freedom + 1)
 
-    cdef void finish(self, bint learning) noexcept nogil:
+    cdef void finish(self) noexcept nogil:
         cdef Index i, j, k = self.k
         cdef double fade = exp(-self.dt[k] / self.memory_s) if self.turns[k] <= 1 else 1.0
         for i in range(6):
@@ -400,8 +401,7 @@ cdef class Follower:
         for j in range(self.groups):
             self.bias[j] += self.offset[j]
             self.bias[self.groups + j] = fade * self.bias[self.groups + j] + self.W[j]
-        if learning:
-            self.learn(fade)
+        self.learn(fade)
         for i in range(2):
             self.path_density[2 * k + i] = self.margin * self.density[i]
         self.path_factor[k] = self.factors[0]
@@ -421,7 +421,7 @@ cdef class Follower:
             if fabs(self.z[at]) < self.blunder:
                 part = 1 - self.lasting[i] / self.variance[i]
                 count[0] += part * self.direct[i]
-                excess[0] += part * (1.15 * self.weight[i] * self.residual[i] ** 2 - self.direct[i])
+                excess[0] += part * (self.weight[i] * self.residual[i] ** 2 - self.direct[i])
             if self.direct[i] > 0.8 and isfinite(rate_noise):
                 count[1] += 1
                 part = 1.3 * self.rate_residual[at] ** 2
@@ -470,7 +470,7 @@ cdef inline void add_square(double sums[3][4], const double *row, double weight)
             sums[j][l] += weight * row[j] * row[l]
 
 
-def follow(epochs, ranges, int motion, learnt, out, double widening):
+def follow(epochs, ranges, int motion, learnt, out, bint again):
     cdef Follower follower = Follower(epochs, ranges, motion, learnt, out)
     with nogil:
-        follower.run(widening)
+        follower.run(again)

@@ -171,6 +171,10 @@ cdef class Model:
             row_of(both, j)[self.sides + i] = 0.0
 
 
+cdef enum:
+    LEADING = 4
+
+
 @cython.final
 cdef class Estimates:
     cdef Memory memory
@@ -191,7 +195,7 @@ cdef class Estimates:
         self.reported = memory.indices("reported", reported, count, 0, model.states)
         self.x = memory.floats("x", x, (epochs, model.states), True)
         self.variance = memory.floats("variance", variance, (epochs, model.states), True)
-        self.leading = min(extent("across", across, 1), count)
+        self.leading = min(LEADING, count)
         self.across = memory.floats("across", across, (epochs, self.leading, model.states), True)
         self.P = memory.floats("P", P, (epochs, count, count), True)
         self.sensitivity = memory.floats(

@@ -15,14 +15,15 @@ import numpy as np
 
 from gnsspos.arrays import Floats, Ints
 from gnsspos.geodesy.timescales import SECOND_NS
-from gnsspos.positioning.blocks import Block, Own, States, Stretch, Test
+from gnsspos.positioning.blocks import ASLEEP, Block, Own, States, Stretch, Test
 from gnsspos.positioning.model import Model
 from gnsspos.tables.findings import Fault, Finding
 
-ASLEEP = 1e-9  # a prior variance, for states in metres or the like
 DRIFT_SPANS_S, STEP_SPAN_S, RAMP_SPAN_S = (600, 7200), 1200, 1800
+# Weather and coarse clocks look like a moving antenna: sound stations reach 8 and 5 sigmas.
+DRIFT_LIMIT, STEP_LIMIT = 12.0, 8.0
 TAG_UNIT_S, _TAG_SIGMA = 1e-3, 1e4
-TAG_SHIFT = "tag shift"
+TAG_SHIFT, HELD = "tag shift", [("held position", axis) for axis in range(3)]
 
 
 def sleeping(stretch: Stretch, name: Hashable, design: Floats | Own, test: Test) -> States:
@@ -36,21 +37,21 @@ def sleeping(stretch: Stretch, name: Hashable, design: Floats | Own, test: Test)
 def antenna_drift(stretch: Stretch, span_s: int) -> States:
     """A steady velocity."""
     onset_ns, ramp = _spans(stretch, stretch.timing.start_ns, span_s)
-    test = Test(Fault.MOVES, onset_ns, 1 / span_s, rate=True)
+    test = Test(Fault.MOVES, onset_ns, 1 / span_s, rate=True, limit=DRIFT_LIMIT)
     return sleeping(stretch, ("drift", span_s), _antenna(stretch, ramp), test)
 
 
 def antenna_step(stretch: Stretch) -> States:
     """Another place since the last gap, or in a log with none, since some minutes ago."""
     onset_ns, _ = _spans(stretch, stretch.timing.seam_ns, STEP_SPAN_S)
-    test = Test(Fault.STEP, onset_ns, sudden=True)
+    test = Test(Fault.STEP, onset_ns, limit=STEP_LIMIT, sudden=True)
     return sleeping(stretch, "step", _antenna(stretch, 1.0), test)
 
 
 def held_position(stretch: Stretch) -> States:
     """Another place all along."""
     test = Test(Fault.POSITION, stretch.timing.start_ns, sudden=True)
-    return sleeping(stretch, "held position", _antenna(stretch, 1.0), test)
+    return sleeping(stretch, HELD[0][0], _antenna(stretch, 1.0), test)
 
 
 def shifted_tags(stretch: Stretch) -> States:

@@ -9,9 +9,11 @@ import numpy as np
 
 from gnsspos.arrays import Bools, Ints
 from gnsspos.geodesy.timescales import SECOND_NS
-from gnsspos.positioning.alternatives import ASLEEP, TAG_SHIFT
+from gnsspos.positioning.alternatives import TAG_SHIFT
 from gnsspos.positioning.alternatives.testing import Detection
+from gnsspos.positioning.blocks import ASLEEP
 from gnsspos.positioning.chunk import Chunk
+from gnsspos.positioning.error_blocks import MISJUDGED_STATES
 from gnsspos.positioning.kalman.state import State
 from gnsspos.positioning.phase.carrier import PHASE_CLOCK
 from gnsspos.positioning.receiver_blocks import POSITION
@@ -36,6 +38,9 @@ def decided(found: Detection, chunk: Chunk) -> Detection | None:
         for one in standing
     ):
         return None
+    suspected = any(one.fault == Fault.SUSPECTS for one in standing)
+    if suspected and fault != Fault.SATELLITE and finding.sigmas and not chunk.model.lets_go:
+        return None  # the faulty one makes all else look wrong
     if fault in _ANTENNA:
         if any(
             one.doubt and one.fault in _ANTENNA and one.time_ns >= timing.start_ns[k]
@@ -46,7 +51,7 @@ def decided(found: Detection, chunk: Chunk) -> Detection | None:
     elif any(one.doubt and one.fault in _ANTENNA for one in standing):
         return None  # a wrong place makes all else look wrong
     elif fault == Fault.SUSPECTS:
-        if any(one.fault == fault for one in standing):
+        if suspected:
             return None
         finding = replace(finding, doubt=True, until_ns=now_ns + PASS_NS)
     elif fault == Fault.SATELLITE:
@@ -78,7 +83,7 @@ def adapted(
         state = state.woken(found.states, ASLEEP, _INTO.get(finding.fault, ()))
     # The other alternatives' evidence was mostly this one's.
     asleep = np.flatnonzero(np.abs(state.P.diagonal() - ASLEEP) < ASLEEP / 2)
-    labels = {state.labels[i] for i in asleep.tolist()}
+    labels = {state.labels[i] for i in asleep.tolist()} - set(MISJUDGED_STATES)
     if finding.fault == Fault.MOVES:
         labels |= set(POSITION)
     return state.without(labels), (*findings, finding)

@@ -10,14 +10,11 @@ import numpy as np
 
 from gnsspos.arrays import Floats
 from gnsspos.estimation.stacks import Normals
-from gnsspos.positioning.alternatives import ASLEEP
-from gnsspos.positioning.blocks import Test
+from gnsspos.positioning.blocks import ASLEEP, Test
 from gnsspos.positioning.chunk import Chunk
 from gnsspos.positioning.kalman.recursion import Pass
 from gnsspos.tables.findings import Fault, Finding
 
-# Real errors have long tails, and a day holds a million tests, so the limit is far above chance.
-LIMIT = 7.0  # sigmas
 PER_STATE = 3.0  # what a further state may add to the chi-square for nothing
 RIVAL, RIVAL_SHARE = 10.0, 0.1  # another explains as much if its chi-square is within these
 MATTERS, GLARING = 3.0, 15.0  # sigmas: of a satellite's pull on the position, and of its fault
@@ -48,7 +45,8 @@ def detections(filtered: Pass, chunk: Chunk) -> Iterator[Detection]:
     every = [_evidence(filtered, test, own) for test, own in filtered.system.tests]
     above = np.zeros(len(filtered.x), bool)
     for evidence in every:
-        above |= (evidence.chi_square > LIMIT**2).any(axis=1)
+        above |= (evidence.chi_square > evidence.test.limit**2).any(axis=1)
+    above &= ~filtered.inconsistent  # their blunders are not carried on
     stretch = filtered.system.stretch
     for k in sorted({*np.flatnonzero(above).tolist(), *filtered.sudden}):
         time_ns = int(stretch.time_ns[k])
@@ -69,8 +67,10 @@ def unnoticed_m(filtered: Pass) -> Floats | None:
     for test, own in filtered.system.tests:
         if test.satellites is not None:
             lost = np.maximum(ASLEEP - filtered.variance[:, own], _LEAST_INFORMATION * ASLEEP**2)
-            moves.append(((filtered.across[:, 1:, own] ** 2).sum(axis=1) / lost).max(axis=1))
-    return LIMIT * np.sqrt(np.max(moves, axis=0)) if moves else None
+            moves.append(
+                test.limit**2 * ((filtered.across[:, 1:, own] ** 2).sum(axis=1) / lost).max(axis=1)
+            )
+    return np.sqrt(np.max(moves, axis=0)) if moves else None
 
 
 def _evidence(filtered: Pass, test: Test, own: slice) -> _Evidence:
@@ -94,10 +94,13 @@ def _identified(filtered: Pass, every: list[_Evidence], k: int) -> Iterator[Dete
     rivals = [(e, i) for e in every for i in np.flatnonzero(e.chi_square[k] > least).tolist()]
     rivals.sort(key=lambda rival: -rival[0].chi_square[k, rival[1]])
     for evidence, i in rivals:
-        if evidence.test.satellites is None and evidence.chi_square[k, i] > LIMIT**2:
+        if evidence.test.satellites is None and evidence.chi_square[k, i] > evidence.test.limit**2:
             yield _detection(filtered, evidence, k, evidence.states, i)
     suspects = [(e, i, e.states.start + i) for e, i in rivals if e.test.satellites is not None]
-    if not suspects or suspects[0][0].chi_square[k, suspects[0][1]] <= LIMIT**2:
+    if (
+        not suspects
+        or suspects[0][0].chi_square[k, suspects[0][1]] <= suspects[0][0].test.limit ** 2
+    ):
         return
     weight, pull = np.linalg.inv(filtered.P[k, 1:4, 1:4]), 0.0
     for evidence, i, state in suspects:

@@ -12,7 +12,7 @@ from gnsspos.positioning import wording
 from gnsspos.positioning.integrity.doubts import CHECK_INPUTS, Doubt
 from gnsspos.positioning.integrity.positions import astray, not_still
 from gnsspos.positioning.integrity.residuals import (
-    mostly_deleted,
+    many_too_short,
     mostly_large,
     not_white,
     wild_in_use,
@@ -28,7 +28,7 @@ from gnsspos.tables.rows import Reason, Rows
 _WILD, _STRAINED = "wild_system", "errors_beyond_model"
 # The kinds of warning that are about one run, and not its log.
 _OF_RESIDUALS = ["doubtful", _WILD, _STRAINED, "astray", "reflections", "wild_ranges_used"]
-_OF_RESIDUALS += ["large_residuals", "most_ranges_deleted"]
+_OF_RESIDUALS += ["large_residuals", "ranges_too_short"]
 _OF_A_RUN = [*_OF_RESIDUALS, *Fault]
 _BEYOND = (
     "their errors are larger than the error model can allow for, so the sigmas may be too small. "
@@ -64,7 +64,7 @@ def checked(
     solved, known = np.isfinite(track.ecef_m[:, 0]), track.status == Status.DOUBTFUL
     doubts = [
         replace(found, doubtful=found.doubtful & solved)
-        for found in (*every, mostly_large(result), mostly_deleted(result))
+        for found in (*every, mostly_large(result), many_too_short(result))
         if found and (found.doubtful & solved).any()
     ]
     doubtful = np.logical_or.reduce([np.zeros_like(solved), *(one.doubtful for one in doubts)])

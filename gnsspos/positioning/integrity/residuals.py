@@ -4,10 +4,10 @@ import numpy as np
 
 from gnsspos.arrays import Bools, Ints
 from gnsspos.estimation.order_statistics import distinct, median
-from gnsspos.geodesy.satellites import SYSTEM_LETTERS, SYSTEM_NAMES, system_of
+from gnsspos.geodesy.satellites import SATELLITE_IDS, SYSTEM_LETTERS, SYSTEM_NAMES, system_of
+from gnsspos.geodesy.timescales import SECOND_NS
 from gnsspos.positioning.integrity.doubts import (
     CHECK_INPUTS,
-    FRESH_START,
     Doubt,
     around,
     mostly,
@@ -20,6 +20,7 @@ _WILD_M = 500.0  # no reflection, ionosphere or orbit error is this large,
 _LARGE_M = 100.0  # and most of an epoch's are never this large
 _REFLECTED_M, _LASTING_SHARE = 10.0, 0.2  # white noise of 15 m gives a smaller share
 _SHORT_SHARE, _ONE_SYSTEM = 0.25, 0.9
+_BLOCK_NS, _SEVERAL, _TOO_MANY = 120 * SECOND_NS, 5, 0.06
 _WILD_SHARE, _FEWEST_WILD = 0.05, 10
 
 
@@ -74,22 +75,26 @@ def not_white(result: Result) -> Doubt:
     )
 
 
-def mostly_deleted(result: Result) -> Doubt | None:
-    """A street may cost most of the ranges too, but those are all too long."""
-    track, verdicts = result.track, result.verdicts
-    doubtful = mostly(track.time_ns, track.n_rejected, track.n_rejected + track.n_used)
+def many_too_short(result: Result) -> Doubt | None:
+    """A street may cost most of the ranges, but those are all too long. One faulty satellite may
+    be too short, but not several at once."""
+    track, verdicts, rows = result.track, result.verdicts, result.rows
+    short = np.flatnonzero((verdicts.reason == Reason.OUTLIER) & (verdicts.residual_m < 0))
+    block = (track.time_ns - track.time_ns[0]) // _BLOCK_NS
+    size, where = int(block[-1]) + 1, block[rows.epoch[short]]
+    deleted, used = (np.bincount(block, count) for count in (track.n_rejected, track.n_used))
+    count = np.bincount(where, minlength=size)
+    satellites = distinct(where * SATELLITE_IDS + rows.satellite[short]) // SATELLITE_IDS
+    doubtful = np.bincount(satellites, minlength=size) >= _SEVERAL
+    doubtful &= (count > _SHORT_SHARE * deleted) & (count > _TOO_MANY * (deleted + used))
     if not doubtful.any():
         return None
-    short = np.flatnonzero((verdicts.reason == Reason.OUTLIER) & (verdicts.residual_m < 0))
-    short_count = around(track.time_ns, _by_epoch(result, short))
-    deleted, used = (around(track.time_ns, n) for n in (track.n_rejected, track.n_used))
-    doubtful &= short_count > _SHORT_SHARE * deleted
-    share = deleted[doubtful].sum() / max((deleted + used)[doubtful].sum(), 1)
+    share = deleted[doubtful].sum() / (deleted + used)[doubtful].sum()
     return Doubt(
-        "most_ranges_deleted",
-        doubtful,
-        f"{share:.0%} of the ranges there were deleted, many as too short, so the solution may be "
-        f"what is wrong. {CHECK_INPUTS if result.motion == 'free' else FRESH_START}",
+        "ranges_too_short",
+        doubtful[block],
+        f"{share:.0%} of the ranges there were deleted, many as too short, which no reflection "
+        f"explains. The solution may be what is wrong. {CHECK_INPUTS}",
     )
 
 

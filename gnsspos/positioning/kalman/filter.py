@@ -13,7 +13,6 @@ from gnsspos.estimation import kernel
 from gnsspos.positioning.alternatives.adapting import decided
 from gnsspos.positioning.alternatives.testing import Detection, detections
 from gnsspos.positioning.chunk import Chunk
-from gnsspos.positioning.kalman import stretches
 from gnsspos.positioning.kalman.learning import learnt_factors
 from gnsspos.positioning.kalman.recursion import Pass
 from gnsspos.positioning.kalman.reporting import wanted
@@ -22,7 +21,7 @@ from gnsspos.positioning.kalman.system import System
 from gnsspos.positioning.variance_factors import VarianceFactors
 from gnsspos.threads import Worker
 
-_REHEARSALS = 4
+_REHEARSALS = 3
 
 Use = Callable[[Pass, int], None]
 """Given a pass, and how many of its first epochs an earlier one has given."""
@@ -87,27 +86,29 @@ def filter_chunk(chunk: Chunk, start: Checkpoint, use: Use) -> Filtered:
 def filter_opening(chunk: Chunk, start: Checkpoint, use: Use) -> Filtered:
     """A run's first stretch. Its epochs so far are filtered anew with what they have shown of the
     noise, so that a noisy receiver starts well, and yet no epoch waits for a later one."""
-    count, shown, factors = chunk.stretches[0].stop, 0, start.factors
+    count, shown, stop, factors = chunk.stretches[0].stop, 0, 1, start.factors
 
-    def attempt(stop: int, factors: VarianceFactors) -> tuple[Pass, Checkpoint]:
+    def attempt(factors: VarianceFactors) -> tuple[Pass, Checkpoint]:
         built = build(chunk, 0, factors.noisy, stop)
         built.system.apply(factors)
         state = built.run(start.state.laid_out_for(built.system))
         return built, Checkpoint(state, learnt_factors(built, state))
 
-    for stop in sorted({min(length, count) for length in stretches.OPENING}):
-        for left in reversed(range(1 if shown else _REHEARSALS)):
-            done, end = attempt(stop, factors)
-            if not left or done.sudden or end.factors.close_to(factors):
+    while True:
+        first = done, end = attempt(factors)
+        settled = end.factors.close_to(factors)
+        for _ in range(_REHEARSALS):
+            if done.sudden or end.factors.close_to(factors):
                 break
-            factors = end.factors.as_prior()
-        if found := next(_findings(done, chunk, shown), None):
+            done, end = attempt(factors := end.factors.as_prior())
+        shows = first[0] if shown else done  # the very first epoch may learn from itself
+        if found := next(_findings(shows, chunk, shown), None):
             return Filtered(detection=found)
-        use(done, shown)
-        shown, used, factors = stop, factors, end.factors.as_prior()
-    if not factors.close_to(used):
-        used, (_, end) = factors, attempt(count, factors)
-    return Filtered([Checkpoint(start.state, used), end])
+        use(shows, shown)
+        if stop == count:
+            return Filtered([Checkpoint(start.state, factors), end])
+        shown, stop = stop, min(stop * (4 if settled else 2), count)
+        factors = end.factors.as_prior()
 
 
 def _findings(filtered: Pass, chunk: Chunk, since: int) -> Iterator[Detection]:

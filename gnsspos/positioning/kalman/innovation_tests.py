@@ -20,6 +20,7 @@ _MANOEUVRE = 300.0  # times the usual variance of the acceleration: about 2 g
 CLOCK_LIMIT = 5.0  # sigmas by which the ranges may differ from the clock's prediction
 NO_INFORMATION = 1e-14
 _SUDDEN = 50.0  # the chi-square by which an alternative must beat the outliers that it saves
+_OVERRULING = 7  # ranges: fewer can agree on a reflection, and must not take the position away
 _VAGUE = 1e6
 
 
@@ -59,13 +60,20 @@ class Judge:
             found = self._with_clock_tested(found, epoch)
         groups, deleted = self.groups()[epoch.own], found.screened.deleted
         count, lost = (np.bincount(own + 1, minlength=5)[1:] for own in (groups, groups[deleted]))
-        if not (found.screened.unresolved or (len(deleted) > 2 and (3 * lost > count).any())):
+        if not (
+            found.screened.unresolved or (len(deleted) > 2 and (self.one_in * lost > count).any())
+        ):
             return found
         found.sudden = self._sudden(found, epoch)
         moves = len(system.motion) > 3 and not system.stretch.timing.still[epoch.k]
         if moves and not (found.sudden or state.unknown[system.motion[0]]):
             return self._with_motion_tested(found, epoch, fixable)
         return found
+
+    @property
+    def one_in(self) -> int:
+        """How few of a group may be deleted before the model is in doubt: more, on the move."""
+        return 3 if len(self.system.motion) > 3 else 6
 
     def groups(self) -> Ints:
         """For each measurement: its kind, if losing many of those casts doubt on the model."""
@@ -84,10 +92,7 @@ class Judge:
             )
             return float(left.v @ left.pull + len(screened.deleted) * self.critical**2 - unnamed)
 
-        best, lost = (
-            None,
-            len(epoch.y) if found.screened.unresolved else len(found.screened.deleted),
-        )
+        best, code = None, epoch.kind != Kind.PHASE.value
         for test, own in self.system.tests:
             if not (test.sudden and epoch.A[:, own].any()):
                 continue
@@ -98,7 +103,10 @@ class Judge:
                 cost(found.screened) - cost(other),
                 other.innovations.pull @ epoch.A[:, own],
             )
-            sound = not other.unresolved and 3 * len(other.deleted) < lost
+            # It must save most of what was lost, unless that is phases which slipped as well.
+            lost, left = found.screened.deleted, other.deleted
+            saves = 3 * len(left) < len(lost) or 3 * code[left].sum() < code[lost].sum()
+            sound = not other.unresolved and (saves or found.screened.unresolved)
             if sound and gain > (best.evidence if best else _SUDDEN):
                 best = Sudden(test, _VAGUE * size, gain)
         return best
@@ -133,7 +141,7 @@ class Judge:
         swerving.P[block] += _MANOEUVRE * self.system.mixing_noise[epoch.k][block]
         other, released = self._screened(swerving, epoch), found.released
         if 3 * _lost(other, epoch).sum() >= lost.sum():
-            if not (fixable and 2 * lost[Kind.RANGE] > count[Kind.RANGE] > 4):
+            if not (fixable and 2 * lost[Kind.RANGE] > count[Kind.RANGE] >= _OVERRULING):
                 return found
             other = self._screened(self._released(found.state, epoch, motion), epoch)
             if (

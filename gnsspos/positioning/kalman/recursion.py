@@ -215,6 +215,7 @@ class Pass:
             watch_limit=CLOCK_LIMIT,
             no_information=NO_INFORMATION,
             group=self._judge.groups(),
+            one_in=self._judge.one_in,
             sampled=_SAMPLED_EPOCHS,
             statistic=self.statistic,
             noise_statistic=self._geometry_free_statistic,

@@ -10,12 +10,13 @@ from gnsspos.estimation.sequential import symmetric
 from gnsspos.estimation.stacks import Runs
 from gnsspos.geodesy.constants import EARTH_RADIUS
 from gnsspos.geodesy.single_point import pdop
-from gnsspos.positioning import reflections as refl
 from gnsspos.positioning.alternatives import TAG_SHIFT
 from gnsspos.positioning.alternatives.adapting import during
 from gnsspos.positioning.alternatives.testing import unnoticed_m
+from gnsspos.positioning.blocks import ASLEEP
 from gnsspos.positioning.chunk import Chunk
 from gnsspos.positioning.closed_form import epoch_status
+from gnsspos.positioning.error_blocks import MISJUDGED_STATES
 from gnsspos.positioning.kalman.recursion import Pass
 from gnsspos.positioning.kalman.system import System
 from gnsspos.positioning.phase.carrier import ambiguity_label
@@ -31,7 +32,7 @@ _SCALE_HEIGHT_M = 7400.0  # of the zenith delay
 
 def wanted(chunk: Chunk, system: System) -> list[Hashable]:
     """The states whose covariances a pass must keep, beside the clock and the motion."""
-    labels: list[Hashable] = ["zenith"]
+    labels: list[Hashable] = ["zenith", *MISJUDGED_STATES]
     stretch, carrier = system.stretch, chunk.errors.carrier
     if carrier and chunk.model.options.phase == "auto":
         whole = are_whole(carrier, carrier.part(stretch.epochs))
@@ -79,6 +80,8 @@ class Reporter:
             )
         unnoticed = unnoticed_m(filtered)
         n_phase, n_fixed = self._phases(filtered, residual_m, since)
+        if self._chunk.reflections:
+            _consider(filtered, self._chunk.reflections.epochs.misjudged_m2[stretch.epochs])
         track = self._track(filtered, epoch[~deleted])
         track = replace(track, n_phase=n_phase, n_fixed=n_fixed, unnoticed_m=unnoticed)
         if self._chunk.model.signals.one_frequency and not self._chunk.model.white:
@@ -105,8 +108,6 @@ class Reporter:
             early = np.flatnonzero(deleted & np.isnan(verdicts.residual_m))
             verdicts.residual_m[early] = chunk.reflections.rows.residual_m[early]
             verdicts.statistic[early] = chunk.reflections.rows.statistic[early]
-            square = chunk.reflections.epochs.obstruction**2
-            track = track.widened(1 + refl.MISJUDGED * square / (square + refl.ONSET**2))
         track.n_rejected[:] = np.bincount(rows.epoch[deleted], minlength=len(rows.time_ns))
         lost, solved = track.n_rejected > 0, np.isfinite(track.ecef_m[:, 0])
         index = chunk.errors.index[lost[rows.epoch[chunk.errors.index]]]
@@ -185,6 +186,13 @@ class Reporter:
         model = rows.zenith_delay_m[epochs] * np.exp(-rise / EARTH_RADIUS / _SCALE_HEIGHT_M)
         sigma = np.sqrt(np.maximum(P[:, place, place], 0.0))
         return replace(track, zenith_delay_m=model + x[:, place], sd_zenith_delay_m=sigma)
+
+
+def _consider(filtered: Pass, variance: Floats) -> None:
+    """Add to the clock's and the position's covariance what the misjudged reflections do."""
+    first = int((filtered.reported == filtered.system.place[MISJUDGED_STATES[0]]).argmax())
+    sensitivity = filtered.P[:, :4, first : first + 3] / ASLEEP
+    filtered.P[:, :4, :4] += sensitivity * variance[:, None] @ sensitivity.mT
 
 
 def _clock_rate(filtered: Pass) -> Floats:

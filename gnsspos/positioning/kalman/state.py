@@ -11,6 +11,8 @@ from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.estimation.sequential import symmetric
 from gnsspos.positioning.kalman.system import System
 
+_VAGUE_M2 = 1e4  # what a woken state keeps of a prior, in case nothing has seen it
+
 
 @dataclass(slots=True)
 class State:
@@ -52,7 +54,8 @@ class State:
         to the states `into`, if there are any, and let them go."""
         own, new = [*map(self.labels.index, labels)], [s for s in into if s not in self.labels]
         every, size = [*self.labels, *new], len(self.x)
-        gain = self.P[:, own] @ np.linalg.inv(prior * np.eye(len(own)) - self.P[np.ix_(own, own)])
+        lost = (prior + prior**2 / _VAGUE_M2) * np.eye(len(own)) - self.P[np.ix_(own, own)]
+        gain = self.P[:, own] @ np.linalg.inv(lost)
         kept = [i for i in range(len(every)) if i not in own]
         S = np.eye(len(every), size)
         S[[*map(every.index, into)], own[: len(into)]] = 1.0

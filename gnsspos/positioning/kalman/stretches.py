@@ -7,7 +7,7 @@ from gnsspos.geodesy.timescales import SECOND_NS
 
 # Long enough to spread the cost of building matrices, short enough to hold few idle states.
 EPOCHS, _FEWEST, _GRID_NS = 40, 4, 1200 * SECOND_NS
-OPENING = (1, 4, 16)  # the first stretch is filtered anew at these lengths, with what it has learnt
+OPENING = 16  # the first is short, since it is filtered several times
 
 
 def stretches_of(time_ns: Ints, most: int, length: int) -> tuple[list[slice], bool]:

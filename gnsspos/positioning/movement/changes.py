@@ -10,8 +10,8 @@ from gnsspos.estimation.stacks import sums
 from gnsspos.frozen import frozen
 from gnsspos.geodesy.single_point import Fit, Snapshots
 from gnsspos.geodesy.timescales import SECOND_NS, iso
-from gnsspos.positioning.doppler import Velocities
 from gnsspos.positioning.movement.places import Places
+from gnsspos.positioning.screening.doppler import Velocities
 from gnsspos.positioning.white_ranges import WhiteRanges
 from gnsspos.tables.rows import Rows
 

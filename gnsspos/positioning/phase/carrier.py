@@ -17,7 +17,7 @@ from gnsspos.positioning.model import Model
 from gnsspos.positioning.phase.slips import JUMP_SIGMA_M, Arcs
 from gnsspos.positioning.variance_factors import VarianceFactors
 from gnsspos.tables.results import PhaseUse
-from gnsspos.tables.rows import Phases, Rows
+from gnsspos.tables.rows import OrbitSource, Phases, Rows
 
 GRADIENT_SIGMA_M, GRADIENT_TAU = 0.001, 12 * HOUR
 # East, north and up: a calibration's error, and the offset of an antenna that has none.
@@ -26,6 +26,7 @@ BROADCAST_FRAME_M = 0.05  # the broadcast orbits of one day are shifted and turn
 LOADING_M, LOADING_TAU = np.array([0.004, 0.004, 0.015]), 3 * HOUR
 SHORTEST_WANDER_TAU = 600.0
 INTERPOLATION_TAU, NEGLIGIBLE_M = 300.0, 0.01
+CORRECTION_TAU = 15.0  # each new correction steps the model by centimetres, which is no slip
 PHASE_CLOCK = "phase clock"
 
 
@@ -59,6 +60,13 @@ class Carrier:
         sigma = CALIBRATED_M if self.phases.antenna_calibrated else UNCALIBRATED_M
         return np.hypot(sigma, BROADCAST_FRAME_M) if self.model.signals.broadcast else sigma
 
+    @property
+    def mostly_new(self) -> Bools:
+        """For each epoch: whether most of its arcs start there, as they do in a new file."""
+        epoch, count = self.rows.epoch[self.arcs.index], len(self.rows.time_ns)
+        new = np.bincount(epoch[self.arcs.use != PhaseUse.FLOAT.value], minlength=count)
+        return np.asarray(2 * new > np.maximum(np.bincount(epoch, minlength=count), 4))
+
     def measure(self) -> Measurements:
         """Ionosphere-free where a row has two phases."""
         rows, index, origin = self.rows, self.arcs.index, self.model.origin_ecef_m
@@ -79,15 +87,15 @@ class Carrier:
         )
 
     def _ambiguities(self, stretch: Stretch) -> States:
-        """Constants with no prior, which start again with each arc."""
+        """They have no prior, start again with each arc, and are constant but for hidden jumps."""
         part, satellites = self.part(stretch.epochs), stretch.with_phase
         design = Own.of(satellites, stretch.satellite, stretch.measurements.phase)
         restart = np.zeros((len(stretch.dt), len(satellites)), bool)
-        restart[stretch.epoch[design.measurement], design.state] = (
-            self.arcs.use[part] != PhaseUse.FLOAT.value
-        )
+        place, noise = (stretch.epoch[design.measurement], design.state), np.zeros(restart.shape)
+        restart[place] = self.arcs.use[part] != PhaseUse.FLOAT.value
+        noise[place] = self.arcs.hidden_m2[part]
         labels, one = list(map(ambiguity_label, satellites.tolist())), np.ones(restart.shape)
-        return States(labels, design, one, 0 * one, np.inf, restart=restart, slips=True)
+        return States(labels, design, one, noise, np.inf, restart=restart, slips=True)
 
     def _wander(self, stretch: Stretch) -> States:
         """The part of a satellite's orbit and clock error that changes within a pass. Its rate is
@@ -117,11 +125,15 @@ class Carrier:
         )
 
     def _interpolation(self, stretch: Stretch) -> States:
-        """A satellite's clock between the products' nodes."""
+        """A satellite's clock between the products' nodes, or from one correction to the next."""
         measured, satellites = stretch.measurements, stretch.interpolated
         sigma = self.phases.interpolation_sigma_m[measured.row] if len(satellites) else 0.0
         sigma = sigma * (sigma > NEGLIGIBLE_M) * measured.geometry
-        return of_satellites(stretch, "interpolation", satellites, sigma, INTERPOLATION_TAU)
+        design = Own.of(satellites, stretch.satellite, sigma)
+        tau = np.full((len(stretch.dt), len(satellites)), INTERPOLATION_TAU)
+        corrected = self.rows.time_scale[measured.row[design.measurement]] == OrbitSource.CORRECTED
+        tau[stretch.epoch[design.measurement[corrected]], design.state[corrected]] = CORRECTION_TAU
+        return of_satellites(stretch, "interpolation", satellites, design, tau)
 
     def _clock(self, stretch: Stretch) -> States:
         """The phases' clock less the codes'."""

@@ -13,7 +13,8 @@ from gnsspos.estimation.order_statistics import MAD_TO_SIGMA, medians
 from gnsspos.frozen import frozen
 from gnsspos.geodesy.constants import MILLISECOND_M
 from gnsspos.geodesy.timescales import SECOND_NS
-from gnsspos.positioning.doppler import scale_of
+from gnsspos.positioning.phase.trust import unnoticed_jumps
+from gnsspos.positioning.screening.doppler import scale_of
 from gnsspos.positioning.signals import MOSTLY_DUAL
 from gnsspos.positioning.weights import rate_variance
 from gnsspos.tables.by_satellite import Array, BySatellite, running
@@ -24,7 +25,7 @@ _LONGEST_GAP_S = 310.0
 HISTORY, _FEWEST = 10, 3  # the steps before one that tell the ionosphere's rate and roughness
 GEOMETRY_FREE_M, SIGMAS = 0.04, 7.0
 _STORM_MPS = 0.01  # the geometry-free phase's rate, until an arc has shown its own
-DOPPLER_M, DOPPLER_SIGMAS, _DOPPLER_REACH_S = 0.1, 5.0, 2.5
+DOPPLER_M, DOPPLER_SIGMAS, _QUICK_S = 0.1, 5.0, 2.5
 PROBATION = 3  # epochs
 _JUMP_M, JUMP_SIGMA_M = 10.0, 30.0
 
@@ -42,6 +43,8 @@ class Arcs:
     """A number for each arc."""
     whole_m: Floats
     """(rows, 2): whole cycles that brought the arc's first phases near their codes."""
+    hidden_m2: Floats
+    """The variance of a jump since the satellite's last phase that no test may find."""
     jumps_m: Floats
     """For each epoch: how far the phases' clock has jumped from the codes' so far."""
     jumped: Bools
@@ -82,7 +85,7 @@ def find_arcs(
     jumps = running(memory, "jumps", jumps)
     phase -= jumps[epoch, None]
     starts |= _geometry_free_steps(along, np.where(dual, phase[:, 0] - phase[:, 1], 0), dt, starts)
-    unlocked = _unlike_doppler(rows, along, phase[:, 0], dt, starts)
+    unlocked, hidden = _quick_changes(rows, along, phase[:, 0], dt, starts, memory)
     # A loop that has lost lock may go on giving phases, with no flag: they must prove themselves.
     proven = along.running("proven", np.ones(len(own), np.int32), unlocked)
     starts |= (proven <= PROBATION) & (along.running("unlocked", unlocked.astype(np.int32)) > 0)
@@ -94,10 +97,14 @@ def find_arcs(
     use = np.where(starts, np.int8(PhaseUse.SLIP), np.int8(PhaseUse.FLOAT))
     use[first] = PhaseUse.FIRST
     arc = along.running("arc", starts.astype(np.int64)) * 1024 + along.satellite
-    columns = [along.in_time(a) for a in (dual, use, arc, along.held("cycles", whole, starts))]
+    columns = [
+        along.in_time(a) for a in (dual, use, arc, along.held("cycles", whole, starts), hidden)
+    ]
     if wrong.any():
         index, *columns = (column[~along.in_time(wrong)] for column in (index, *columns))
-    return Arcs(index, columns[0], columns[1], columns[2], columns[3], jumps, jumped, scale)
+    return Arcs(
+        index, columns[0], columns[1], columns[2], columns[3], columns[4], jumps, jumped, scale
+    )
 
 
 def wide_lane(phase_m: Floats, code_m: Floats, wavelength_m: Floats) -> Floats:
@@ -155,26 +162,31 @@ def _against_codes(
     return np.where(np.abs(step - whole) > _JUMP_M, step, whole) * jumped, jumped, scale
 
 
-def _unlike_doppler(
-    rows: Rows, along: BySatellite, phase_m: Floats, dt: Floats, starts: Bools
-) -> Bools:
-    """A change of phase that the Doppler shifts at both ends deny, with the clocks taken out."""
+def _quick_changes(
+    rows: Rows, along: BySatellite, phase_m: Floats, dt: Floats, starts: Bools,
+    memory: dict[str, Array],
+) -> tuple[Bools, Floats]:  # fmt: skip
+    """From phases that are seconds apart at most: those whose change the Doppler shifts at both
+    ends deny, and the variance of the jumps that the others may hide."""
     own, epochs = along.index, len(rows.time_ns)
     now = np.column_stack(
         [phase_m, rows.rate_misclosure_mps[own], rows.point_ecef_m.take(rows.epoch[own], 0)]
     )
-    before, found = along.previous("last phase", now), np.zeros(len(own), bool)
-    at = np.flatnonzero(~starts & (dt < _DOPPLER_REACH_S) & np.isfinite(now[:, 1] + before[:, 1]))
-    if not len(at):
-        return found
+    before, denied, hidden = along.previous("last phase", now), np.zeros(len(own), bool), 0 * dt
+    places = along.in_time(np.arange(len(own)))
+    if not len(at := places[(~starts & (dt < _QUICK_S))[places]]):
+        return denied, hidden
     row, now, before, dt = own[at], now.take(at, 0), before.take(at, 0), dt[at]
-    misfit = now[:, 0] - before[:, 0] - (now[:, 1] + before[:, 1]) * dt / 2
-    misfit += np.einsum("ij,ij->i", rows.design.take(row, 0), now[:, 2:] - before[:, 2:])
+    change = now[:, 0] - before[:, 0] + np.nan_to_num(rows.orbit_step_m[row])
+    change += np.einsum("ij,ij->i", rows.design.take(row, 0), now[:, 2:] - before[:, 2:])
+    misfit = change - (now[:, 1] + before[:, 1]) * dt / 2
     sigma, epoch = np.sqrt(rate_variance(rows, row)) * dt, rows.epoch[row]
-    strong = sigma <= medians(epoch, sigma, epochs)[epoch]
+    strong = np.isfinite(misfit) & (sigma <= medians(epoch, sigma, epochs)[epoch])
     misfit -= medians(epoch[strong], misfit[strong], epochs)[epoch]
-    found[at] = np.abs(misfit) > DOPPLER_M + DOPPLER_SIGMAS * sigma
-    return found
+    denied[at] = np.abs(misfit) > DOPPLER_M + DOPPLER_SIGMAS * sigma
+    kept = np.flatnonzero(~denied[at])
+    hidden[at[kept]] = unnoticed_jumps(rows, row[kept], change[kept], dt[kept], memory)
+    return denied, hidden
 
 
 def _geometry_free_steps(along: BySatellite, values: Floats, dt: Floats, starts: Bools) -> Bools:

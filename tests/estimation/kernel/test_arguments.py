@@ -62,7 +62,14 @@ def arrays():
 def call_all(compiled, given, k=0, **numbers):
     model = compiled.Model(design=SparseDesign(STATES, **given["design"]), **given["model"])
     estimates, record = compiled.Estimates(model, **given["estimates"]), Record(**given["record"])
-    usual = {"critical": 3.0, "anchor": 0, "watched": 1, "watch_limit": 5.0, "sampled": 1}
+    usual = {
+        "critical": 3.0,
+        "anchor": 0,
+        "watched": 1,
+        "watch_limit": 5.0,
+        "one_in": 3,
+        "sampled": 1,
+    }
     forward = compiled.Forward(
         estimates, record, no_information=0.0, **given["forward"], **usual | numbers
     )

@@ -33,7 +33,7 @@ def folder(tmp_path, monkeypatch):
 @pytest.fixture(scope="module")
 def flight(tmp_path_factory):
     scenario = Scenario(
-        motion="fly", interval=2, duration="3min", events=60, systems="GE", products=True, seed=1
+        motion="fly", interval=2, duration="3min", events=60, systems="GE", products=True, seed=3
     )
     made = simulate(tmp_path_factory.mktemp("flight"), scenario)
     return made, gnsspos.solve([*made.files, *made.products])

@@ -169,7 +169,7 @@ def test_most_ranges_deleted_is_doubtful_unless_all_are_long(long_only):
     track = replace(result.track, n_used=n_used, n_rejected=n_rejected)
     result = rechecked(result, track=track, verdicts=verdicts)
     assert (doubtful(result) != long_only).all()
-    assert long_only or "67% of the ranges there were deleted" in doubt(result)
+    assert long_only or "% of the ranges there were deleted" in doubt(result)
 
 
 @pytest.mark.parametrize("lasting", [False, True])

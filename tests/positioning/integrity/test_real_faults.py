@@ -41,7 +41,9 @@ def test_two_points_are_not_one_static_point():
     files = faults(*(f"two-points-{part}.{kind}" for part in "ab" for kind in ("obs", "nav")))
     summary = json.loads(call("solve", *files, "--json").stdout)
     assert summary["motion"] == "moving" and "2024-05-03T00:30:00" in summary["notes"][0]
-    assert (gnsspos.solve(files, motion="static").track.status == Status.DOUBTFUL).all()
+    assert len(summary["occupations"]) == 2
+    doubtful = gnsspos.solve(files, motion="static").track.status == Status.DOUBTFUL
+    assert np.array_equal(doubtful, np.arange(120) >= 60)
     assert gnsspos.solve(files[:2], errors="white").motion == "static"
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from gnsspos.arrays import Bools, Floats, Ints
@@ -9,7 +11,7 @@ from gnsspos.frozen import frozen
 from gnsspos.geodesy.frames import local_axes_at
 from gnsspos.geodesy.timescales import SECOND_NS
 from gnsspos.tables.by_satellite import Array, previous, running
-from gnsspos.tables.rows import PhaseFlag, Reason, Rows
+from gnsspos.tables.rows import Reason, Rows
 
 _GAP = 2.5  # times the step before
 
@@ -57,7 +59,7 @@ class Timing:
             change = rows.antenna_enu_m - previous(memory, "antenna", rows.antenna_enu_m)
             if len(at := np.flatnonzero(np.nan_to_num(change).any(axis=1))):
                 rise[at] = (change[at, None] @ local_axes_at(rows.point_ecef_m[at]))[:, 0]
-        seam = (dt > _GAP * sampling_s) | rise.any(axis=1) | _lost_all(rows, memory)
+        seam = (dt > _GAP * sampling_s) | rise.any(axis=1) | _regained(rows, memory)
         elapsed_s = running(memory, "elapsed", step_ns) / SECOND_NS
         still, leaps = (stay > 0) & (stay == last), (stay > 0) & (last > 0) & (stay != last)
         start = (number == 0) | (stay != last)
@@ -77,6 +79,11 @@ class Timing:
             rise,
         )
 
+    def with_seams(self, time_ns: Ints, seam: Bools, memory: dict[str, Array]) -> Timing:
+        """With more of them."""
+        more_ns = _latest(memory, "other seam", time_ns * seam)
+        return replace(self, seam_ns=np.maximum(self.seam_ns, more_ns))
+
 
 def _latest(memory: dict[str, Array], name: str, time_ns: Ints) -> Ints:
     latest = np.maximum(np.maximum.accumulate(time_ns), memory.get(name, 0))
@@ -84,13 +91,7 @@ def _latest(memory: dict[str, Array], name: str, time_ns: Ints) -> Ints:
     return np.asarray(latest)
 
 
-def _lost_all(rows: Rows, memory: dict[str, Array]) -> Bools:
-    """The epochs after one with too few ranges, and those where most phases start again, as
-    they do in a new file."""
-    used = rows.reason == Reason.USED
-    count = np.bincount(rows.epoch[used], minlength=len(rows.time_ns))
-    lost = (previous(memory, "ranges", count) < 4) & (count >= 4)
-    if rows.phases:
-        unlocked = rows.epoch[used & (rows.phases.flags[:, 0] & PhaseFlag.LOST_LOCK.value > 0)]
-        lost |= 2 * np.bincount(unlocked, minlength=len(count)) > count
-    return np.asarray(lost)
+def _regained(rows: Rows, memory: dict[str, Array]) -> Bools:
+    """The epochs with enough ranges after one with too few."""
+    count = np.bincount(rows.epoch[rows.reason == Reason.USED], minlength=len(rows.time_ns))
+    return np.asarray((previous(memory, "ranges", count) < 4) & (count >= 4))

@@ -25,24 +25,31 @@ from gnsspos.positioning.measurements import (
 )
 from gnsspos.positioning.model import Model
 from gnsspos.positioning.receiver_blocks import ACCELERATION_DENSITY
+from gnsspos.positioning.screening.timing import Timing
 from gnsspos.positioning.signals import SOURCES, is_dual, sources_of
-from gnsspos.positioning.timing import Timing
 from gnsspos.tables.by_satellite import Array, previous, running
 from gnsspos.tables.rows import Reason, Rows
 from gnsspos.tables.slicing import cut
 
-STANDING_S, FACADE_M = 60.0, 60.0  # how long one reflection lasts, at rest and along the way
+STANDING_S, FACADE_M = 30.0, 30.0  # how long one reflection lasts, at rest and along the way
 RATE_LASTS_S = 1.0  # how long the Doppler noise of a direct signal does
 NEAR_M = 3.0  # a reflection this short passes for a direct signal
 FLOOR_M = 1.0  # what the rough path's model leaves out of any range
-MISJUDGED, ONSET, NEARBY_S = 3.5, 0.06, 100.0
+# Where much of the ranges' weight has lately been reflected, some more pass for direct.
+# They are alike, and look like a shift east, north and up by so many sigmas of a direct range.
+MISJUDGED, ONSET, NEARBY_S = np.array([1.4, 1.4, 4.5]), 0.15, 200.0
+OPEN_SKY = 0.01  # the share that noise alone seems to give
+YOUNG = 1.0  # how much more of that variance there is until other walls have been seen
+# Such signals' Doppler shifts are biased alike too, once the antenna moves. This is the random
+# walk (m²/s) that they would give the path, over the square of their share.
+DRIFT = np.array([3.0, 3.0, 30.0])
 _MOVES_ON_S, _SKY_TURNS_S = 10.0, 1800.0  # until other reflections, on the move and at rest
-_EVEN_ODDS = 10.0  # a weakness of 10 dB
+_EVEN_ODDS = 5.0  # a weakness of 7 dB
 _HOPELESS, _FAR_TOO_SHORT = 3e-3, -10.0  # a chance of being direct; a normalised residual
 _BANDS, _GROUPS = 16, 2 * SOURCES
 _EVERY, _ALL_UNTIL = 10, 4  # the epochs that say whether a still receiver has reflections
 _BAD_FIT, _BAD_SHARE = 2.0, 1 / 3  # a mean square of normalised residuals; of those epochs
-WIDENINGS = (*(8.0 ** np.linspace(1, 0.1, 6)).tolist(), *[1.0] * 3)
+ROUNDS = 4  # of judging against a whole path
 _SHORTEST_STEP_S, _BREAK = 0.005, 1e-7  # the latter on the weight of a step that may be a leap
 _MOTIONS = {"moving": mixture.MOVING, "static": mixture.STILL, "free": mixture.FREE}
 
@@ -78,7 +85,11 @@ class ByEpoch:
     """(epochs, 3): the density of the receiver's, east, north and up."""
     speed_mps: Floats
     obstruction: Floats
-    """The share of the signals that have lately been reflected."""
+    """The share of the ranges' weight that has lately been reflected."""
+    misjudged_m2: Floats
+    """(epochs, 3): the variance of the shift that reflections give, east, north and up. """
+    drift: Floats
+    """(epochs, 3): the density of the Doppler shifts' error of position."""
 
 
 @frozen
@@ -117,9 +128,9 @@ def in_hindsight(model: Model, rows: Rows) -> Reflections | None:
         return None
     search = _Search(model, rows, timing, np.arange(len(rows.time_ns)), memory)
     search.follow(learnt)
-    for widening in WIDENINGS:
+    for _ in range(ROUNDS):
         search.smooth()
-        search.follow(learnt, widening)
+        search.follow(learnt, again=True)
     return search.result(causal=False)
 
 
@@ -150,6 +161,7 @@ class _Search:
     ) -> None:
         self._model, self._rows, self._chosen, self._memory = model, rows, epochs, memory
         self._sampling_s, elapsed_s = timing.sampling_s[epochs], timing.elapsed_s[epochs]
+        self._youth = np.exp(-elapsed_s / NEARBY_S)
         used = rows.reason == Reason.USED
         if len(epochs) < len(rows.time_ns):
             used &= np.isin(rows.epoch, epochs, kind="table")
@@ -166,9 +178,9 @@ class _Search:
         self._ranges = self._measured()
         self._out = Followed.empty(len(index), len(epochs))
 
-    def follow(self, learnt: Learnt, widening: float = 0.0) -> None:
+    def follow(self, learnt: Learnt, again: bool = False) -> None:
         motion = _MOTIONS[self._model.motion]
-        mixture.follow(self._epochs, self._ranges, motion, learnt, self._out, widening)
+        mixture.follow(self._epochs, self._ranges, motion, learnt, self._out, again)
 
     def smooth(self) -> None:
         """Fit the whole path to the rows, with the weights that they have now."""
@@ -209,22 +221,40 @@ class _Search:
             ]
         ):
             table[column, self._index] = values
-        factor, speeds, obstruction = np.zeros((3, len(rows.time_ns)))
-        factor[self._chosen], speeds[self._chosen] = out.noise_factor, speed
-        obstruction[self._chosen] = self._obstruction(causal)
-        acceleration = np.tile(ACCELERATION_DENSITY, (len(factor), 1))
-        acceleration[self._chosen] = out.density[:, [0, 0, 1]]
-        return Reflections(ByRow(*table), ByEpoch(factor, acceleration, speeds, obstruction))
+        weight, reflected, direct, direct_weight = self._lately(causal)
+        share = np.maximum(reflected / weight - OPEN_SKY, 0.0)[:, None]
+        size_m2 = direct / direct_weight * (1 + YOUNG * self._youth * causal)
+        misjudged = size_m2[:, None] * MISJUDGED**2 * share**2 / (share**2 + ONSET**2)
+        drift = DRIFT * share**2 * np.minimum(speed, 1.0)[:, None]
+        own = (
+            out.noise_factor,
+            out.density[:, [0, 0, 1]],
+            speed,
+            reflected / weight,
+            misjudged,
+            drift,
+        )
+        columns = [np.zeros((len(rows.time_ns), *values.shape[1:])) for values in own]
+        for whole, values in zip(columns, own, strict=True):
+            whole[self._chosen] = values
+        return Reflections(ByRow(*table), ByEpoch(*columns))
 
-    def _obstruction(self, causal: bool) -> Floats:
-        """A mean that fades with the time to each epoch."""
-        terms = np.c_[self._runs.sums(1 - self._out.direct), self._runs.counts]
-        fade = np.exp(-self._epochs.dt / NEARBY_S)
-        total = _faded(terms, fade, self._memory.get("obstruction", np.zeros(2)))
-        self._memory["obstruction"] = total[-1]
+    def _lately(self, causal: bool) -> Floats:
+        """Sums that fade with the time to each epoch: of the ranges' weights, the reflected
+        ones' weights, the direct ones, and their weights."""
+        out, fade = self._out, np.exp(-self._epochs.dt / NEARBY_S)
+        each = (
+            1 / out.variance,
+            (1 - out.direct) / out.variance,
+            out.direct,
+            out.direct / out.variance,
+        )
+        terms = np.column_stack([self._runs.sums(own) for own in each]) + 1e-9
+        total = _faded(terms, fade, self._memory.get("lately", np.zeros(4)))
+        self._memory["lately"] = total[-1]
         if not causal:
-            total = total + _faded(terms[::-1], np.roll(fade, -1)[::-1], np.zeros(2))[::-1]
-        return np.asarray(total[:, 0] / np.maximum(total[:, 1], 1e-9))
+            total = total + _faded(terms[::-1], np.roll(fade, -1)[::-1], np.zeros(4))[::-1]
+        return total.T
 
     def _measured(self) -> Ranges:
         rows, index = self._rows, self._index
@@ -271,7 +301,9 @@ def _groups(rows: Rows, index: Ints) -> Ints:
 
 
 def _faded(terms: Floats, fade: Floats, start: Floats) -> Floats:
-    totals, (first, second) = [], start.tolist()
-    for (one, other), factor in zip(terms.tolist(), fade.tolist(), strict=True):
-        totals.append((first := first * factor + one, second := second * factor + other))
-    return np.array(totals)
+    """`total[k] = fade[k] * total[k - 1] + terms[k]`, by doubling the reach of each sum."""
+    total, fade = np.vstack([start, terms]), np.append(0.0, fade)[:, None]
+    for reach in (2**power for power in range(len(terms).bit_length())):
+        total[reach:] += fade[reach:] * total[:-reach]
+        fade[reach:] *= fade[:-reach]
+    return total[1:]
