@@ -18,6 +18,7 @@ from gnsspos.version import __version__
 
 if TYPE_CHECKING:
     from gnsspos.comparison import ClockComparison, compare_clocks
+    from gnsspos.live.stream import Stream
     from gnsspos.output.plots import plot
     from gnsspos.positioning.blocks import ClockDynamics as ClockModel
     from gnsspos.solution import Solution, load
@@ -29,6 +30,7 @@ __all__ = [
     "GnssposError",
     "OptionError",
     "Solution",
+    "Stream",
     "__version__",
     "compare_clocks",
     "load",
@@ -40,6 +42,7 @@ _HOMES = {
     "ClockComparison": "comparison.ClockComparison",
     "ClockModel": "positioning.blocks.ClockDynamics",
     "Solution": "solution.Solution",
+    "Stream": "live.stream.Stream",
     "compare_clocks": "comparison.compare_clocks",
     "load": "solution.load",
     "plot": "output.plots.plot",

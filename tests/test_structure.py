@@ -26,6 +26,7 @@ LAYERS = (
     {"output"},
     {"pipeline", "idle_options"},
     {"solution", "comparison"},
+    {"live"},
     {"__init__"},
     {"batch", "simulation"},
     {"cli"},

@@ -16,7 +16,7 @@ from gnsspos.cli.help import EXAMPLES, examples
 from gnsspos.errors import GnssposError, OptionError
 from gnsspos.version import __version__
 
-_COMMANDS = ("solve", "plot", "clocks", "drop", "restore", "info", "batch", "simulate", "demo")
+_COMMANDS = "solve live plot clocks drop restore info batch simulate demo".split()  # noqa: SIM905
 _WRITE_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EBADF)
 _BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 # M_TRIM_THRESHOLD, M_MMAP_THRESHOLD and M_ARENA_MAX, with their values.

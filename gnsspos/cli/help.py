@@ -13,6 +13,10 @@ EXAMPLES = {
         "solve site.obs site.nav -o site.csv -o site.html",
         "solve gnss_log.txt --fetch broadcast -o walk.gpx",
     ),
+    "live": (
+        "live serial:///dev/ttyACM0?baud=115200 --serve 8080 --until 0.5 --record base.ubx",
+        "live tcp://receiver:28784 ntrip://caster:2101/SSRA00EUH0 -o base.csv",
+    ),
     "plot": ("plot site.nc --kind sky -o sky.png",),
     "clocks": ("clocks site.obs site.nav --predict 10min",),
     "drop": ("drop site.nc", "drop site.nc --worst 10 -o edited.nc"),
@@ -20,7 +24,7 @@ EXAMPLES = {
     "info": ("info site.obs site.nav",),
     "batch": ("batch logs -o results --motion static",),
     "simulate": ("simulate -o sample --duration 10min",),
-    "demo": ("demo -o tour",),
+    "demo": ("demo -o tour", "demo --live"),
 }
 COMMON = "Common options"
 

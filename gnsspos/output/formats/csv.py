@@ -35,6 +35,11 @@ def csv_text(result: Result) -> str:
     return f"{','.join(columns)}\n{cells[cells != 0].tobytes().decode()}"
 
 
+def decimals(name: str) -> int:
+    """How many a column of numbers has."""
+    return _DECIMALS.get(name.split("_")[0], _METRE_DECIMALS)
+
+
 def _columns(result: Result) -> Iterator[tuple[str, Characters]]:
     columns = table(result)
     columns["time"] = iso(result.track.time_ns)
@@ -44,8 +49,8 @@ def _columns(result: Result) -> Iterator[tuple[str, Characters]]:
 
         own = datum.decimals(datum.conversion(result.rows, result.options))
     for name, values in columns.items():
-        decimals = own.get(name) or _DECIMALS.get(name.split("_")[0], _METRE_DECIMALS)
-        yield name, _words(values) if values.dtype.kind == "U" else _numbers(values, decimals)
+        places = own.get(name) or decimals(name)
+        yield name, _words(values) if values.dtype.kind == "U" else _numbers(values, places)
 
 
 def _words(words: NDArray[np.str_]) -> Characters:

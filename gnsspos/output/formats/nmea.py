@@ -33,10 +33,11 @@ _BY_GRADE = {
 
 def write(result: Result, path: PathLike) -> None:
     """Write every epoch; an unsolved one is marked as having no fix."""
-    write_text(path, _sentences(result))
+    write_text(path, sentences(result))
 
 
-def _sentences(result: Result) -> Iterator[str]:
+def sentences(result: Result) -> Iterator[str]:
+    """Each with its line end."""
     systems = np.unique(system_of(result.rows.satellite[result.verdicts.reason == Reason.USED]))
     talker = _TALKERS.get(tuple(systems.tolist()), "GN")
     major, minor, azimuth = error_ellipse(covariance_enu(result.track))
