@@ -41,7 +41,7 @@ class Text:
         block, end, rest = (self._rest + data).rpartition(b"\n")
         self._rest = rest[: self._request.limits.line_length]
         if end:
-            yield from self._add(rinex_header.with_decimal_points(text.normalise(block + end)))
+            yield from self._add(text.normalise(block + end))
 
     def finish(self) -> Iterator[Epoch]:
         """A last line with no end may be cut short, and is left out."""
@@ -86,6 +86,7 @@ class Rinex(Text):
         return table and replace(table, station=header.station)
 
     def _add(self, block: bytes) -> Iterator[Epoch]:
+        block = rinex_header.with_decimal_points(block)
         if self._reader is None and not (block := self._after_header(block)):
             return
         assert self._reader

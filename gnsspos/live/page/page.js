@@ -4,7 +4,7 @@
 const byId = (id) => document.getElementById(id);
 const put = (id, text) => { if (byId(id).textContent !== text) byId(id).textContent = text; };
 const metres = (value) => `${value.toFixed(value < 10 ? 3 : 1)} m`;
-const MARGIN = { left: 58, right: 14, top: 10, bottom: 38 };
+const MARGIN = { left: 66, right: 14, top: 10, bottom: 38 };
 let shown = null;
 
 function element(name, text) {
@@ -37,6 +37,7 @@ function evenTicks(low, high) {
 }
 
 function logTicks(low, high) {
+  if (high / low < 8) return evenTicks(low, high);
   const ticks = [], factors = high / low > 300 ? [1] : [1, 2, 5];
   for (let power = Math.floor(Math.log10(low)); 10 ** power <= high; power++) {
     ticks.push(...factors.map((factor) => factor * 10 ** power).filter((t) => t >= low && t <= high));
@@ -156,7 +157,7 @@ function drawStrengths(satellites) {
 
 function showFacts(view) {
   const row = view.row, used = view.satellites.filter((one) => one.fate === "used").length;
-  const three = (names, places) => names.map((name) => row[name]?.toFixed(places) ?? "–").join(", ");
+  const three = (names, places) => names.map((name) => row[name]?.toFixed(places) ?? "–").join(",\n");
   const facts = [
     ["Time", view.time && `${view.time.replace("T", " ")} GPS`],
     ["ECEF", row && `${three(["x_m", "y_m", "z_m"], 3)} m`],
