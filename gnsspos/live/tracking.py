@@ -65,10 +65,15 @@ class Tracking:
         flags = [log.columns.get(f"F{name[1:]}", blank) for name in self._places]
         lost = np.nan_to_num(np.reshape(flags, shape).T).astype(np.int8) & LOST_LOCK
         past = self._follow(log, np.isfinite(values) & (values != 0), lost)
-        each = (replace(own, visit=np.arange(len(own.rows))) for own in systems(log))
-        return log, [
-            SoFar(**vars(own), past=past[:, own.rows], places=self._places) for own in each
-        ]
+        return log, [self._so_far(own, past[:, own.rows]) for own in systems(log)]
+
+    def _so_far(self, system: System, past: Ints) -> SoFar:
+        """Without the codes and phases that only other systems have had."""
+        has = past[_COUNT].any(axis=0).tolist()
+        absent = {name for name, place in self._places.items() if not has[place]}
+        columns = {name: own for name, own in system.columns.items() if name not in absent}
+        own = system.letter, system.rows, system.prn, np.arange(len(system.rows)), system.time_ns
+        return SoFar(*own, columns, past, self._places)
 
     def _follow(self, log: Observations, present: Bools, lost: Ints) -> Ints:
         past = np.empty((3, *present.shape), np.int64)

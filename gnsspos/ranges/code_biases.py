@@ -51,8 +51,9 @@ class BiasTable:
 
     def has_any(self) -> Bools:
         """By satellite and code: whether there is a bias at any time."""
-        every = np.arange(SATELLITE_IDS * len(CODES))
-        return np.isin(every, self._signal).reshape(SATELLITE_IDS, -1)
+        found = np.zeros(SATELLITE_IDS * len(CODES), bool)
+        found[self._signal[(self._signal >= 0) & (self._signal < len(found))]] = True
+        return found.reshape(SATELLITE_IDS, -1)
 
     def at(self, satellite: Ints, code: Ints, time_ns: Ints) -> Floats:
         """The biases (n, m) of codes (n, m); NaN where there is none."""

@@ -64,8 +64,9 @@ def _signals(system: System, names: list[str]) -> Iterator[tuple[str, Bools]]:
     values = np.array([system.columns[name].take(system.rows) for name in names])
     present = (values != 0) & (np.abs(values) < _MOST_CYCLES)
     chosen, found, others, substitute = system.best(names, present, _NEARLY_FULLEST)
-    found[others] = system.long_absent(names, chosen, others, found, _ABSENCE_MS)
-    chosen[others] = substitute
+    if others.size:
+        found[others] = system.long_absent(names, chosen, others, found, _ABSENCE_MS)
+        chosen[others] = substitute
     for place, name in enumerate(names):
         if (taken := found & (chosen == place)).any():
             yield name, taken
@@ -73,11 +74,12 @@ def _signals(system: System, names: list[str]) -> Iterator[tuple[str, Bools]]:
 
 def _take(carriers: Carriers, system: System, name: str, taken: Bools, first_row: int) -> None:
     columns = system.columns
-    flags = np.nan_to_num(_column(columns, f"F{name[1:]}", system.rows)).astype(np.int8)
+    flags = np.fmax(_column(columns, f"F{name[1:]}", system.rows), 0).astype(np.int8)
     lost = ((flags & LOST_LOCK) > 0) & (system.rows >= first_row)
     losses = system.losses(name, lost)
     for side in range(2):
-        own = np.flatnonzero(taken[:, side])
+        if not (own := np.flatnonzero(taken[:, side])).size:
+            continue
         rows = system.rows[own]
         carriers.signal[:, side][rows] = CODES.index(f"C{name[1:]}")
         carriers.cycles[:, side][rows] = columns[name].take(rows)

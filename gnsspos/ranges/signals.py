@@ -27,6 +27,7 @@ _PERIOD_NS = 21_600 * 10**9
 _ABSENCE_MS = 1_800_000
 _LONGEST_RANGE_M = 1e11
 _LARGEST_SHIFT_HZ = 1e7
+_NO_ROWS = np.zeros(0, np.intp)
 
 NO_CODE = 0
 CODES = ("", *sorted({f"C{c}" for pair in _CANDIDATES.values() for c in " ".join(pair).split()}))
@@ -144,6 +145,8 @@ class System:
     ) -> tuple[Ints, Bools, Ints, Ints]:
         """Of some signals (m, rows): each row's first among those that its visit has a `share` as
         often as any, and whether it has that; then the rows with only others, and their best."""
+        if len(names) == 1:
+            return np.zeros(len(self.rows), np.intp), present[0].copy(), _NO_ROWS, _NO_ROWS
         filled = self.filled(names, present)
         ranking = np.argsort(filled < share * filled.max(axis=0), axis=0, kind="stable")
         chosen = ranking[0].take(self.visit)
@@ -157,8 +160,6 @@ class System:
         self, names: Sequence[str], chosen: Ints, which: Ints, present: Bools, within_ms: int
     ) -> Bools:
         """Whether each of some rows is far in time from any at which its `chosen` one is seen."""
-        if not which.size:
-            return np.zeros(0, bool)
         concerned = np.bincount(self.visit[which], minlength=self.visit.max() + 1) > 0
         others = np.flatnonzero(present & concerned.take(self.visit))
         seen = np.sort(timeline_key(self.visit[others], self.time_ns[others]))
@@ -202,11 +203,12 @@ def _choose_codes(
         return
     chosen, found, others, substitute = system.best(codes, present, _WELL_FILLED[side])
     # Another second code, or another band, brings a bias of metres: not worth it for a moment.
-    band = np.array([code[1] for code in codes])
-    alone = signals.code[system.rows[others], 0] == NO_CODE
-    harmless = alone if side else band[substitute] == band[chosen[others]]
-    found[others] = harmless | system.long_absent(codes, chosen, others, found, _ABSENCE_MS)
-    chosen[others] = substitute
+    if others.size:
+        band = np.array([code[1] for code in codes])
+        alone = signals.code[system.rows[others], 0] == NO_CODE
+        harmless = alone if side else band[substitute] == band[chosen[others]]
+        found[others] = harmless | system.long_absent(codes, chosen, others, found, _ABSENCE_MS)
+        chosen[others] = substitute
     for place, code in enumerate(codes):
         if (taken := np.flatnonzero(found & (chosen == place))).size:
             rows = system.rows[taken]
@@ -228,13 +230,14 @@ def _add_quality(
     for name in sorted(on_band, key=lambda name: (name[-1] in avoided, name[2:] != code[2:], name)):
         strength = columns[name].take(rows)
         signals.strength_dbhz[:, side][rows] = strength.clip(-999, 999)
-        rows = rows[np.isnan(strength)]
+        if not (rows := rows[np.isnan(strength)]).size:
+            break
 
 
 def _choose_doppler(system: System, signals: Signals) -> None:
     rows = system.rows
     for code in tracked("D", system.letter):
-        if code in system.columns:
+        if code in system.columns and rows.size:
             shift = system.columns[code].take(rows)
             good = np.abs(shift) < _LARGEST_SHIFT_HZ
             signals.doppler_hz[rows[good]] = shift[good]

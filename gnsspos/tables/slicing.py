@@ -1,7 +1,7 @@
 """Cut, join and index the per-epoch and per-row tables."""
 
 from collections.abc import Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 from itertools import pairwise, starmap, zip_longest
 from typing import Any, TypeVar
 
@@ -163,8 +163,8 @@ def _cut(values: Any, part: slice | Ints) -> Any:
 
 
 def _arrays(table: Any) -> list[tuple[str, Any]]:
-    columns = [(field.name, getattr(table, field.name)) for field in fields(table)]
-    return [(name, values) for name, values in columns if isinstance(values, np.ndarray)]
+    names = table.__dataclass_fields__
+    return [(name, own) for name in names if isinstance(own := getattr(table, name), np.ndarray)]
 
 
 def _end_to_end(earlier: _Columns, later: _Columns) -> _Columns:

@@ -28,9 +28,11 @@ class CorrectedDelays:
         listed = biases[["satellite", "code", "heard_ns", "bias_m"]].tolist()
         self._table = BiasTable([(s, code, t, t + BIAS_LIFE_NS, m) for s, code, t, m in listed])
         sent = self._table.has_any()
-        kinship = _KINSHIP[system_of(np.arange(len(sent)))] * sent[:, None, :]
-        self._stand_in = np.where(kinship.any(axis=2), kinship.argmax(axis=2), NO_CODE)
-        self.covered: Bools = kinship.max(axis=2) >= _SAME_SIGNAL
+        some = np.flatnonzero(sent.any(axis=1))
+        kinship = _KINSHIP[system_of(some)] * sent[some, None, :]
+        self._stand_in, best = np.zeros((2, *sent.shape), np.intp)
+        self._stand_in[some], best[some] = kinship.argmax(axis=2), kinship.max(axis=2)
+        self.covered: Bools = best >= _SAME_SIGNAL
         """By satellite and code: whether its signal has a bias at any time."""
         shape = len(SYSTEM_LETTERS), -1, len(CODES)
         self.by_system = np.asarray(self.covered.reshape(shape).any(axis=1))

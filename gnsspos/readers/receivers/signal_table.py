@@ -1,6 +1,7 @@
 """From a list of tracked signals to the observation table."""
 
 from collections.abc import Mapping
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -46,15 +47,14 @@ def tabulate(signals: Signals, request: Request) -> Observations:
     time_ns, epoch = np.unique(signals.time_ns, return_inverse=True)
     keys, row = np.unique(epoch * SATELLITE_IDS + signals.satellite, return_inverse=True)
     columns: dict[str, Floats] = {}
-    for system in np.unique(system_of(signals.satellite)):
-        filled = _filled_columns(signals, np.flatnonzero(system_of(signals.satellite) == system))
+    for system, filled in _filled_columns(signals).items():
         wanted = request.codes(SYSTEM_LETTERS[system], tuple(filled))
         for name, source in filled.items():
             if name in wanted or f"{_GOES_WITH.get(name[0])}{name[1:]}" in wanted:
-                kind = np.float32 if name[0] in "FV" else np.float64
-                column = columns.setdefault(name, np.full(len(keys), np.nan, kind))
-                rows, first = np.unique(row[source], return_index=True)
-                column[rows] = signals.values[name[0]][source[first]]
+                if name not in columns:
+                    columns[name] = np.full(len(keys), np.nan, "f4" if name[0] in "FV" else "f8")
+                backwards = source[::-1]  # of repeats, the last to be assigned stays
+                columns[name][row[backwards]] = signals.values[name[0]][backwards]
     return Observations(
         time_ns=time_ns,
         antenna_enu_m=np.zeros((len(time_ns), 3)),
@@ -115,16 +115,19 @@ def channel_warnings(name: str, satellite: Ints, channels: Mapping[int, int]) ->
     )
 
 
-def _filled_columns(signals: Signals, among: Ints) -> dict[str, Ints]:
-    """For each column that has values among these signals, the signals that fill it."""
-    filled = {}
-    codes = signals.code[among].astype("S2").view(">u2")  # integers compare faster than text
-    for code in np.unique(codes):
-        of_code = among[codes == code]
-        for letter, values in signals.values.items():
-            source = of_code[np.isfinite(values[of_code])]
-            if letter in "FV":
-                source = source[np.isfinite(signals.values["L"][source])]
-            if len(source):
-                filled[letter + int(code).to_bytes(2, "big").decode()] = source
+def _filled_columns(signals: Signals) -> dict[int, dict[str, Ints]]:
+    """By system, and for each column that has values: the signals that fill it."""
+    key = system_of(signals.satellite).astype(np.int32) << 16 | signals.code.astype("S2").view(
+        ">u2"
+    )
+    order = np.argsort(key, kind="stable")
+    has = {letter: np.isfinite(values) for letter, values in signals.values.items()}
+    has |= {letter: has[letter] & has["L"] for letter in "FV" if letter in has}
+    filled: dict[int, dict[str, Ints]] = {}
+    for first, stop in pairwise([*np.flatnonzero(np.diff(key[order], prepend=-1)), len(key)]):
+        own, (system, code) = order[first:stop], divmod(int(key[order[first]]), 1 << 16)
+        columns = filled.setdefault(system, {})
+        for letter, present in has.items():
+            if len(source := own[present[own]]):
+                columns[letter + code.to_bytes(2, "big").decode()] = source
     return filled

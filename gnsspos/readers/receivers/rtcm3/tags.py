@@ -38,7 +38,11 @@ class Tags:
     @property
     def glonass(self) -> Bools:
         """Which tags are a day of the week and a time of day in Moscow, and not a time of week."""
-        return np.asarray((self.number // 10 == _GLONASS) | np.isin(self.number, legacy.GLONASS))
+        return np.asarray((self.number // 10 == _GLONASS) | self._is_legacy_glonass)
+
+    @property
+    def _is_legacy_glonass(self) -> Bools:
+        return (self.number >= min(legacy.GLONASS)) & (self.number <= max(legacy.GLONASS))
 
     @property
     def field(self) -> Ints:
@@ -46,18 +50,21 @@ class Tags:
         with_day = _UNKNOWN_DAY << 27 | self.bits >> 3
         is_negative = (self.number // 10 == _BEIDOU) & (self.bits >= _FIELD_END - 14_000)
         own = self.bits - is_negative * _FIELD_END
-        return np.where(np.isin(self.number, legacy.GLONASS), with_day, own)
+        return np.where(self._is_legacy_glonass, with_day, own)
 
     @property
     def reading_ns(self) -> Ints:
         """GPS time of week, or for GLONASS the UTC time of day."""
-        of_day_ns = (self.field & (1 << 27) - 1) * MILLISECOND_NS - MOSCOW_NS
-        of_week_ns = self.field * MILLISECOND_NS + (self.number // 10 == _BEIDOU) * BEIDOU_LAG_NS
+        field = self.field
+        of_day_ns = (field & (1 << 27) - 1) * MILLISECOND_NS - MOSCOW_NS
+        of_week_ns = field * MILLISECOND_NS + (self.number // 10 == _BEIDOU) * BEIDOU_LAG_NS
         return np.where(self.glonass, of_day_ns, of_week_ns)
 
     def exact(self, clock: Clock) -> Ints:
         """The GPS time of each message, once the clock is set."""
         near_ns, reading_ns = clock.at(self.offset), self.reading_ns
+        if not self.glonass.any():
+            return nearest(reading_ns, WEEK_NS, near_ns)
         glonass_ns = utc_to_gps(nearest(reading_ns, DAY_NS, gps_to_utc(near_ns)))
         return np.where(self.glonass, glonass_ns, nearest(reading_ns, WEEK_NS, near_ns))
 
