@@ -64,7 +64,7 @@ class Pilot:
             return self.run
         plan = ClockPlan(levelled(dynamics), self.steps.known_m, self.steps.restart)
         planned = run(self.rows, self.options, self.motion, plan, self.ranges)
-        return replace(planned, track=_with_own_states(planned.track, dynamics))
+        return replace(planned, track=with_own_states(planned.track, dynamics))
 
     def run_with_margin(self, fit: Fit) -> Run:
         """The same run with a model that was fitted or chosen from this log."""
@@ -75,7 +75,7 @@ class Pilot:
         return int(np.sum(~self.steps.restart[planned.clock_restarts]))
 
 
-def _with_own_states(track: Track, dynamics: ClockDynamics) -> Track:
+def with_own_states(track: Track, dynamics: ClockDynamics) -> Track:
     """With the states as the model names them, and its rate in place of the Doppler shifts'."""
     if track.clock_states is None:
         return track

@@ -137,6 +137,10 @@ class Filtering:
         run, model = self._engine.push(rows), self._engine.model
         assert model
         track = run.track
+        if self._clock:
+            from gnsspos.clocks.pilot import with_own_states
+
+            track = with_own_states(track, self._clock)
         if run.strained is not None:
             doubted = run.strained & np.isfinite(track.ecef_m[:, 0])
             track = replace(track, status=np.where(doubted, np.int8(Status.DOUBTFUL), track.status))

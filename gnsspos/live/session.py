@@ -143,6 +143,8 @@ class Session:
             return None
         lack = self.stream.roles.lack()
         why = lack or f"It was waiting for {self.stream.waiting_for}."
+        if lack in self.stream.warnings and not self._plan.quiet:
+            why = "The warning says why."
         return GnssposError(f"the stream has ended with no position. {why}")
 
     def _is_over(self) -> bool:

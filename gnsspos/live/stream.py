@@ -103,7 +103,7 @@ class Stream:
         rows = self._rows(self.roles.finish())
         if edition := self._knowledge.edition:
             self._watch.review(self._ranging, edition, self.kind, at_end=True)
-        elif lack := self.roles.lack():
+        elif self.roles.first.size and (lack := self.roles.lack()):
             self.messages.warn(lack)
         return rows
 

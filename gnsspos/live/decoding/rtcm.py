@@ -29,6 +29,7 @@ _UNIX_AT_GPS_ORIGIN_NS = 315_964_800 * SECOND_NS
 _ERA_NS = 1024 * WEEK_NS
 _REAL_TIME_NS = 120 * SECOND_NS  # a stream this near the computer's time of week is of this week
 _PATIENCE = 100  # messages, in which the stream may yet state its own week
+_GLONASS_ALONE = 10  # messages, after which no other system is expected
 _MOST_UNDATED = 5000
 _MOST_IN_AN_EPOCH = 100
 _MOST_FOREIGN = 100  # messages in a row, after which another station has taken the stream over
@@ -52,6 +53,8 @@ class Calendar:
 
         After `--date`, the streams and the files, the computer's clock is asked.
         """
+        if tags.glonass.all() and waited < _GLONASS_ALONE:  # its tag may not tell the day
+            return None
         request, stated = self._request, stated_times(tags, self._dated)
         if request.date is None and request.near_ns is None and not stated.full:
             now_ns = int(utc_to_gps(time.time_ns() - _UNIX_AT_GPS_ORIGIN_NS))
@@ -73,7 +76,6 @@ class Calendar:
 class _Setting:
     station: Station
     height_m: float
-    biases: dict[int, Any]
 
 
 class _Station:
@@ -83,7 +85,7 @@ class _Station:
 
     def __init__(self, number: int, name: str, said: Messages) -> None:
         self.number, self._name, self._said = number, name, said
-        self.setting = _Setting(Station(), 0.0, {})
+        self.setting = _Setting(Station(), 0.0)
         self._described: dict[int, tuple[bytes, Any]] = {}
         self._last = LastPhases()
 
@@ -92,16 +94,16 @@ class _Station:
             return
         self._described.pop(number, None)
         self._described = {number: (payload, new)} | self._described  # the first has its way
-        messages = {number: message for number, (_, message) in self._described.items()}
-        biases = {0: messages.pop(rtcm3.GLONASS_BIASES)} if rtcm3.GLONASS_BIASES in messages else {}
-        self.setting = _Setting(*rtcm3.station(messages.values()), biases)
+        self.setting = _Setting(*rtcm3.station(message for _, message in self._described.values()))
 
     def tabulate(self, epochs: Sequence[Epoch], request: Request) -> Observations | None:
         stream = log.Stream(frames_of([payload for one in epochs for payload in one.content]))
         tags_ns = np.repeat([one.time_ns for one in epochs], [len(one.content) for one in epochs])
         cells, own = stream.cells(Clock(stream.start, tags_ns)), epochs[0].setting
-        given = own.station, own.height_m, own.biases, self._name, request, self._last
-        parsed = log.observations(cells, *given)
+        # GLONASS's ambiguities take up message 1230's biases, whose arrival would be a slip.
+        parsed = log.observations(
+            cells, own.station, own.height_m, {}, self._name, request, self._last
+        )
         # A channel comes with its satellite's ephemeris, so it is only late.
         self._said.warn(*(w for w in parsed.warnings if Alert.of(w).kind != "no_glonass_channels"))
         return parsed.observations
@@ -139,7 +141,7 @@ class Rtcm:
             self._broadcasts.add_ssr(payload)
         elif number == rtcm3.DATE and not self._time_ns and (message := rtcm3.parse(payload)):
             self._calendar.add(message)
-        elif number in log.OF_A_STATION and self._station and self._is_ours(payload):
+        elif number in rtcm3.STATION_NUMBERS and self._station and self._is_ours(payload):
             self._station.describe(number, payload)
         elif (number in _MEASUREMENTS or number in log.COMPACT_MSM) and len(payload) >= 7:
             self._undated.append(payload)
