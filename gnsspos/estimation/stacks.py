@@ -174,11 +174,13 @@ class SparseDesign:
         A[self.row, self.state] = self.value
         return A
 
-    def products(self, x: Floats, problem: Ints) -> Floats:
-        """`a x` for each row, with the `x` of its problem. The rows are sorted by that."""
+    def products(self, x: Floats, problem: Ints, part: Ints) -> Floats:
+        """(rows, 4): `a x` for each row, with the `x` of its problem, in four parts. `part` says
+        which each state adds to. The rows are sorted by their problem."""
         single = self.value * x.take(problem.take(self.row) * self.states + self.state)
-        full = Runs(problem, len(x)).products(self.full.T, x[:, self.full_state])
-        return full + sums(self.row, single, len(problem))
+        total = sums(4 * self.row + part[self.state], single, 4 * len(problem)).reshape(-1, 4)
+        full = self.full.T * x[:, self.full_state].take(problem, axis=0)
+        return np.asarray(total + full @ (part[self.full_state, None] == np.arange(4)))
 
 
 def running_sums(values: Floats, first: Ints) -> Floats:

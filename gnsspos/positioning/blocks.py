@@ -55,8 +55,13 @@ class Stretch:
 
     @cached_property
     def design(self) -> Floats:
-        """(measurements, 3): the derivative by the position, or a Doppler shift's by velocity."""
+        """(measurements, 3): its row's."""
         return by_columns(self.rows.design, self.measurements.row)
+
+    @cached_property
+    def by_position(self) -> Floats:
+        """(measurements, 3): the derivative by the position."""
+        return (self.design.T * self.measurements.geometry).T
 
     @cached_property
     def epoch(self) -> Ints:
@@ -191,6 +196,7 @@ class States:
     """What makes them an alternative to the model, and not a part of it."""
 
 
+NO_STATES = States([], np.zeros(0), np.zeros(0), np.zeros(0), 0.0)
 Block = Callable[[Stretch], States]
 
 

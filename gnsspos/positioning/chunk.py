@@ -53,15 +53,15 @@ class Chunk:
         density = drift + ACCELERATION_DENSITY
         if reflections:
             density, drift = reflections.epochs.acceleration, reflections.epochs.drift
-        anew = next((one.time_ns for one in findings if one.fault == Fault.FALSE_START), 0)
+        anew = np.isin(rows.time_ns, [f.time_ns for f in findings if f.fault == Fault.FALSE_START])
         self.blocks: list[Block] = [
-            Motion(model.motion, model.origin_ecef_m, density, drift, options.position, anew),
+            Motion(model, rows.point_ecef_m, timing, anew, density, drift),
             Clock(plan),
             *([clock_rate] if model.motion == "moving" else []),
             *errors.blocks,
             partial(alternatives.tag_shift, findings=findings),
-            *alternatives.blocks(model, findings, errors.carrier is not None),
         ]
+        self.alternatives = alternatives.blocks(model, findings, errors.carrier is not None)
 
     def stretch(self, number: int, noisy: Bools, stop: int | None = None) -> Stretch:
         """One of `stretches`, or its epochs before `stop`."""

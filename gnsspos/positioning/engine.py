@@ -84,6 +84,7 @@ class Piece:
     run: Run
     checkpoints: Sequence[Checkpoint]
     lanes: dict[int, WideLanes]
+    chunk: Chunk | None
     whole: bool = True
     """Whether its last stretch is."""
 
@@ -135,7 +136,9 @@ def advance(
     findings = notices.brought_up_to_date(chunk, velocities, run, end.state, memory)
     after = Carried(end, path, memory, findings, carried.opening and not chunk.fixable.any())
     run = replace(run, findings=findings)
-    return Piece(model, epochs, own, carried, after, run, filtered.checkpoints[:-1], reporter.lanes)
+    return Piece(
+        model, epochs, own, carried, after, run, filtered.checkpoints[:-1], reporter.lanes, chunk
+    )
 
 
 def pieces(model: Model, inputs: Inputs, carried: Carried, ends: bool) -> Iterator[Piece]:

@@ -10,6 +10,7 @@ from gnsspos.frozen import frozen
 from gnsspos.positioning import weights
 from gnsspos.positioning.blocks import (
     ASLEEP,
+    NO_STATES,
     Block,
     Own,
     States,
@@ -119,12 +120,19 @@ class PhaseDrift:
         return States(numbered("reflected phases", 3), design, np.ones_like(noise), noise, 0.0)
 
 
-def misjudged(stretch: Stretch) -> States:
+@frozen
+class Misjudged:
     """The shift that reflections give the codes when they pass for direct. It lasts, and to
     estimate it would leave the position to the phases' drift. So it sleeps, and what it would do
     to the estimates is added to their covariance (Schmidt's filter)."""
-    design = stretch.sight_enu * stretch.measurements.code[:, None]
-    return markov(stretch, MISJUDGED_STATES, design, np.inf, ASLEEP)
+
+    reflections: Reflections
+
+    def __call__(self, stretch: Stretch) -> States:
+        if not (searched := self.reflections.epochs.noise_factor[stretch.epochs] > 0).any():
+            return NO_STATES
+        design = stretch.sight_enu * (stretch.measurements.code * searched[stretch.epoch])[:, None]
+        return markov(stretch, MISJUDGED_STATES, design, np.inf, ASLEEP)
 
 
 def first_code(stretch: Stretch) -> States:

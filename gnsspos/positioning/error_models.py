@@ -129,8 +129,7 @@ class CorrelatedErrors:
         self.blocks += [] if self._free else error_blocks.OF_IONOSPHERE
         self.blocks += [error_blocks.ionosphere_lasting] if signals.one_frequency else []
         self.blocks += [error_blocks.Multipath(reflections)] if signals.close_samples else []
-        if model.options.reject:
-            self.blocks.append(error_blocks.misjudged)
+        self.blocks += [error_blocks.Misjudged(reflections)] if reflections else []
         if reflections and self.carrier and model.motion == "moving":
             self.blocks.append(error_blocks.PhaseDrift(reflections))
 

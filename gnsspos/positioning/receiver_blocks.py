@@ -1,16 +1,20 @@
 """The receiver's own states: its motion and its clock."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 
 import numpy as np
 
-from gnsspos.arrays import Floats
+from gnsspos.arrays import Bools, Floats
 from gnsspos.estimation.order_statistics import median
 from gnsspos.estimation.stacks import sums
 from gnsspos.frozen import frozen
 from gnsspos.geodesy.frames import local_axes_at
 from gnsspos.geodesy.timescales import SECOND_NS
 from gnsspos.positioning.blocks import ClockPlan, Own, States, Stretch
+from gnsspos.positioning.model import Model
+from gnsspos.positioning.screening.timing import Timing
+from gnsspos.tables.slicing import cut
 
 POSITION = ("x", "y", "z")
 VELOCITY = ("vx", "vy", "vz")
@@ -31,47 +35,46 @@ def clock_label(i: int) -> Hashable:
     return ("clock", i)
 
 
-@frozen
 class Motion:
-    """The marker less `origin_ecef_m`: constant, free at each epoch, or with a velocity."""
+    """The marker less an origin: constant, free at each epoch, or with a velocity."""
 
-    model: str
-    origin_ecef_m: Floats
-    acceleration: Floats
-    """For each epoch of the chunk: its density, east, north and up."""
-    drift: Floats
-    """Likewise, that of a random walk of the position that the velocity does not show."""
-    held_ecef_m: tuple[float, float, float] | None = None
-    false_start_ns: int = 0
-
-    def __call__(self, stretch: Stretch) -> States:
-        measured, dt, timing = stretch.measurements, stretch.dt, stretch.timing
-        design = stretch.design * measured.geometry[:, None]
-        point = stretch.rows.point_ecef_m[stretch.epochs]
-        mean = point - self.origin_ecef_m
-        restart = timing.leaps | stretch.reaches(self.false_start_ns) | (self.model == "free")
-        if self.model != "moving":
-            one = np.ones((len(dt), 3))
-            if self.held_ecef_m:
-                mean = one * (self.held_ecef_m - self.origin_ecef_m)
-                return States(POSITION, design, one, 0 * one, _HELD_M**2, mean)
-            return States(POSITION, design, one, 0 * one, np.inf, mean, restart[:, None])
+    def __init__(
+        self, model: Model, point: Floats, timing: Timing, anew: Bools, acceleration: Floats,
+        drift: Floats,
+    ) -> None:  # fmt: skip
+        """For each epoch of a chunk: its point of linearisation, whether it starts `anew`, and
+        east, north and up the densities of the acceleration, and of a random walk of the position
+        that the velocity does not show."""
+        mean, one = point - model.origin_ecef_m, np.ones((len(point), 3))
+        restart = (timing.leaps | anew | (model.motion == "free"))[:, None]
+        if model.options.position:
+            held = one * (model.options.position - model.origin_ecef_m)
+            self._whole = States(POSITION, one, one, 0 * one, _HELD_M**2, held, restart & False)
+            return
+        if model.motion != "moving":
+            self._whole = States(POSITION, one, one, 0 * one, np.inf, mean, restart)
+            return
         axes, moves = local_axes_at(point), ~timing.still[:, None, None]
-        density = axes.mT @ (self.acceleration[stretch.epochs, :, None] * axes)
-        step = np.minimum(dt, _FORGOTTEN_S)[:, None, None]
-        noise = _integrated(density, step)
-        noise[:, :3, :3] += axes.mT @ (self.drift[stretch.epochs, :, None] * axes) * step
-        return States(
+        step = np.minimum(timing.dt, _FORGOTTEN_S)[:, None, None]
+        noise = _integrated(axes.mT @ (acceleration[:, :, None] * axes), step)
+        noise[:, :3, :3] += axes.mT @ (drift[:, :, None] * axes) * step
+        self._whole = States(
             labels=POSITION + VELOCITY,
-            design=np.concatenate([design.T, stretch.design.T * measured.rate]).T,
+            design=one,
             transition=np.where(moves, np.eye(6) + step * np.eye(6, k=3), _STILL),
             noise=np.where(moves, noise, (np.eye(6) - _STILL) * _HELD_M**2),
             prior=np.repeat([np.inf, SPEED_SIGMA_MPS**2], 3),
             mean=np.hstack([mean, 0 * mean]),
-            restart=(restart | (dt > _FORGOTTEN_S) & ~timing.still)[:, None],
+            restart=restart | ((timing.dt > _FORGOTTEN_S) & ~timing.still)[:, None],
             # It is the antenna that moves smoothly, so a new height steps the marker.
             shift=np.hstack([-timing.rise_ecef_m * moves[:, 0], 0 * mean]),
         )
+
+    def __call__(self, stretch: Stretch) -> States:
+        whole, columns = self._whole, [stretch.by_position.T]
+        columns += [stretch.design.T * stretch.measurements.rate] if len(whole.labels) > 3 else []
+        own = cut(whole, stretch.epochs)
+        return replace(own, design=np.concatenate(columns).T, prior=whole.prior)
 
 
 def _integrated(density: Floats, dt: Floats) -> Floats:

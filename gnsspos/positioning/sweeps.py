@@ -31,7 +31,7 @@ from gnsspos.tables.results import Run, Status, Track
 from gnsspos.tables.rows import Reason, Rows
 from gnsspos.tables.slicing import cut, join_runs, joined, without
 
-_MOST_CHECKPOINTS = 500  # each holds a covariance, of up to half a megabyte
+_MOST_CHECKPOINTS = 200  # each holds a covariance and measurements, of up to a megabyte
 
 
 def model_of(rows: Rows, options: Options, motion: str, white: WhiteChoices | None = None) -> Model:
@@ -75,7 +75,7 @@ def _smooth(model: Model, rows: Rows, plan: ClockPlan | None) -> Run:
     long = len(rows.time_ns) > _MOST_CHECKPOINTS * stretches.EPOCHS
 
     def kept(every: Iterator[Piece]) -> list[Piece]:
-        return [replace(p, checkpoints=p.checkpoints[:1]) if long else p for p in every]
+        return [replace(p, checkpoints=p.checkpoints[:1], chunk=None) if long else p for p in every]
 
     pieces = kept(_forwards(model, inputs))
     forward, end = join_runs([piece.run for piece in pieces]), pieces[-1].after
@@ -109,7 +109,10 @@ def _backwards(pieces: Sequence[Piece], inputs: Inputs) -> Run:
         for piece, own in zip(progress(pieces[::-1], "smoothing"), lanes[::-1], strict=True):
             before, memory = piece.before, dict(piece.before.memory)
             part, path = inputs.part(piece.epochs), before.path.copy()
-            chunk, _ = engine.screen(piece.model, part, piece.stretches, before, path, memory)
+            chunk = (
+                piece.chunk
+                or engine.screen(piece.model, part, piece.stretches, before, path, memory)[0]
+            )
             reporters[id(chunk.rows)] = Reporter(chunk, memory, own)
             starts: Sequence[Checkpoint] = piece.checkpoints
             if len(starts) < len(piece.stretches):
@@ -120,7 +123,7 @@ def _backwards(pieces: Sequence[Piece], inputs: Inputs) -> Run:
                 built.system.apply(factors)
                 yield built, state
 
-    for filtered in smoothed(passes(), pieces[-1].after.filter.state):
+    for filtered in smoothed(passes()):
         stretch = filtered.system.stretch
         reporters[id(stretch.rows)].report(filtered)
         if not stretch.epochs.start:

@@ -117,12 +117,12 @@ class VarianceFactors:
         return np.asarray(self.noise[Kind.RANGE] > GEODETIC)
 
     @property
-    def strained(self) -> bool:
-        """Whether some ranges are noisier than any receiver's, or both noisy and steadily worse
+    def strained(self) -> Bools:
+        """By constellation: whether the ranges are noisier than any receiver's, or both noisy and steadily worse
         than any orbit."""
         noise = self.noise[Kind.RANGE]
         orbits = np.array([self.family.get(("orbit", kin), 1.0) for kin in range(len(noise))])
-        return bool(((noise >= _NOISIEST) | ((noise > _NOISY) & (orbits >= ORBIT_CEILING))).any())
+        return np.asarray((noise >= _NOISIEST) | ((noise > _NOISY) & (orbits >= ORBIT_CEILING)))
 
     def with_states(
         self, families: Mapping[Hashable, Hashable], ceilings: Floats, x: Floats, variance: Floats

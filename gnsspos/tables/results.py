@@ -114,7 +114,7 @@ class Run:
     clock_restarts: Ints
     """The epochs whose ranges rejected the clock's prediction."""
     strained: Bools | None = None
-    """For each epoch: whether the noise that was learnt had reached its limit."""
+    """For each epoch: whether the learnt noise of most of its ranges had reached its limit."""
     findings: tuple[Finding, ...] = ()
 
 

@@ -1,7 +1,8 @@
 """Cut, join and index the per-epoch and per-row tables."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
+from functools import cache
 from itertools import pairwise, starmap, zip_longest
 from typing import Any, TypeVar
 
@@ -111,7 +112,8 @@ def whole_chunks(owner: Ints) -> list[slice]:
 
 def cut(table: _Table, part: slice | Ints) -> _Table:
     """A dataclass with each of its arrays cut alike."""
-    return replace(table, **{name: _cut(values, part) for name, values in _arrays(table)})  # type: ignore[type-var]
+    values = (getattr(table, name) for name in _names(type(table)))  # type: ignore[arg-type]
+    return type(table)(*(_cut(own, part) if isinstance(own, np.ndarray) else own for own in values))
 
 
 def joined(tables: Sequence[_Table]) -> _Table:
@@ -162,9 +164,14 @@ def _cut(values: Any, part: slice | Ints) -> Any:
     return values[part] if isinstance(part, slice) or part.dtype == bool else values.take(part, 0)
 
 
+@cache
+def _names(kind: type) -> tuple[str, ...]:
+    return tuple(field.name for field in fields(kind) if field.init)
+
+
 def _arrays(table: Any) -> list[tuple[str, Any]]:
-    names = table.__dataclass_fields__
-    return [(name, own) for name in names if isinstance(own := getattr(table, name), np.ndarray)]
+    columns = [(name, getattr(table, name)) for name in _names(type(table))]  # type: ignore[arg-type]
+    return [(name, values) for name, values in columns if isinstance(values, np.ndarray)]
 
 
 def _end_to_end(earlier: _Columns, later: _Columns) -> _Columns:

@@ -102,7 +102,7 @@ def test_a_stream_keeps_no_more_than_a_stretch():
     rows, stream = made_rows(0, 300, 1.0), Engine(Options(phase="off"))
     for first in range(0, 300, 30):
         assert len(stream.push(cut_rows(rows, slice(first, first + 30))).track.time_ns) == 30
-        assert not stream._open or len(stream._open.time_ns) < 40
+        assert not stream._open or len(stream._open.time_ns) < 60
 
 
 def test_a_stream_takes_a_constellation_that_comes_late():

@@ -48,6 +48,8 @@ class Model:
         prior: Floats,  # a variance, which may be infinite
         leader: Ints,  # for each state: itself, or one that takes it along when it starts again
     ) -> None: ...
+    def products(self, x: Floats, part: Ints) -> Floats:
+        """`SparseDesign.products`, once the model has been run."""
 
 class Estimates:
     """Each epoch's `x` and `variance`, with `P` and the sensitivities of the `reported` states.

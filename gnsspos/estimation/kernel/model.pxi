@@ -1,5 +1,10 @@
 # A linear model over some epochs, and the arrays that its results go into.
 
+cdef enum:
+    LEADING = 4
+    PARTS = 4
+
+
 cdef struct Sparse:
     # The entries of row `i` are those from `start[i]` to `start[i + 1]`.
     Index *start
@@ -24,6 +29,11 @@ cdef class Model:
     cdef Sparse A
     cdef Index singles  # the design's single entries: how many, as given, and their places in A
     cdef double *single
+    # The full columns again, for products in blocks, and where each row's single entries start.
+    cdef Index wide
+    cdef double *full
+    cdef Index *full_state
+    cdef Index *first_single
     cdef Index *single_at
     cdef Index *starts
     cdef Index *companion
@@ -115,6 +125,8 @@ cdef class Model:
                                memory.new_floats(rows * wide + count))
         self.single = memory.floats("value", design.value, (count,))
         self.A, self.singles, self.single_at = A, count, memory.new_indices(count)
+        self.wide, self.full, self.full_state = wide, full, full_state
+        self.first_single = memory.new_indices(rows)
         with nogil:
             for j in range(count):
                 free_place[row[j]] += 1
@@ -124,10 +136,26 @@ cdef class Model:
                     A.place[at], A.value[at] = full_state[j], full[j * rows + i]
                     at += A.value[at] != 0
                 A.start[i + 1], free_place[i] = at + free_place[i], at
+                self.first_single[i] = at
             for j in range(count):
                 at = self.single_at[j] = free_place[row[j]]
                 A.place[at] = state[j]
                 free_place[row[j]] += 1
+
+    def products(self, x, part):
+        cdef Memory memory = Memory()
+        cdef Index k, i, at, state, n = self.states, rows = self.observations
+        cdef double *estimate = memory.floats("x", x, (self.epochs, n))
+        cdef Index *parts = memory.indices("part", part, n, 0, PARTS)
+        result = np.zeros((rows, PARTS))
+        cdef double *out = memory.floats("result", result, (rows, PARTS), True)
+        with nogil:
+            for k in range(self.epochs):
+                for i in range(self.starts[k], self.starts[k + 1]):
+                    for at in range(self.A.start[i], self.A.start[i + 1]):
+                        state = self.A.place[at]
+                        out[PARTS * i + parts[state]] += self.A.value[at] * estimate[k * n + state]
+        return result
 
     cdef void read_singles(self) noexcept nogil:
         """Their values may change until the model is run."""
@@ -169,10 +197,6 @@ cdef class Model:
         clear(row_of(both, i), self.sides + self.states)
         for j in range(self.states):
             row_of(both, j)[self.sides + i] = 0.0
-
-
-cdef enum:
-    LEADING = 4
 
 
 @cython.final

@@ -23,6 +23,7 @@ cdef struct Equation:
     const Index *place
     const double *value
     double variance
+    Index in_full  # how many of its first entries are in the design's full columns
     Index reach  # how many columns of T it fills
 
 
@@ -34,6 +35,7 @@ cdef class Update:
     cdef Index width  # from T to the end
     cdef Index v_at, W_at, Z_at  # columns, counted from T
     cdef Matrix S, T, crossed
+    cdef Matrix full, packed  # the equations' full columns, and those states' rows of a matrix
     # The table's rows: the `live` equations, and after padding the pool's residuals.
     cdef Index live, rows
     cdef Index depth  # those in which W is not zero
@@ -60,6 +62,8 @@ cdef class Update:
         self.memory, self.model = memory, model
         self.S = memory.new_matrix(rows + BLOCK, most + width)
         self.crossed, self.given = memory.new_matrix(n, most), memory.new_matrix(most, model.sides)
+        self.full = memory.new_matrix(most, model.wide)
+        self.packed = memory.new_matrix(model.wide, max(most, model.sides + padded(n)))
         self.equations = <Equation *>memory.new(most, sizeof(Equation))
         self.row, self.pivot = memory.new_indices(most), memory.new_indices(most)
         self.observed, self.place = memory.new_indices(n), memory.new_indices(n)
@@ -117,7 +121,7 @@ cdef class Update:
     cdef bint lay_out(self, Index pooled) noexcept nogil:
         """The equations, with their rows of T. Returns whether the pool determines its states."""
         cdef Sparse A = self.model.A
-        cdef Index i, own, top, live = 0, reduced = self.pool_states if pooled else 0
+        cdef Index i, j, own, top, live = 0, reduced = self.pool_states if pooled else 0
         self.depth = self.live = self.size - pooled + reduced
         top = self.rows = padded(self.live)
         self.T = from_column(self.S, top)
@@ -130,12 +134,16 @@ cdef class Update:
             self.row[i] = live
             self.equations[live] = Equation(
                 A.start[own + 1] - A.start[own], A.place + A.start[own], A.value + A.start[own],
-                self.model.variance[own], padded(i + 1),
+                self.model.variance[own], self.model.first_single[own] - A.start[own], padded(i + 1),
             )
+            for j in range(self.model.wide):
+                row_of(self.full, live)[j] = self.model.full[j * self.model.observations + own]
             clear(row_of(self.T, live), self.v_at)
             row_of(self.T, live)[i] = 1.0
             self.give(row_of(self.given, live), own, 1.0)
             live += 1
+        for i in range(live, top):
+            clear(row_of(self.full, i), self.model.wide)
         for i in range(live + reduced, top):
             clear(row_of(self.S, i), top + self.width)
         return not pooled or self.reduce_pool(top, live)
@@ -173,7 +181,7 @@ cdef class Update:
             copy(row_of(self.given, live + j), row + self.v_at, self.model.sides)
             copy(self.pool_value[j], row + self.W_at, BLOCK)
             self.equations[live + j] = Equation(
-                self.pool_states, &self.pool_place[0], &self.pool_value[j][0], 1.0, self.v_at
+                self.pool_states, &self.pool_place[0], &self.pool_value[j][0], 1.0, 0, self.v_at
             )
         return True
 
@@ -196,10 +204,9 @@ cdef class Update:
         cdef Equation a
         cdef Index i, j
         cdef double *row
+        self.times_design(from_column(self.T, self.v_at), both, self.Z_at - self.v_at, False)
         for i in range(self.live):
             row, a = row_of(self.T, i), self.equations[i]
-            loops.combine(row + self.v_at, a.value, a.place, a.count, both.at, both.stride,
-                          self.Z_at - self.v_at)
             for j in range(self.model.sides):
                 row[self.v_at + j] += row_of(self.given, i)[j]
             clear(row + self.Z_at, self.width - self.Z_at)
@@ -207,16 +214,29 @@ cdef class Update:
                 if self.place[a.place[j]] >= 0:
                     row[self.Z_at + self.place[a.place[j]]] += a.value[j]
 
+    cdef void times_design(self, Matrix out, Matrix B, Index width, bint upper) noexcept nogil:
+        """`A B`, or its blocks from the diagonal to the right."""
+        cdef Equation a
+        cdef Index i, left
+        for i in range(self.model.wide):
+            copy(row_of(self.packed, i), row_of(B, self.model.full_state[i]), width)
+        for i in range(self.live):
+            left, a = upper * (i // BLOCK * BLOCK), self.equations[i]
+            loops.combine(row_of(out, i) + left, a.value + a.in_full, a.place + a.in_full,
+                          a.count - a.in_full, B.at + left, B.stride, width - left)
+        for i from 0 <= i < self.live by BLOCK:
+            left = upper * i
+            loops.multiply(row_of(out, i) + left, out.stride, True, 1.0, row_of(self.full, i),
+                           self.full.stride, 1, self.packed.at + left, self.packed.stride,
+                           self.model.wide, width - left)
+
     cdef void add_covariance(self) noexcept nogil:
         """S, from its diagonal to the right."""
-        cdef Equation a
-        cdef Index i, j, left, one, other
+        cdef Index i, j, one, other
         transpose(self.crossed, from_column(self.T, self.W_at), self.live, self.model.states)
+        self.times_design(self.S, self.crossed, padded(self.live), True)
         for i in range(self.live):
-            left, a = i // BLOCK * BLOCK, self.equations[i]
-            loops.combine(row_of(self.S, i) + left, a.value, a.place, a.count,
-                          self.crossed.at + left, self.crossed.stride, padded(self.live) - left)
-            row_of(self.S, i)[i] += a.variance
+            row_of(self.S, i)[i] += self.equations[i].variance
         for i in range(self.size):
             j = self.model.companion[self.first + i]
             if j >= 0:

@@ -15,13 +15,14 @@ import numpy as np
 
 from gnsspos.arrays import Floats, Ints
 from gnsspos.geodesy.timescales import SECOND_NS
-from gnsspos.positioning.blocks import ASLEEP, Block, Own, States, Stretch, Test
+from gnsspos.positioning.blocks import ASLEEP, NO_STATES, Block, Own, States, Stretch, Test
 from gnsspos.positioning.model import Model
 from gnsspos.tables.findings import Fault, Finding
 
 DRIFT_SPANS_S, STEP_SPAN_S, RAMP_SPAN_S = (600, 7200), 1200, 1800
 # Weather and coarse clocks look like a moving antenna: sound stations reach 8 and 5 sigmas.
 DRIFT_LIMIT, STEP_LIMIT = 12.0, 8.0
+CROWD = 16  # satellites
 TAG_UNIT_S, _TAG_SIGMA = 1e-3, 1e4
 TAG_SHIFT, HELD = "tag shift", [("held position", axis) for axis in range(3)]
 
@@ -36,6 +37,8 @@ def sleeping(stretch: Stretch, name: Hashable, design: Floats | Own, test: Test)
 
 def antenna_drift(stretch: Stretch, span_s: int) -> States:
     """A steady velocity."""
+    if not stretch.timing.stay.any():
+        return NO_STATES
     onset_ns, ramp = _spans(stretch, stretch.timing.start_ns, span_s)
     test = Test(Fault.MOVES, onset_ns, 1 / span_s, rate=True, limit=DRIFT_LIMIT)
     return sleeping(stretch, ("drift", span_s), _antenna(stretch, ramp), test)
@@ -43,6 +46,8 @@ def antenna_drift(stretch: Stretch, span_s: int) -> States:
 
 def antenna_step(stretch: Stretch) -> States:
     """Another place since the last gap, or in a log with none, since some minutes ago."""
+    if not stretch.timing.stay.any():
+        return NO_STATES
     onset_ns, _ = _spans(stretch, stretch.timing.seam_ns, STEP_SPAN_S)
     test = Test(Fault.STEP, onset_ns, limit=STEP_LIMIT, sudden=True)
     return sleeping(stretch, "step", _antenna(stretch, 1.0), test)
@@ -70,6 +75,8 @@ def phase_clock(stretch: Stretch) -> States:
 
 def satellite_ramp(stretch: Stretch) -> States:
     """One satellite's clock or orbit runs off."""
+    if _is_crowded(stretch):
+        return NO_STATES
     onset_ns, ramp = _spans(stretch, 0, RAMP_SPAN_S)
     column = stretch.measurements.geometry * ramp[stretch.epoch]
     test = Test(Fault.SATELLITE, onset_ns, 1 / RAMP_SPAN_S, True, stretch.satellites)
@@ -78,6 +85,8 @@ def satellite_ramp(stretch: Stretch) -> States:
 
 def satellite_bias(stretch: Stretch) -> States:
     """One satellite has been off since it rose."""
+    if _is_crowded(stretch):
+        return NO_STATES
     test = Test(Fault.SATELLITE, np.zeros(len(stretch.dt), np.int64), satellites=stretch.satellites)
     design = Own.of(stretch.satellites, stretch.satellite, stretch.measurements.geometry)
     return sleeping(stretch, "satellite bias", design, test)
@@ -103,10 +112,16 @@ def tag_shift(stretch: Stretch, findings: Sequence[Finding]) -> States:
     """The shift as a part of the model, once it has been found."""
     onsets = [one.onset_ns for one in findings if one.fault == Fault.TAGS]
     if not onsets:
-        return States([], np.zeros(0), np.zeros(0), np.zeros(0), 0.0)
+        return NO_STATES
     one, restart = np.ones((len(stretch.dt), 1)), np.any([*map(stretch.reaches, onsets)], axis=0)
     design = _late(stretch) * (stretch.time_ns >= onsets[0])[stretch.epoch, None]
     return States([TAG_SHIFT], design, one, 0 * one, _TAG_SIGMA**2, restart=restart[:, None])
+
+
+def _is_crowded(stretch: Stretch) -> bool:
+    """Among many satellites, one fault stands out for the outlier test, or else is learnt as a
+    poor orbit and moves little. Their alternatives would double the filter's time for nothing."""
+    return bool(np.searchsorted(stretch.epoch[stretch.measurements.ranges], 1) > CROWD)
 
 
 def _spans(stretch: Stretch, since_ns: Ints | int, span_s: int) -> tuple[Ints, Floats]:
@@ -116,13 +131,8 @@ def _spans(stretch: Stretch, since_ns: Ints | int, span_s: int) -> tuple[Ints, F
 
 
 def _antenna(stretch: Stretch, share: Floats | float) -> Floats:
-    """No columns unless the antenna is held to be still."""
-    stays = stretch.timing.stay > 0
-    if not stays.any():
-        return np.zeros((len(stretch.epoch), 0))
-    return (
-        stretch.design * (stretch.measurements.geometry * (share * stays)[stretch.epoch])[:, None]
-    )
+    """A move by so much of each state, at the epochs where the antenna is held to be still."""
+    return (stretch.by_position.T * (share * (stretch.timing.stay > 0)).take(stretch.epoch)).T
 
 
 def _late(stretch: Stretch) -> Floats:

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from gnsspos.arrays import Floats
-from gnsspos.estimation.stacks import Normals
 from gnsspos.positioning.blocks import ASLEEP, Test
 from gnsspos.positioning.chunk import Chunk
 from gnsspos.positioning.kalman.recursion import Pass
@@ -18,6 +17,8 @@ from gnsspos.tables.findings import Fault, Finding
 PER_STATE = 3.0  # what a further state may add to the chi-square for nothing
 RIVAL, RIVAL_SHARE = 10.0, 0.1  # another explains as much if its chi-square is within these
 MATTERS, GLARING = 3.0, 15.0  # sigmas: of a satellite's pull on the position, and of its fault
+_ONE = np.eye(3)
+_LEAST_SHARE = 0.05  # of a learnt prior, which is itself no better known
 _LEAST_INFORMATION = 1e-4  # below it, rounding is all that a sleeping state shows
 
 
@@ -60,17 +61,26 @@ def detections(filtered: Pass, chunk: Chunk) -> Iterator[Detection]:
             yield from _identified(filtered, every, k)
 
 
-def unnoticed_m(filtered: Pass) -> Floats | None:
+def unnoticed_m(filtered: Pass) -> Floats:
     """For each epoch: the most that a satellite's fault at the limit of its test moves the
     position, which is Baarda's external reliability."""
-    moves = []
-    for test, own in filtered.system.tests:
-        if test.satellites is not None:
-            lost = np.maximum(ASLEEP - filtered.variance[:, own], _LEAST_INFORMATION * ASLEEP**2)
-            moves.append(
-                test.limit**2 * ((filtered.across[:, 1:, own] ** 2).sum(axis=1) / lost).max(axis=1)
-            )
-    return np.sqrt(np.max(moves, axis=0)) if moves else None
+    system = filtered.system
+    own = [
+        (t.limit, i)
+        for t, some in system.tests
+        if t.satellites is not None
+        for i in range(some.start, some.stop)
+    ]
+    least = _LEAST_INFORMATION * ASLEEP
+    if not own:  # in a crowd, a bias goes into the satellite's orbit state
+        orbits = system.places([("orbit", one) for one in system.stretch.satellites.tolist()])
+        own, least = [(Test.limit, i) for i in orbits], _LEAST_SHARE
+    limit, states = np.array([each for each, _ in own]), np.array([i for _, i in own], np.intp)
+    lost = np.maximum(
+        system.prior[states] - filtered.variance[:, states], least * system.prior[states]
+    )
+    squares = (filtered.across[:, 1:, states] ** 2).sum(axis=1) / lost * limit**2
+    return np.asarray(np.sqrt(squares.max(axis=1, initial=0.0)))
 
 
 def _evidence(filtered: Pass, test: Test, own: slice) -> _Evidence:
@@ -80,10 +90,12 @@ def _evidence(filtered: Pass, test: Test, own: slice) -> _Evidence:
         size = pull / np.where(information > _LEAST_INFORMATION, information, np.inf)
         return _Evidence(test, own, size * pull, size)
     first = int((filtered.reported == own.start).argmax())
-    N = (ASLEEP * np.eye(3) - filtered.P[:, first : first + 3, first : first + 3]) / ASLEEP**2
-    size = Normals(N + _LEAST_INFORMATION * np.eye(3), pull).estimate().x
+    N = (ASLEEP * _ONE - filtered.P[:, first : first + 3, first : first + 3]) / ASLEEP**2
+    size = np.linalg.solve(np.where(N == N, N, 0.0) + _LEAST_INFORMATION * _ONE, pull[..., None])[
+        ..., 0
+    ]
     chi_square = np.vecdot(size, pull) - 2 * PER_STATE
-    return _Evidence(test, own, chi_square[:, None], np.linalg.norm(size, axis=1)[:, None])
+    return _Evidence(test, own, chi_square[:, None], np.sqrt(np.vecdot(size, size))[:, None])
 
 
 def _identified(filtered: Pass, every: list[_Evidence], k: int) -> Iterator[Detection]:

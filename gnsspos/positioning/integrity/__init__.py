@@ -26,6 +26,7 @@ from gnsspos.tables.results import Result, Status
 from gnsspos.tables.rows import Reason, Rows
 
 _WILD, _STRAINED = "wild_system", "errors_beyond_model"
+_MISFIT_M, _FEW = 5.0, 0.005
 # The kinds of warning that are about one run, and not its log.
 _OF_RESIDUALS = ["doubtful", _WILD, _STRAINED, "astray", "reflections", "wild_ranges_used"]
 _OF_RESIDUALS += ["large_residuals", "ranges_too_short"]
@@ -51,11 +52,14 @@ def checked(
     """
     track, textbook = result.track, result.options.errors == "white"
     # A shift of many milliseconds looks like noise and reflections before any filter sees it.
-    sample = Sample.of(rows, result.options.ionosphere, ranges)
-    tags = shifted_tags(rows, sample)
+    misfits = np.count_nonzero(np.abs(result.verdicts.residual_m) > _MISFIT_M)
+    sample = tags = None
+    if textbook or misfits > _FEW * len(rows.epoch) or (track.status == Status.INCONSISTENT).any():
+        sample = Sample.of(rows, result.options.ionosphere, ranges)
+        tags = shifted_tags(rows, sample)
     stale = _OF_A_RUN if textbook else _OF_RESIDUALS + [Fault.TAGS] * bool(tags)
     result = replace(result, warnings=without_kinds(result.warnings, *stale))
-    if textbook:
+    if textbook and sample:
         ranges = ranges or white_ranges(rows, result.options.ionosphere)
         every = [tags, *_of_the_textbook_filter(result, rows, ranges, sample)]
     else:

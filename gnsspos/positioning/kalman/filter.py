@@ -43,9 +43,13 @@ class Filtered:
 
 
 def build(chunk: Chunk, number: int, noisy: Bools, stop: int = 0, recorded: bool = False) -> Pass:
-    """A stretch's pass, but for what depends on the other variance factors."""
-    stretch = chunk.stretch(number, noisy, stop)
-    system, measured = System(stretch, [b(stretch) for b in chunk.blocks]), stretch.measurements
+    """A stretch's pass, but for what depends on the other variance factors. One that is
+    `recorded` for smoothing has been tested already."""
+    stretch, blocks = (
+        chunk.stretch(number, noisy, stop),
+        chunk.blocks + chunk.alternatives * (not recorded),
+    )
+    system, measured = System(stretch, [b(stretch) for b in blocks]), stretch.measurements
     G: Floats = np.zeros((len(measured.y), 0))
     if chunk.systematics:
         G = chunk.systematics.columns(measured.row, measured.geometry, measured.ionosphere)
@@ -54,33 +58,36 @@ def build(chunk: Chunk, number: int, noisy: Bools, stop: int = 0, recorded: bool
 
 
 def filter_chunk(chunk: Chunk, start: Checkpoint, use: Use) -> Filtered:
-    """While the kernel runs one stretch, a worker uses the one before, and builds the next as far
-    as it can be without the factors that this one will show."""
+    """While the kernel runs one stretch, a worker tests and uses the one before, and builds the
+    next as far as it can be without the factors that this one will show."""
 
-    def meanwhile(done: Pass | None, number: int, noisy: Bools) -> Pass | None:
+    def meanwhile(done: Pass | None, number: int, noisy: Bools) -> Pass | Detection | None:
+        if done and (found := next(_findings(done, chunk, 0), None)):
+            return found
         if done:
             use(done, 0)
         return build(chunk, number, noisy) if number < count else None
 
     outcome, count, (state, factors) = Filtered([start]), len(chunk.stretches), start
-    done = built = None
+    done: Pass | None = None
+    built: Pass | Detection | None = None
     with Worker(kernel.in_use() and count > 1) as worker:
         for number in range(count):
             noisy = factors.noisy
+            if isinstance(built, Detection):
+                break
             if not built or (built.system.stretch.noisy != noisy).any():
                 built = build(chunk, number, noisy)
             built.system.apply(factors)
             state = state.laid_out_for(built.system)
             # Only now: this thread keeps the interpreter until the kernel has started.
             upcoming = worker.begin(meanwhile, done, number + 1, noisy)
-            state = built.run(state)
-            done, built = built, upcoming()
-            if found := next(_findings(done, chunk, 0), None):
-                return Filtered(detection=found)
+            done, state = built, built.run(state)
             factors = factors if chunk.model.white else learnt_factors(done, state)
             outcome.checkpoints.append(Checkpoint(state, factors))
-    meanwhile(done, count, factors.noisy)
-    return outcome
+            built = upcoming()
+    found = built or meanwhile(done, count, factors.noisy)
+    return Filtered(detection=found) if isinstance(found, Detection) else outcome
 
 
 def filter_opening(chunk: Chunk, start: Checkpoint, use: Use) -> Filtered:

@@ -28,7 +28,7 @@ from gnsspos.positioning.kalman.system import Epoch, System
 from gnsspos.positioning.measurements import Kind
 
 if TYPE_CHECKING:
-    from gnsspos.estimation.kernel.compiled import Estimates, Forward
+    from gnsspos.estimation.kernel.compiled import Estimates, Forward, Model
 
 _SAMPLED_EPOCHS = 20  # the epochs of a stretch that tell the geometry-free noise
 
@@ -69,6 +69,7 @@ class Pass:
         if recorded:
             sizes = len(system.labels), systematics.shape[1]
             self.record = Record.empty(np.diff(system.starts), *sizes)
+        self._model: Model | None = None
         self._forward = self._compiled_filter() if kernel.in_use() else None
 
     @property
@@ -77,6 +78,18 @@ class Pass:
         kind = self.system.stretch.measurements.kind
         unmixed = (kind == Kind.GEOMETRY_FREE.value) & ~self.deleted
         return np.asarray(np.where(unmixed, self._geometry_free_statistic, self.statistic))
+
+    def explained(self) -> tuple[Floats, Floats]:
+        """Each measurement's residual, and what the ionosphere's states add to it. A satellite's
+        private states stay in its range's residual."""
+        system, measured = self.system, self.system.stretch.measurements
+        part = system.private + 2 * system.ionospheric.astype(np.intp)
+        if self._model:
+            parts = self._model.products(self.x, part).T
+        else:
+            parts = system.sparse_design.products(self.x, system.stretch.epoch, part).T
+        private = (parts[1] + parts[3]) * (1 - measured.code)
+        return measured.y - parts[0] - parts[2] - private, parts[2] + parts[3]
 
     def run(self, state: State) -> State:
         """Filter the stretch, once, from a state that is laid out for it and is used up."""
@@ -172,7 +185,7 @@ class Pass:
 
         system, measured = self.system, self.system.stretch.measurements
         y, errors = kernel.plain(measured.y, self._systematics)
-        model = compiled.Model(
+        model = self._model = compiled.Model(
             starts=system.starts,
             design=system.sparse_design,
             y=y,

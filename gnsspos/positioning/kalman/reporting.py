@@ -65,7 +65,7 @@ class Reporter:
     def report(self, filtered: Pass, since: int = 0) -> None:
         """A stretch's results from its epoch `since` on. A fix changes the pass's estimates."""
         system, stretch, verdicts = filtered.system, filtered.system.stretch, self._verdicts
-        measured, residual_m = stretch.measurements, system.residuals(filtered.x)
+        measured, (residual_m, ionosphere_m) = stretch.measurements, filtered.explained()
         ranges = measured.ranges[np.searchsorted(stretch.epoch[measured.ranges], since) :]
         row, epoch, deleted = measured.row[ranges], stretch.epoch[ranges], filtered.deleted[ranges]
         verdicts.residual_m[row] = residual_m[ranges]
@@ -74,13 +74,15 @@ class Reporter:
         verdicts.reason[row[np.isnan(filtered.x[:, 0])[epoch]]] = Reason.EPOCH_UNSOLVED
         if verdicts.ionosphere_m is not None:
             own = np.flatnonzero((measured.code_ionosphere != 0) & (stretch.epoch >= since))
-            missed_m = system.ionosphere(filtered.x)[own] / measured.ionosphere[own]
+            missed_m = ionosphere_m[own] / measured.ionosphere[own]
             verdicts.ionosphere_m[measured.row[own]] = (
                 stretch.rows.ionosphere_m[measured.row[own]] + missed_m
             )
-        unnoticed = unnoticed_m(filtered)
+        unnoticed = (
+            unnoticed_m(filtered) if self._chunk.model.tests_satellites and system.tests else None
+        )
         n_phase, n_fixed = self._phases(filtered, residual_m, since)
-        if self._chunk.reflections:
+        if self._chunk.reflections and MISJUDGED_STATES[0] in system.place:
             _consider(filtered, self._chunk.reflections.epochs.misjudged_m2[stretch.epochs])
         track = self._track(filtered, epoch[~deleted])
         track = replace(track, n_phase=n_phase, n_fixed=n_fixed, unnoticed_m=unnoticed)
@@ -92,18 +94,14 @@ class Reporter:
         )
         shown = slice(stretch.epochs.start + since, stretch.epochs.stop)
         self._restarted[shown] = filtered.clock_restarted[since:]
-        self._strained[shown] = system.factors.strained
+        strained = system.factors.strained.take(stretch.constellation[ranges])
+        self._strained[shown] = np.bincount(epoch, strained - 0.5, len(stretch.dt))[since:] > 0
 
     def run(self) -> Run:
         """Once every stretch has been reported."""
         chunk, rows, verdicts = self._chunk, self._chunk.rows, self._verdicts
-        parts = [self._tracks[first] for first in sorted(self._tracks)]
-        if any(part.unnoticed_m is None for part in parts) and chunk.model.tests_satellites:
-            parts = [
-                replace(p, unnoticed_m=p.pdop * np.nan) if p.unnoticed_m is None else p
-                for p in parts
-            ]
-        track, deleted = joined(parts), verdicts.reason == Reason.OUTLIER
+        track = joined([self._tracks[first] for first in sorted(self._tracks)])
+        deleted = verdicts.reason == Reason.OUTLIER
         if chunk.reflections:
             early = np.flatnonzero(deleted & np.isnan(verdicts.residual_m))
             verdicts.residual_m[early] = chunk.reflections.rows.residual_m[early]

@@ -1,55 +1,64 @@
 """The backward pass."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from gnsspos.estimation import kernel
 from gnsspos.estimation.kalman import Hindsight, Record
 from gnsspos.positioning.kalman.recursion import Pass
-from gnsspos.positioning.kalman.state import State, moved
+from gnsspos.positioning.kalman.state import State, moved, shared
 from gnsspos.threads import Worker
 
 
-def smoothed(passes: Iterable[tuple[Pass, State]], end: State) -> Iterator[Pass]:
+class Later(NamedTuple):
+    """What later observations say of some states."""
+
+    labels: Sequence[Hashable]
+    hindsight: Hindsight
+
+
+def smoothed(passes: Iterable[tuple[Pass, State]]) -> Iterator[Pass]:
     """Run and smooth recorded passes, which come last first, each with the state that it starts
     from. One is smoothed while the next is run, and while the caller builds a third."""
-    later = no_hindsight(end)
+    later: Later | None = None
 
-    def forwards(start: tuple[Pass, State]) -> tuple[Pass, State]:
+    def forwards(start: tuple[Pass, State]) -> Pass:
         filtered, earlier = start
         filtered.run(earlier.laid_out_for(filtered.system))
-        return start
+        return filtered
 
-    def backwards(start: tuple[Pass, State]) -> Pass:
+    def backwards(filtered: Pass) -> Pass:
         nonlocal later
-        filtered, earlier = start
-        later = smooth(filtered, later, earlier)
+        later = smooth(filtered, later)
         return filtered
 
     with Worker(kernel.in_use()) as first, Worker(kernel.in_use()) as second:
         yield from second.ahead(backwards, first.ahead(forwards, passes))
 
 
-def smooth(filtered: Pass, later: Hindsight, earlier: State) -> Hindsight:
+def smooth(filtered: Pass, later: Later | None) -> Later:
     """Replace a recorded pass's estimates by smoothed ones.
 
-    `later` is what the following stretches say about its end, and is used up. Returns the same for
-    the end of the stretch before, whose state is `earlier`.
+    `later` is what any following stretches say about its end. Returns the same for its start.
     """
-    record = filtered.record
+    record, system, size = filtered.record, filtered.system, filtered.x.shape[1]
     assert record is not None
+    known = Hindsight(np.zeros((size, 1 + filtered.sensitivity.shape[2])), np.zeros((size, size)))
+    if later:
+        old, new = shared(later.labels, system)
+        known.pull[new] = later.hindsight.pull[old]
+        known.information = moved(later.hindsight.information, old, new, size)
     if kernel.in_use():
         from gnsspos.estimation.kernel import compiled
 
-        compiled.smooth(filtered.compiled, record, later.pull, later.information)
+        compiled.smooth(filtered.compiled, record, known.pull, known.information)
     else:
         for k in reversed(range(len(filtered.x))):
-            later = _step_back(filtered, record, k, later)
-    old, new = earlier.shared_with(filtered.system)
-    pull = np.zeros((len(earlier.x), later.pull.shape[1]))
-    pull[old] = later.pull[new]
-    return Hindsight(pull, moved(later.information, new, old, len(pull)))
+            known = _step_back(filtered, record, k, known)
+    filtered.record = None  # by far its largest part
+    return Later(system.labels, known)
 
 
 def _step_back(filtered: Pass, record: Record, k: int, later: Hindsight) -> Hindsight:
@@ -68,9 +77,3 @@ def _step_back(filtered: Pass, record: Record, k: int, later: Hindsight) -> Hind
     for i in np.flatnonzero(record.restarted[k]):
         later.pull[i] = later.information[i] = later.information[:, i] = 0.0
     return system.transition(k).backward(later)
-
-
-def no_hindsight(state: State) -> Hindsight:
-    """What is known at the log's end."""
-    size, systematics = state.sensitivity.shape
-    return Hindsight(np.zeros((size, 1 + systematics)), np.zeros((size, size)))

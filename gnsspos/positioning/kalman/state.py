@@ -30,15 +30,9 @@ class State:
     def empty(cls, systematics: int) -> State:
         return cls([], np.zeros(0), np.zeros((0, 0)), np.zeros(0, bool), np.zeros((0, systematics)))
 
-    def shared_with(self, system: System) -> tuple[Ints, Ints]:
-        """The places, here and there, of the states that carry on into `system`."""
-        places = np.array([system.place.get(label, -1) for label in self.labels], np.intp)
-        old = np.flatnonzero(places >= 0)
-        return old, places[old]
-
     def laid_out_for(self, system: System) -> State:
         """A copy with the system's states. Those that are new are unknown."""
-        size, (old, new) = len(system.labels), self.shared_with(system)
+        size, (old, new) = len(system.labels), shared(self.labels, system)
         x, unknown = np.zeros(size), np.ones(size, bool)
         sensitivity = np.zeros((size, self.sensitivity.shape[1]))
         x[new], unknown[new] = self.x[old], self.unknown[old]
@@ -79,6 +73,13 @@ class State:
             self.unknown[i] = prior[i] == np.inf
             if not self.unknown[i]:
                 self.P[i, i] = prior[i]
+
+
+def shared(labels: Sequence[Hashable], system: System) -> tuple[Ints, Ints]:
+    """The places, among the labels and in the system, of the states that both have."""
+    places = np.array([system.place.get(label, -1) for label in labels], np.intp)
+    old = np.flatnonzero(places >= 0)
+    return old, places[old]
 
 
 def moved(square: Floats, old: Ints, new: Ints, size: int) -> Floats:

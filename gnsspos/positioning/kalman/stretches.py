@@ -6,7 +6,7 @@ from gnsspos.arrays import Ints
 from gnsspos.geodesy.timescales import SECOND_NS
 
 # Long enough to spread the cost of building matrices, short enough to hold few idle states.
-EPOCHS, _FEWEST, _GRID_NS = 40, 4, 1200 * SECOND_NS
+EPOCHS, _FEWEST, _GRID_NS = 60, 4, 1800 * SECOND_NS
 OPENING = 16  # the first is short, since it is filtered several times
 
 

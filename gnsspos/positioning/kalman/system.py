@@ -1,7 +1,6 @@
 """The blocks of one stretch, assembled into each epoch's matrices."""
 
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -77,17 +76,6 @@ class System:
     def design(self) -> Floats:
         """(measurements, states)."""
         return self.sparse_design.dense()
-
-    def residuals(self, x: Floats) -> Floats:
-        """Of each measurement, given (epochs, states). The private states stay in a range's."""
-        design, measured = self.sparse_design, self.stretch.measurements
-        stays = self.private.take(design.state) * measured.code.take(design.row)
-        design = replace(design, value=design.value * (1 - stays))
-        return measured.y - design.products(x, self.stretch.epoch)
-
-    def ionosphere(self, x: Floats) -> Floats:
-        """What the ionosphere's states add to each measurement, given (epochs, states)."""
-        return self.sparse_design.products(x * self.ionospheric, self.stretch.epoch)
 
     def places(self, labels: Sequence[Hashable]) -> list[int]:
         """Where those of these states are that the system has."""

@@ -72,6 +72,8 @@ def _seen(
     if options.errors == "white":
         ranges = ranges or white_ranges(rows, options.ionosphere)
         return textbook_movement(rows, ranges, options), None, None
+    if evidence := doppler_speed(rows, glance=True):  # which spares a drive the static run
+        return evidence, None, None
     try:
         static = run(rows, options, "auto")
     except MovesError as error:

@@ -14,11 +14,13 @@ from gnsspos.positioning.movement.places import Places
 from gnsspos.positioning.screening.doppler import Velocities
 from gnsspos.positioning.white_ranges import WhiteRanges
 from gnsspos.tables.rows import Rows
+from gnsspos.tables.slicing import thin_rows
 
 _EVIDENCE = 50.0  # a chi-square of three degrees of freedom, far above chance
 _SPARE = 3  # changes beyond the unknowns, for one step to count by itself
 _VAGUE = 25.0  # a change with this many times the usual variance checks nothing
 
+_GLANCES, _GLANCED = 20, 6  # spans, and their epochs
 _WORST_SCATTER = 4.0
 _BLOCK_S, _BLOCK_EPOCHS, _FEWEST_BLOCKS = 300.0, 5, 8
 _PRESENT = 0.7  # the share of a block's epochs that a satellite must have
@@ -68,8 +70,12 @@ class _Moves:
         return None
 
 
-def doppler_speed(rows: Rows) -> str | None:
-    """A speed that lasts for some epochs."""
+def doppler_speed(rows: Rows, glance: bool = False) -> str | None:
+    """A speed that lasts for some epochs. A `glance` takes only some spans of the log."""
+    count = len(rows.time_ns)
+    if glance and count > _GLANCES * _GLANCED:
+        firsts = np.arange(_GLANCES) * (count // _GLANCES)
+        rows = thin_rows(rows, (firsts[:, None] + np.arange(_GLANCED)).ravel())
     speed_mps = Velocities.of(rows, {}).speed_mps
     for k in np.flatnonzero(speed_mps)[:1]:
         return f"its Doppler shifts show {speed_mps[k]:.1f} m/s at {iso(rows.time_ns[k])}"

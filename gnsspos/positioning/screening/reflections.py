@@ -37,7 +37,7 @@ NEAR_M = 3.0  # a reflection this short passes for a direct signal
 FLOOR_M = 1.0  # what the rough path's model leaves out of any range
 # Where much of the ranges' weight has lately been reflected, some more pass for direct.
 # They are alike, and look like a shift east, north and up by so many sigmas of a direct range.
-MISJUDGED, ONSET, NEARBY_S = np.array([1.4, 1.4, 4.5]), 0.15, 200.0
+MISJUDGED, ONSET, NEARBY_S = np.array([1.2, 1.2, 4.0]), 0.15, 200.0
 OPEN_SKY = 0.01  # the share that noise alone seems to give
 YOUNG = 1.0  # how much more of that variance there is until other walls have been seen
 # Such signals' Doppler shifts are biased alike too, once the antenna moves. This is the random
@@ -223,7 +223,7 @@ class _Search:
             table[column, self._index] = values
         weight, reflected, direct, direct_weight = self._lately(causal)
         share = np.maximum(reflected / weight - OPEN_SKY, 0.0)[:, None]
-        size_m2 = direct / direct_weight * (1 + YOUNG * self._youth * causal)
+        size_m2 = (direct / direct_weight + NEAR_M**2 / 3) * (1 + YOUNG * self._youth * causal)
         misjudged = size_m2[:, None] * MISJUDGED**2 * share**2 / (share**2 + ONSET**2)
         drift = DRIFT * share**2 * np.minimum(speed, 1.0)[:, None]
         own = (

@@ -12,7 +12,7 @@ import gnsspos
 from gnsspos.estimation import kalman
 from gnsspos.positioning.blocks import Own, States
 from gnsspos.positioning.kalman.recursion import Pass
-from gnsspos.positioning.kalman.smoothing import no_hindsight, smooth
+from gnsspos.positioning.kalman.smoothing import smooth
 from gnsspos.positioning.kalman.state import State
 from gnsspos.positioning.kalman.system import System
 from gnsspos.positioning.measurements import Kind, Measurements
@@ -114,9 +114,9 @@ def filtered(seed, smoothed=False, faults=True):
     states = [State.empty(systematics)]
     for stretch in stretches:
         states.append(stretch.run(states[-1].laid_out_for(stretch.system)))
-    later = no_hindsight(states[-1])
-    for stretch, earlier in zip(stretches[::-1] * smoothed, states[-2::-1], strict=False):
-        later = smooth(stretch, later, earlier)
+    later = None
+    for stretch in stretches[::-1] * smoothed:
+        later = smooth(stretch, later)
     return stretches, states[1:]
 
 

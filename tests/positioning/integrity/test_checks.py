@@ -162,13 +162,13 @@ def test_a_track_far_from_its_own_ranges_is_doubtful_unless_its_sigmas_say_so(si
 @pytest.mark.parametrize("long_only", [False, True])
 def test_most_ranges_deleted_is_doubtful_unless_all_are_long(long_only):
     result = solved(ROWS, motion="free", errors="white")
-    gone = np.arange(len(ROWS.epoch)) % 3 > 0
-    residual = np.where(long_only | (np.arange(len(gone)) % 2 > 0), 40.0, -40.0) * gone
+    gone = (np.arange(len(ROWS.epoch)) + ROWS.epoch // 2) % 3 > 0
+    residual = np.where(long_only | ((ROWS.satellite + ROWS.epoch) % 2 > 0), 40.0, -40.0) * gone
     verdicts = replace(result.verdicts, reason=gone * Reason.OUTLIER, residual_m=residual)
     n_used, n_rejected = (np.bincount(ROWS.epoch[which]) for which in (~gone, gone))
     track = replace(result.track, n_used=n_used, n_rejected=n_rejected)
     result = rechecked(result, track=track, verdicts=verdicts)
-    assert (doubtful(result) != long_only).all()
+    assert not doubtful(result).any() if long_only else doubtful(result).all()
     assert long_only or "% of the ranges there were deleted" in doubt(result)
 
 
