@@ -9,6 +9,7 @@ from gnsspos.errors import GnssposError, OptionError
 from gnsspos.frozen import frozen
 from gnsspos.geodesy.constants import EARTH_RADIUS
 from gnsspos.geodesy.timescales import iso
+from gnsspos.live.doubts import Doubts, has_true_tags
 from gnsspos.live.messages import Messages
 from gnsspos.options import Options, flag_of
 from gnsspos.positioning.blocks import ClockDynamics
@@ -78,7 +79,7 @@ class Filtering:
         """Forget all that has been learnt."""
         if cause and self.since_ns:
             self._said.note(f"The filter starts afresh {cause}.")
-        self._engine = Engine(self._options, self._clock)
+        self._engine, self._doubts = Engine(self._options, self._clock), Doubts(self._said)
         self._memory: dict[str, Array] = {}
         self.since_ns: int | None = None
         self._singly = 0
@@ -126,6 +127,8 @@ class Filtering:
         return set(np.flatnonzero(some > MOSTLY_DUAL * every).tolist())
 
     def _filter(self, ranges: Ranges) -> Filtered:
+        if not (self.since_ns or has_true_tags(ranges, self._said)):
+            return self._unsolved(ranges)
         try:
             point = _GRID_M * np.rint(coarse_positions(ranges, self._memory) / _GRID_M)
         except GnssposError:
@@ -136,14 +139,11 @@ class Filtering:
         self.since_ns = self.since_ns or int(rows.time_ns[0])
         run, model = self._engine.push(rows), self._engine.model
         assert model
-        track = run.track
+        track = self._doubts.checked(rows, run)
         if self._clock:
             from gnsspos.clocks.pilot import with_own_states
 
             track = with_own_states(track, self._clock)
-        if run.strained is not None:
-            doubted = run.strained & np.isfinite(track.ecef_m[:, 0])
-            track = replace(track, status=np.where(doubted, np.int8(Status.DOUBTFUL), track.status))
         found = self._engine.findings
         return Filtered(rows, track, run.verdicts, found, model.motion, self.since_ns)
 

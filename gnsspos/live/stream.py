@@ -27,15 +27,14 @@ from gnsspos.live.tally import Tally, epochs_of, summary_text
 from gnsspos.live.watch import Watch
 from gnsspos.options import Options, parse_time
 from gnsspos.output.reports.summary import plain
-from gnsspos.positioning import wording
 from gnsspos.ranges import signals
 from gnsspos.readers.ephemeris_table import reference_times
-from gnsspos.tables.findings import Fault, Finding
 from gnsspos.tables.observations import Station
 from gnsspos.tables.results import InputFile, Reference, Result, Status
 from gnsspos.tables.rows import Reason
 
 RECEIVER = "the stream"
+_ENOUGH = 8  # satellites, for a position and a clock of each system
 _AT_ONCE = 100  # epochs, which bounds the memory that a backlog takes
 
 
@@ -148,9 +147,10 @@ class Stream:
             return f"a 95% radius of {self.until:g} m" if self.until and not self.done else None
         counts = np.bincount(last.verdicts.reason, minlength=len(Reason))
         usable = counts[Reason.EPOCH_UNSOLVED] + counts[Reason.USED]
-        if lacking := counts[Reason.NO_ORBIT]:
+        if lacking := counts[Reason.NO_ORBIT] * (usable < _ENOUGH):
             return f"ephemerides: {lacking} satellites have none yet, and {usable} are usable"
-        return f"more satellites: {usable} of {counts.sum()} are usable"
+        wanted = "more satellites" if usable < _ENOUGH else "ranges that agree on a position"
+        return f"{wanted}: {usable} of {counts.sum()} are usable"
 
     def summary(self) -> dict[str, Any]:
         """The last position and how it came about, under the keys of `Solution.summary`."""
@@ -270,9 +270,7 @@ class Stream:
             is_near = (radius_95_m(track.covariance_m2) <= self.until) & (track.status == Status.OK)
             if is_near.any():
                 result, self.has_converged = epochs_of(result, slice(0, is_near.argmax() + 1)), True
-        known = [one for one in filtered.findings if one.time_ns <= result.track.time_ns[-1]]
-        self.messages.warn(*wording.alerts(known), again=True)
-        self.messages.note(*filter(None, (_note(one) for one in known)))
+        self._watch.see_findings(filtered.findings, int(result.track.time_ns[-1]))
         if self._reference and not self.tally.solved:
             self.messages.warn(*pipeline.with_reference(result, self._reference).warnings)
         self.tally.add(result, filtered.since_ns)
@@ -302,14 +300,6 @@ class Stream:
         return replace(
             result, inputs=tuple(inputs), warnings=said.warnings, notes=tuple(said.notes)
         )
-
-
-def _note(finding: Finding) -> str | None:
-    """What `auto` has done by itself."""
-    if not finding.adapted or finding.fault not in (Fault.MOVES, Fault.STEP):
-        return None
-    done = "follows the antenna" if finding.fault == Fault.MOVES else "has moved the position"
-    return f"The filter {done}: {wording.what_moves(finding)}."
 
 
 def _checked_radius(until: Any, options: Options) -> float | None:

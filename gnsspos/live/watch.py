@@ -1,5 +1,7 @@
 """What a stream lacks or suffers, in words: the warnings that no one stage can see."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from gnsspos.alerts import Alert
@@ -9,7 +11,9 @@ from gnsspos.live.knowledge import Edition
 from gnsspos.live.messages import Messages
 from gnsspos.live.ranging import Ranging
 from gnsspos.options import Options
+from gnsspos.positioning import wording
 from gnsspos.ranges.coverage import Coverage
+from gnsspos.tables.findings import Fault, Finding
 from gnsspos.tables.observations import LOST_LOCK, Observations
 from gnsspos.tables.rows import OrbitSource, Reason
 
@@ -17,6 +21,8 @@ _SETTLED_NS = 120 * SECOND_NS  # an ephemeris takes 30 s, and may be missed a fe
 _REVIEW_NS = 600 * SECOND_NS
 _MANY_PHASES, _A_SYSTEM = 8, 3
 _OF_A_WHOLE_LOG = "no_orbits", "navigation_short", "corrections_not_used", "corrections_lapse"
+_MOST_FINDINGS = 100
+_DONE = {Fault.MOVES: "follows the antenna", Fault.STEP: "has moved the position"}
 _TURN_ON = {
     "ubx": "Turn on UBX-RXM-SFRBX, or add",
     "sbf": "Turn on SBF's group RawNavBits, or add",
@@ -29,6 +35,10 @@ def orbits_advice(kind: str) -> str:
     return f"{_TURN_ON.get(kind, 'Add')} a navigation file, or --fetch broadcast."
 
 
+def _key(finding: Finding) -> object:
+    return finding.fault, finding.satellites, finding.time_ns
+
+
 class Watch:
     """A cold start lacks much for a while, so it reviews only after that, and then seldom."""
 
@@ -36,6 +46,7 @@ class Watch:
         self._options, self._said = options, said
         self._last_ns = self._review_ns = self._restart_ns = 0
         self._has_phase = self._is_corrected = False
+        self._told: set[object] = set()
 
     def see_locks(self, log: Observations, name: str, interval_s: float) -> None:
         """A receiver that restarts loses every lock at once."""
@@ -56,6 +67,15 @@ class Watch:
                 )
                 self._said.warn(Alert("receiver_restarted", text, time=time), again=True)
         self._last_ns, self._has_phase = int(log.time_ns[-1]), self._has_phase or bool(phases.any())
+
+    def see_findings(self, findings: Sequence[Finding], until_ns: int) -> None:
+        """The filter lists all that it has ever found, and each is told once."""
+        known = {_key(one): one for one in findings[-_MOST_FINDINGS:] if one.time_ns <= until_ns}
+        new, self._told = [one for key, one in known.items() if key not in self._told], set(known)
+        self._said.warn(*wording.alerts(new), again=True)
+        for one in new:
+            if one.adapted and one.fault in _DONE:
+                self._said.note(f"The filter {_DONE[one.fault]}: {wording.what_moves(one)}.")
 
     def see_corrections(self, coverage: Coverage) -> None:
         """Say when they begin to serve, and when they lapse."""

@@ -44,9 +44,10 @@ SAMPLES = {
     ),
     "legacy": lambda: shared("faults/legacy-1004.rtcm3").read_bytes()[:15_000],
     "wraps": lambda: b"".join(wrapping_1002()),
-    "android": lambda: log_of("android")[:300_000].rpartition(b"\n")[0] + b"\n",
+    "android": lambda: log_of("android")[:300_000],
     "rinex 2": lambda: case("geonet")["obs"].read_bytes(),
-    "rinex 3": lambda: simulated(slips=20)[0].files[0].read_bytes(),
+    "rinex 3": lambda: simulated(slips=20)[0].files[0].read_bytes().rstrip(),
+    "cut rinex": lambda: simulated()[0].files[0].read_bytes()[:-45],
 }
 
 

@@ -188,6 +188,30 @@ def test_a_second_frequency_that_comes_late_starts_the_filter_afresh():
     assert "second frequency" in stream.summary()["notes"][0]
 
 
+def test_tags_that_are_seconds_off_give_no_position():
+    _, stream, _ = of_simulation({"tag_shift_s": -18, "duration": "2min"})
+    assert not stream.summary()["solved"] and "as if they were in UTC" in stream.warnings[0]
+
+
+def test_ranges_that_mostly_fail_make_a_position_doubtful():
+    made, header, records = simulated()
+
+    def spoilt(record, draw):
+        first, *lines = record.splitlines()
+        own = (
+            b"%s%14.3f" % (line[:3], float(line[3:17]) + draw.uniform(-2e3, 2e3)) for line in lines
+        )
+        return b"\n".join([first, *own, b""])
+
+    sent = [
+        *records[:5],
+        *(spoilt(one, np.random.default_rng(k)) for k, one in enumerate(records[5:])),
+    ]
+    stream, rows = run([header + b"".join(sent)], made.files[1:], motion="static")
+    assert rows[4]["status"] == "ok" and rows[-1]["status"] == "doubtful"
+    assert kinds(stream).count("large_residuals") == 1
+
+
 def held_bytes(root):
     """Of all the arrays and containers that an object leads to."""
     seen, waiting, size = set(), [root], 0

@@ -35,6 +35,7 @@ class Text:
         self._name, self._request, self._said = name, request, said
         self._rest, self.marker = b"", ""
         self._lines: list[bytes] = []
+        self._ends_open = False
 
     def feed(self, data: bytes) -> Iterator[Epoch]:
         """The epochs that these bytes complete."""
@@ -44,8 +45,11 @@ class Text:
             yield from self._add(text.normalise(block + end))
 
     def finish(self) -> Iterator[Epoch]:
-        """A last line with no end may be cut short, and is left out."""
-        return self._close()
+        """A last line with no end may be cut short, which the readers can tell."""
+        if rest := text.normalise(self._rest).strip(b"\n"):
+            self._ends_open = True
+            yield from self._add(rest + b"\n")
+        yield from self._close()
 
     def lack(self) -> Alert:
         """Why it has given no epoch."""
@@ -77,8 +81,9 @@ class Rinex(Text):
         assert reader
         header, lines = reader.header, Lines(b"".join(one.content[1] for one in epochs))
         reader.table, reader.events, header.notes = TableBuilder(), {}, Notes(self._name)
+        is_last = not lines.data.endswith(b"\n")
         bounds = [*records.record_starts(lines, header.version).tolist(), len(lines)]
-        reader.add(records.Block(lines, epochs[0].content[0], header.notes, False), bounds)
+        reader.add(records.Block(lines, epochs[0].content[0], header.notes, is_last), bounds)
         slips, reader.table.slips = reader.table.slips, []
         table = reader.table.finish(header.station, header.glonass_channels, header.notes)
         self._unmarked.mark(table, slips)
@@ -138,7 +143,8 @@ class Rinex(Text):
             return
         times = np.array([record.minute_ns]), np.array([record.second_ns])
         time_ns = int(in_gps_time(*times, self._reader.header.time_scale)[0])
-        content = self._first_line - len(self._events), b"\n".join([*self._events, *lines, b""])
+        whole = b"\n".join([*self._events, *lines]) + b"\n" * (not self._ends_open)
+        content = self._first_line - len(self._events), whole
         self._events = []
         yield Epoch(time_ns, content, self, self._setting)
 
@@ -170,7 +176,8 @@ class Android(Text):
     def _add(self, block: bytes) -> Iterator[Epoch]:
         self._head += block[: 4096 - len(self._head)]
         try:
-            raw, warnings = read_lines(self._header + block, self._name)
+            more = b"" if self._ends_open else b"#\n"  # the reader suspects a last line of a cut
+            raw, warnings = read_lines(self._header + block + more, self._name)
         except GnssposError:
             raw, warnings = None, [Alert("file_damaged", "")]
         if warnings:
