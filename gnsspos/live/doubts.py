@@ -51,7 +51,7 @@ class Doubts:
         excess = np.append(
             self._excess, np.bincount(rows.epoch, 2.0 * failed - tried, len(rows.time_ns))
         )
-        self._excess, solved = excess[1 - _EPOCHS :], np.isfinite(track.ecef_m[:, 0])
+        self._excess, solved = excess[1 - _EPOCHS :].astype(float), np.isfinite(track.ecef_m[:, 0])
         found = np.convolve(excess, np.ones(_EPOCHS), "valid") > 0, run.strained
         for (kind, cause), doubted in zip(_CAUSES.items(), found, strict=True):
             if doubted is not None and (doubted := doubted & solved).any():
