@@ -8,12 +8,17 @@ import threading
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from gnsspos.alerts import Alert
 from gnsspos.errors import GnssposError
+from gnsspos.estimation import kernel
 from gnsspos.frozen import frozen
+from gnsspos.geodesy.geoid import geoid_height
 from gnsspos.geodesy.timescales import MILLISECOND_NS, iso
 from gnsspos.live import writers
 from gnsspos.live.board import Board
@@ -45,6 +50,18 @@ class Plan:
     quiet: bool = False
     growing: Sequence[str] = ()
     """Navigation files to read again as they grow."""
+
+
+def _warm_up() -> None:
+    """Load what would otherwise make the first rows late."""
+    kernel.description()
+    geoid_height(np.zeros(1), np.zeros(1))
+    for name in (
+        "numpy.ma",
+        "gnsspos.ranges.corrected.source",
+        "gnsspos.readers.receivers.corrections.log",
+    ):
+        import_module(name)
 
 
 class Session:
@@ -99,6 +116,7 @@ class Session:
                 stack.callback(file.close)
             stack.callback(self._terminal.clear)
             stack.callback(self._inbox.close)
+            _warm_up()
             self._inbox.open()
             self._began_s = time.monotonic()
             while not self._is_over():
