@@ -118,8 +118,8 @@ class VarianceFactors:
 
     @property
     def strained(self) -> Bools:
-        """By constellation: whether the ranges are noisier than any receiver's, or both noisy and steadily worse
-        than any orbit."""
+        """By constellation: whether the ranges are noisier than any receiver's, or both noisy and
+        steadily worse than any orbit."""
         noise = self.noise[Kind.RANGE]
         orbits = np.array([self.family.get(("orbit", kin), 1.0) for kin in range(len(noise))])
         return np.asarray((noise >= _NOISIEST) | ((noise > _NOISY) & (orbits >= ORBIT_CEILING)))

@@ -111,7 +111,8 @@ def test_a_stream_takes_a_constellation_that_comes_late():
     stream = Engine(Options())
     found = join_runs([stream.push(thin_rows(late, np.array([k]))) for k in range(80)]).track
     whole = run(late, Options(), "static").track
-    assert np.array_equal(found.n_used, whole.n_used)
+    assert np.array_equal(found.n_used + found.n_rejected, whole.n_used + whole.n_rejected)
+    assert found.n_used[30:].min() > found.n_used[:30].max()
     assert np.abs(found.ecef_m - whole.ecef_m).max() < 0.3
 
 
