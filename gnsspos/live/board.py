@@ -50,17 +50,19 @@ class Board:
         self._stream, self._sources, self.standing = stream, sources, Standing()
         self._history: list[list[float]] = []
         self._latest: list[list[float]] = []
-        self._stride, self._count = 1, 0
+        self._stride, self._count, self._first_ns, self._last_ns = 1, 0, 0, 0
         self.has_ended = False
 
     def add_result(self, result: Result) -> None:
         """For the page's plots: the time, X, Y and Z, three sigmas, the radius and the clock."""
         track, known = result.track, solved(result.track)
-        elapsed_s = (track.time_ns - self._stream.tally.first_ns) / SECOND_NS
+        if not self._last_ns or track.time_ns[0] < self._last_ns:  # a stream's time may step back
+            self._history, self._latest, self._stride, self._count = [], [], 1, 0
+            self._first_ns = int(track.time_ns[0])
+        self._last_ns = int(track.time_ns[-1])
+        elapsed_s = (track.time_ns - self._first_ns) / SECOND_NS
         spread = sigmas(covariance_enu(track)), radius_95_m(track.covariance_m2)
         for point in np.c_[elapsed_s, track.ecef_m, *spread, track.clock_m][known].tolist():
-            if self._latest and point[0] < self._latest[0][0]:
-                self._history, self._stride, self._count = [], 1, 0
             if not self._count % self._stride:
                 self._history.append(point)
             if len(self._history) > _MOST_POINTS:
@@ -79,7 +81,7 @@ class Board:
             float(radius_95_m(placed.track.covariance_m2[0])) if rows and placed else old.radius_m,
             stream.waiting_for,
             tally.epochs,
-            (int(last.track.time_ns[0]) - tally.first_ns) / SECOND_NS if last else 0.0,
+            abs(int(last.track.time_ns[0]) - tally.first_ns) / SECOND_NS if last else 0.0,
             time.monotonic() if rows else old.arrived_s,
             max(stream.interval_s, stream.options.interval or 0),
             said.warnings,

@@ -48,7 +48,7 @@ class Roles:
     def first(self) -> Decoder:
         """The receiver, or else the first source that may yet turn out to be it."""
         every = list(self.decoders.values())
-        return self.receiver or next((own for own in every if not _is_aid(own)), every[0])
+        return self.receiver or next((own for own in every if not own.binary.is_aid), every[0])
 
     def _offer(self, decoder: Decoder, epoch: Epoch) -> Iterator[Epoch]:
         if not self.receiver:
@@ -65,8 +65,11 @@ class Roles:
     def _choose(self, proof: int) -> Iterator[Epoch]:
         first = self.first
         held = self._held.get(first.name, ())
-        if len(held) >= (1 if first is next(iter(self.decoders.values())) else proof):
+        is_listed_first = first is next(iter(self.decoders.values()))
+        if len(held) >= (1 if is_listed_first else proof):
             self.receiver, self._held = first, {}
+            if not is_listed_first:
+                self._given[2].note(f"The positions are those of {first.name}.")
             yield from held
 
     def has_measurements(self, name: str) -> bool:
@@ -76,7 +79,3 @@ class Roles:
     def lack(self) -> Alert | None:
         """Why there has been no epoch."""
         return None if self.receiver else self.first.lack()
-
-
-def _is_aid(decoder: Decoder) -> bool:
-    return bool(decoder.binary.broadcasts.messages) and not decoder.binary.measures

@@ -62,6 +62,12 @@ def test_what_cannot_be_done_leaves_no_file(words, status, said, tmp_path, monke
     assert result.exit_code == status and said in result.stderr and not os.listdir()  # noqa: PTH208
 
 
+def test_a_finished_log_is_told_from_its_corrections_in_any_order():
+    made, *_ = simulated(corrections="has", duration="2min")
+    summary = json.loads(live(*made.corrections, *made.files[::-1], "--json").stdout)
+    assert summary["solved"] == 4 and summary["corrections"]
+
+
 def test_an_old_recording_is_added_to(tmp_path):
     (raw := tmp_path / "raw.rtcm3").write_bytes(b"old")
     result = live("-", "--record", raw, input=opening("rtcm3"))

@@ -25,8 +25,15 @@ class Binary:
 
     @property
     def measures(self) -> bool:
-        """Whether it is a receiver's stream, though it may have given no epoch yet."""
-        return any(maker.frames for maker in self._makers) or self._rtcm.measures
+        """Whether it has sent measurements, though they may have given no epoch yet."""
+        return any(own.epochs or own.untimed for own in self._makers) or self._rtcm.measures
+
+    @property
+    def is_aid(self) -> bool:
+        """Whether it is RTCM 3's ephemerides or corrections alone. UBX or SBF with no measurements
+        is likelier to be the receiver, with those not turned on."""
+        is_makers = any(maker.frames for maker in self._makers)
+        return bool(self.broadcasts.messages) and not (is_makers or self._rtcm.measures)
 
     def feed(self, data: bytes) -> Iterator[Epoch]:
         """The epochs that these bytes complete."""

@@ -35,13 +35,13 @@ class _Maker:
     def __init__(self, name: str, broadcasts: Broadcasts, said: Messages) -> None:
         self._name, self._broadcasts, self._said = name, broadcasts, said
         self._last = LastPhases()
-        self.frames = self.epochs = self._untimed = 0
+        self.frames = self.epochs = self.untimed = 0
 
     def lack(self) -> Alert:
         raise NotImplementedError
 
     def _lack(self, cause: str) -> Alert:
-        kind, cause = ("no_time", _UNTIMED) if self._untimed else ("no_measurements", cause)
+        kind, cause = ("no_time", _UNTIMED) if self.untimed else ("no_measurements", cause)
         return Alert(kind, f"{self._name} {cause}", file=self._name)
 
 
@@ -61,7 +61,7 @@ class Ublox(_Maker):
                 if kind != self._setting[0]:
                     self._setting = kind, self._setting[1]
                 return Epoch(time_ns, payload, self, self._setting)
-            self._untimed += 1
+            self.untimed += 1
         elif kind == ubx_log.VERSION:
             self._setting = self._setting[0], Station(receiver=ubx_log.receiver_name([payload]))
         elif kind == ubx_log.SFRBX and (page := ubx_navigation.e6_page(payload)):
@@ -106,7 +106,7 @@ class Septentrio(_Maker):
                 self.epochs += 1
                 time_ns = week * WEEK_NS + of_week_ms * MILLISECOND_NS
                 return Epoch(time_ns, block, self, self._setting)
-            self._untimed += 1
+            self.untimed += 1
         elif number in sbf_navigation.NUMBERS:
             self._broadcasts.add_block(block)
         elif number == sbf_log.RECEIVER_SETUP:
