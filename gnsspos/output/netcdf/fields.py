@@ -3,6 +3,7 @@
 import json
 import types
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import MISSING, fields, is_dataclass, replace
 from typing import Any, get_args, get_origin, get_type_hints
 
@@ -128,7 +129,11 @@ def _typed(value: Any, hint: Any) -> Any:
     if hint is Any or (value is None and type(None) in inner):
         return value
     if origin is types.UnionType:
-        return _typed(value, inner[0])
+        *others, last = (kind for kind in inner if kind is not type(None))
+        for kind in others:
+            with suppress(ValueError):
+                return _typed(value, kind)
+        return _typed(value, last)
     if isinstance(hint, type) and is_dataclass(hint) and isinstance(value, dict):
         hints = get_type_hints(hint)
         return hint(**{key: _typed(item, hints.get(key, Any)) for key, item in value.items()})

@@ -48,6 +48,8 @@ def assert_same(one, other):
     [
         moving_result(),
         phase_result(),
+        made_result(options=Options(epoch=2010.0, velocity="SOAM")),
+        made_result(options=Options(epoch=2010.0, velocity=(0.01, 0.02, 0.0))),
         made_result(1, reference=POINT, jumps=(), clock="", clock_parameters={}),
         made_result(
             track=replace(made_result().track, stay=np.ones_like(made_result().track.n_used)),
