@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from gnsspos.tables.results import PhaseUse, Status
 from gnsspos.tables.rows import Labelled, OrbitSource, Reason
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 VERSION_ATTRIBUTE = "gnsspos_format_version"
 ALERTS_ATTRIBUTE = "alerts"  # the warnings with their kinds and numbers, as in the JSON summary
 TIME_UNITS = "nanoseconds since 1980-01-06"
