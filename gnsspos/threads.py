@@ -6,9 +6,8 @@ Those free the interpreter while they run. Results never depend on which thread 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from contextvars import copy_context
-from queue import SimpleQueue
-from threading import Thread
 from typing import Any, Self, TypeVar
 
 _Item = TypeVar("_Item")
@@ -19,47 +18,36 @@ class Worker:
     """One thread, which takes its calls in order. Leaving the `with` block waits for them,
     unless the program is being stopped.
 
-    `concurrent.futures` would do, but it imports `logging`, which a run has no other use for.
+    Once the main thread has ended, `concurrent.futures` refuses both its import and any work with
+    a `RuntimeError`. A user's thread may still be solving, so its calls are then made at once.
     """
 
     def __init__(self, wanted: bool = True) -> None:
         """If it is not `wanted`, each call is made at once."""
-        self._calls: SimpleQueue[Callable[[], None] | None] = SimpleQueue()
-        self._thread = Thread(target=self._serve, daemon=True) if wanted else None
+        self._pool = None
+        if wanted:
+            with suppress(RuntimeError):
+                from concurrent.futures import ThreadPoolExecutor
+
+                self._pool = ThreadPoolExecutor(1)
 
     def __enter__(self) -> Self:
-        if self._thread:
-            self._thread.start()
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
-        if self._thread:
-            self._calls.put(None)
-            if kind is None or issubclass(kind, Exception):
-                self._thread.join()
+        if self._pool:
+            stopped = kind is not None and not issubclass(kind, Exception)
+            self._pool.shutdown(wait=not stopped, cancel_futures=stopped)
 
     def begin(self, work: Callable[..., _Done], *arguments: Any) -> Callable[[], _Done]:
-        """Returns a function, to be called once, that waits for the result or raises its error."""
-        if not self._thread:
-            done = work(*arguments)
-            return lambda: done
-        outcome: SimpleQueue[tuple[Any, BaseException | None]] = SimpleQueue()
-        context = copy_context()  # NumPy's handling of errors is in it
-
-        def call() -> None:
-            try:
-                outcome.put((context.run(work, *arguments), None))
-            except BaseException as error:  # any that ended the thread would leave `result` waiting
-                outcome.put((None, error))
-
-        def result() -> Any:
-            value, error = outcome.get()
-            if error:
-                raise error
-            return value
-
-        self._calls.put(call)
-        return result
+        """Returns a function that waits for the result, or raises its error."""
+        if self._pool:
+            context = copy_context()  # NumPy's handling of errors is in it
+            with suppress(RuntimeError):
+                return self._pool.submit(lambda: context.run(work, *arguments)).result
+            self._pool.shutdown()  # the earlier calls come first
+        done = work(*arguments)
+        return lambda: done
 
     def ahead(self, work: Callable[[_Item], _Done], items: Iterable[_Item]) -> Iterator[_Done]:
         """`map`, with the work one item ahead of what is asked for."""
@@ -70,11 +58,6 @@ class Worker:
                 yield begun.pop(0)()
         if begun:
             yield begun.pop()()
-
-    def _serve(self) -> None:
-        while call := self._calls.get():
-            call()
-            del call  # and with it the arguments
 
 
 def on_two_cores(work: Callable[[_Item], _Done], items: Sequence[_Item]) -> list[_Done]:

@@ -1,5 +1,6 @@
 """Work on a second thread."""
 
+import subprocess
 import sys
 import threading
 
@@ -56,3 +57,23 @@ def test_an_exit_on_the_second_thread_reaches_the_caller():
     thread.start()
     thread.join(10)
     assert reached
+
+
+_AFTER_THE_MAIN_THREAD = """
+import threading
+{}
+from gnsspos.threads import on_two_cores
+
+def late():
+    threading.main_thread().join()
+    print(on_two_cores(abs, [-1, -2]))
+
+threading.Thread(target=late).start()
+"""
+
+
+@pytest.mark.parametrize("first", ["", "from concurrent.futures import ThreadPoolExecutor"])
+def test_a_users_thread_may_outlive_the_main_one(first):
+    command = [sys.executable, "-c", _AFTER_THE_MAIN_THREAD.format(first)]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=60)
+    assert done.stdout == "[1, 2]\n", done.stderr
