@@ -41,6 +41,8 @@ def _among_options(options: Options, comparing: bool) -> _Idle:
     if comparing:
         for flag in changed("bounds", *_BOUND_LIMITS):
             yield flag, "a comparison of clocks has no bounds"
+        for flag in changed("crs", "epoch", "velocity", "geoid"):
+            yield flag, "a comparison of clocks gives no coordinates"
     elif not options.bounds:
         for flag in changed(*_BOUND_LIMITS):
             yield flag, "it is a limit for --bounds, which was not given"

@@ -16,7 +16,7 @@ from gnsspos.fetch.needs import cells, served
 from gnsspos.geodesy.satellites import GPS, SATELLITE_IDS
 from gnsspos.geodesy.timescales import from_datetime64
 from gnsspos.readers import Parsed, Request
-from gnsspos.readers.formats import UnusableError
+from gnsspos.readers.formats import UnusableError, WeatherFileError
 from gnsspos.readers.inputs import File, read_each
 from gnsspos.tables.ephemerides import Ephemerides
 from gnsspos.tables.observations import Observations
@@ -53,9 +53,8 @@ def survey(task: tuple[Source, str | None]) -> Entry:
     try:
         request = Request(wanted=lambda *_: (), date=date, any_week=True)
         contents, _ = read_each([source.path], request)
-    except GnssposError as error:
-        foreign = isinstance(error, UnusableError) or "an archive with no whole file" in str(error)
-        if foreign and (not source.expected or "meteorological" in str(error)):
+    except UnusableError as error:
+        if isinstance(error, WeatherFileError) or not source.expected:
             return Entry(OTHER)
         raise
     return _entry(contents)

@@ -3,7 +3,7 @@
 import re
 
 from gnsspos.readers import text
-from gnsspos.readers.formats import UnusableError
+from gnsspos.readers.formats import UnusableError, WeatherFileError
 
 _HEAD_BYTES = 1 << 16
 
@@ -14,6 +14,9 @@ def refusal(data: bytes, name: str) -> UnusableError:
         return UnusableError(name, f"is {vendor[0]}, which gnsspos does not read", f"{vendor[1]}.")
     head = data[:_HEAD_BYTES]
     normalised = text.normalise(head)
+    if re.match(_WEATHER, head) or re.match(_WEATHER, normalised):
+        what = "is a RINEX meteorological file, which gnsspos does not use"
+        return WeatherFileError(name, what, "Leave it out.")
     for pattern, what, remedy in _OTHERS:
         if re.match(pattern, head) or re.match(pattern, normalised):
             return UnusableError(name, what, f"{remedy}.")
@@ -66,6 +69,7 @@ _VENDORS = (
 
 _GIVE = "Give a RINEX, u-blox, Septentrio, RTCM 3 or GnssLogger log, and navigation data"
 _FETCH = "Fetch it again"
+_WEATHER = rb"\s*+[\d.,]+ +M.{0,80}RINEX VERS"
 _OTHERS = (
     (rb"[\s\0]*\Z", "is empty", _FETCH),
     (
@@ -74,11 +78,6 @@ _OTHERS = (
         "Log in to the archive, and fetch it again",
     ),
     (rb"version https://git-lfs", "is a Git LFS pointer", "Fetch the file with `git lfs pull`"),
-    (
-        rb"\s*+[\d.,]+ +M.{0,80}RINEX VERS",
-        "is a RINEX meteorological file, which gnsspos does not use",
-        "Leave it out",
-    ),
     (rb"\s*+.{0,80}RINEX VERS", "is RINEX of a type that gnsspos does not use", _GIVE),
     (rb"\x89HDF|CDF[\x01\x02\x05]", "is NetCDF, such as a saved solution, and not a log", _GIVE),
     (rb"7z\xbc\xaf|Rar!", "is a 7z or RAR archive", "Unpack it first"),

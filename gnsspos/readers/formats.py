@@ -23,6 +23,10 @@ class UnusableError(GnssposError):
         return "{} {}. {}".format(*self.args)
 
 
+class WeatherFileError(UnusableError):
+    """A meteorological file, which is sound, and lies beside a station's logs under a like name."""
+
+
 @frozen
 class Format:
     """A module of this package with `read(data, name, request) -> Parsed`.

@@ -186,7 +186,7 @@ class Solution(Result):
             dropped[changed] = to == Reason.DROPPED
             result = pipeline.estimate_again(self, dropped, _own_clock(self, clock))
             how = "by filtering the stored rows again"
-        note = f"{verb} {len(changed)} observations {how}."
+        note = f"{verb} {len(changed)} observation{'s' * (len(changed) != 1)} {how}."
         return as_solution(finished(result.noting(note), clock))
 
 

@@ -141,6 +141,8 @@ def test_a_bad_log_costs_only_its_row_and_is_tried_again(logs, out):
     (logs / "login.24o.gz").write_text("<html><body>Please log in</body></html>")
     (logs / "lost.rnx").symlink_to(logs / "nowhere")
     (logs / "README").write_text("Notes on the campaign.")
+    weather = f"{'3.04':>9}{'':11}{'METEOROLOGICAL DATA':40}RINEX VERSION / TYPE\n"
+    (logs / "weather.rnx").write_text(weather)
     (logs / ".hidden.obs").write_text("")
     (logs / "loop").symlink_to(logs)
     outcome, _ = batch(logs, out)
@@ -148,7 +150,7 @@ def test_a_bad_log_costs_only_its_row_and_is_tried_again(logs, out):
     assert [log for log, row in rows.items() if row["status"] == "ok"] == ["good.obs"]
     assert "web page" in rows["login.24o.gz"]["message"]
     assert "2024-05-09" in rows["orphan.obs"]["message"]
-    assert (len(outcome.errors()), outcome.ignored) == (3, ["README"])
+    assert (len(outcome.errors()), outcome.ignored) == (3, ["README", "weather.rnx"])
     (logs.parent / "late.nav").rename(logs / "late.nav")
     assert batch(logs, out)[1]["solve"] == 1
     assert table(out)["orphan.obs"]["status"] == "ok"

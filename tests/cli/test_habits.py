@@ -17,6 +17,7 @@ from click.testing import CliRunner
 import gnsspos
 from gnsspos.cli import main
 from gnsspos.cli.help import EXAMPLES
+from gnsspos.simulation import Scenario, simulate
 
 LOG = "site.obs", "site.nav"
 PROGRAM = sys.executable, "-m", "gnsspos"
@@ -113,6 +114,13 @@ def test_a_resumed_run_judges_its_options_anew():
     assert any("--restart has no effect" in warning for warning in first.warnings)
     both = gnsspos.solve(LOG, restart="3min", start="12:03", resume=first)
     assert not any("no effect" in warning for warning in both.warnings)
+
+
+def test_a_comparison_of_clocks_warns_of_a_coordinate_system(tmp_path):
+    log = simulate(tmp_path / "longer", Scenario(systems="G", duration="10min")).files
+    said = gnsspos.compare_clocks(log, models="white", crs=32653, epoch=2010, velocity="AMUR")
+    idle = [warning.split()[0] for warning in said.warnings if "no effect" in warning]
+    assert idle == ["--crs", "--epoch", "--velocity"]
 
 
 def test_options_that_act_are_not_warned_of():
