@@ -20,7 +20,8 @@ _TABLE = np.array(
 )
 _MEDIUM_BELOW_M = 3.5e7
 
-# Metres that the code is too long, by RINEX band: see scripts/fit-code-variation.
+# Metres that the code is too long, by RINEX band. They are the mean of five stations' curves of
+# code less phase, from scripts/fit-code-variation, which uses no surveyed position.
 GPS_ELEVATIONS_DEG = (10, 17, 25, 35, 45, 60, 75, 90)
 _GPS = {
     1: (0.052, 0.050, 0.025, 0.019, 0.0, -0.024, -0.010, 0.011),
