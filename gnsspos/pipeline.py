@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gnsspos import fetch, readers
+from gnsspos import fetch, heap, readers
 from gnsspos.alerts import Alert, without_kinds
 from gnsspos.arrays import Bools, Ints
 from gnsspos.clocks.jumps import Steps, find_steps
@@ -36,6 +36,7 @@ from gnsspos.tables.slicing import join_rows, without
 
 _DISAGREE = "no epoch's ranges agree on a position: "
 _TAG_EPOCHS = 20
+_LONG_ROWS, _PIECE_ROWS = 1 << 19, 1 << 16
 _FAR_REFERENCE_M, _FAR_REFERENCE, _OF_THE_CLOCK = 1000.0, "far_reference", "clock_model"
 
 
@@ -61,14 +62,16 @@ def load_rows(
         if inputs.observations is not None and len(time_ns := inputs.observations.time_ns):
             options = options.for_log(*map(str, iso(time_ns[[0, -1]])))  # dates a bare time of day
         inputs, notes = fetch.complete(inputs, options, request)
-        ranges = prepare(inputs, options)
+        ranges = prepare(inputs, options, use_up=True)
         station = inputs.observations.station if inputs.observations else Station()
         warnings = inputs.warnings + ranges.warnings
         named = tuple(InputFile(file.name, file.kind, file.checksum) for file in inputs.files)
-        del inputs  # the columns that were not chosen are a third of a long log's memory
+        del inputs
         _require_true_tags(ranges)
-        rows = model_ranges(ranges, options, {})
-    return Log(rows, station, named, warnings, (*notes, *ranges.notes))
+        rows, notes = _modelled(ranges, options), (*notes, *ranges.notes)
+        del ranges
+    _tidy_heap(rows)
+    return Log(rows, station, named, warnings, notes)
 
 
 def estimate(
@@ -91,6 +94,7 @@ def estimate(
             replace(log, rows=replace(log.rows, stay=motion.stay)),
         )
     white = motion.run or run(rows, options, motion.model, ranges=ranges)
+    _tidy_heap(rows)
     steps = find_steps(white.track, rows.clock_reset)
     result = report(log, options, motion, white, steps)
     if clock is not None or not (has_white_clock(before) if before else options.plain_clock):
@@ -203,6 +207,20 @@ def require_position(result: Result) -> None:
     most = np.bincount(result.rows.epoch[reason == Reason.EPOCH_UNSOLVED], minlength=1).max()
     with readers.explained(result.warnings):
         raise GnssposError(_DISAGREE + why if why else too_few_satellites(reason, int(most)))
+
+
+def _modelled(ranges: Ranges, options: Options) -> Rows:
+    if len(ranges.epoch) < _LONG_ROWS:
+        return model_ranges(ranges, options, {})
+    from gnsspos.ranges.long_logs import model_in_pieces
+
+    heap.give_back()
+    return model_in_pieces(ranges, options, _PIECE_ROWS)
+
+
+def _tidy_heap(rows: Rows) -> None:
+    if len(rows.epoch) >= _LONG_ROWS:
+        heap.give_back()
 
 
 def _require_true_tags(ranges: Ranges) -> None:

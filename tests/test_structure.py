@@ -13,7 +13,7 @@ from shared_data import ROOT
 import gnsspos
 
 LAYERS = (
-    {"errors", "alerts", "arrays", "version", "progress", "threads", "frozen"},
+    {"errors", "alerts", "arrays", "version", "progress", "threads", "frozen", "heap"},
     {"estimation"},
     {"geodesy"},
     {"options"},

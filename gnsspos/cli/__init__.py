@@ -6,12 +6,12 @@ import os
 import re
 import signal
 import sys
-from contextlib import suppress
 from importlib import import_module
 from typing import Any
 
 import click
 
+from gnsspos import heap
 from gnsspos.cli.help import EXAMPLES, examples
 from gnsspos.errors import GnssposError, OptionError
 from gnsspos.version import __version__
@@ -19,8 +19,6 @@ from gnsspos.version import __version__
 _COMMANDS = "solve live plot clocks drop restore info batch simulate demo".split()  # noqa: SIM905
 _WRITE_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EBADF)
 _BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
-# M_TRIM_THRESHOLD, M_MMAP_THRESHOLD and M_ARENA_MAX, with their values.
-_MALLOC_SETTINGS = ((-1, 64 << 20), (-3, 16 << 20), (-8, 1))
 
 
 class _Commands(click.Group):
@@ -91,7 +89,7 @@ def program() -> None:
     # Nearly every object made here is a module's or an array, so searching for cycles often, or
     # at exit, frees nothing and costs a tenth of a short run.
     gc.set_threshold(100_000)
-    _reuse_memory()
+    heap.reuse()
     # A thread that returns from the kernel should not wait the usual 5 ms for the interpreter.
     sys.setswitchinterval(3e-4)
     # As an exception, so that half-written files are removed and workers are stopped.
@@ -107,17 +105,6 @@ def program() -> None:
     finally:
         _drop_unwritten()
         gc.freeze()
-
-
-def _reuse_memory() -> None:
-    """Have glibc keep what is freed, in one heap for all threads, instead of having the system
-    clear fresh pages for each array."""
-    if sys.platform == "linux":
-        with suppress(ImportError, OSError, AttributeError):
-            from ctypes import CDLL
-
-            for setting in _MALLOC_SETTINGS:
-                CDLL(None).mallopt(*setting)
 
 
 def _drop_unwritten() -> None:

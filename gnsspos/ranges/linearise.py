@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gnsspos.arrays import Floats, Ints
+from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.geodesy.atmosphere.klobuchar import Sight
 from gnsspos.geodesy.atmosphere.troposphere import Slant
 from gnsspos.geodesy.attitude import is_geostationary, orbit_normal
@@ -30,7 +30,13 @@ def linearise(
 ) -> Rows:
     """Model every range about a marker position for each epoch. `memory` carries the wind-up and
     the locks from the chunk before."""
-    memory = {} if memory is None else memory
+    return rows_and_mapped(ranges, point_ecef_m, options, {} if memory is None else memory)[0]
+
+
+def rows_and_mapped(
+    ranges: Ranges, point_ecef_m: Floats, options: Options, memory: dict[str, Array]
+) -> tuple[Rows, Bools]:
+    """`linearise`, and whether each row's ionosphere is a map's."""
     sites = Sites(ranges, point_ecef_m)
     columns, effects, *of_phases = _in_chunks(ranges, sites)
     sent, usable = ranges.transmitters, ranges.reason == Reason.USED
@@ -38,7 +44,7 @@ def linearise(
     used, mapped = usable & ~low, columns.pop("mapped")
     carriers = ranges.carriers
     signals, signal_names = name_pairs(ranges.signals.code)
-    return Rows(
+    rows = Rows(
         time_ns=ranges.time_ns,
         point_ecef_m=point_ecef_m,
         clock_reset=ranges.clock_reset,
@@ -63,7 +69,7 @@ def linearise(
         },
         signal_names=signal_names,
         ionosphere_model=ranges.ionosphere.name(mapped[used]),
-        orbits=_orbits(sent.source[used]),
+        orbits=name_orbits(sent.source[used]),
         frame=ranges.frame,
         phases=finish_phases(ranges, carriers, used, memory, *of_phases) if carriers else None,
         zenith_delay_m=sites.troposphere.zenith_dry_m + sites.troposphere.zenith_wet_m,
@@ -77,6 +83,7 @@ def linearise(
         correction_services=ranges.correction_services,
         **columns,
     )
+    return rows, mapped
 
 
 def _in_chunks(ranges: Ranges, sites: Sites) -> list[Columns]:
@@ -230,7 +237,8 @@ def _steps(ranges: Ranges, point: Floats) -> Floats:
     return steps
 
 
-def _orbits(source: Ints) -> str:
+def name_orbits(source: Ints) -> str:
+    """As `Rows.orbits` has it, given the sources of the rows in use."""
     found = [OrbitSource(one) for one in np.flatnonzero(np.bincount(source)).tolist()]
     if found[1:] or OrbitSource.LAPSED in found:
         return "mixed"

@@ -1,10 +1,11 @@
 """The half of the range model that does not depend on where the receiver is."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, MutableMapping
 from dataclasses import replace
 
 import numpy as np
 
+from gnsspos import heap
 from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.errors import GnssposError
 from gnsspos.frozen import frozen
@@ -35,6 +36,7 @@ from gnsspos.ranges.sources import Query, Transmitters
 from gnsspos.readers import Inputs
 from gnsspos.tables.ephemerides import Ephemerides
 from gnsspos.tables.observations import Observations
+from gnsspos.tables.packed import PackedColumns
 from gnsspos.tables.products import AntennaFile, of_kind
 from gnsspos.tables.rows import Reason
 from gnsspos.tables.slicing import chunks, cut
@@ -94,11 +96,19 @@ class Ranges:
         return np.asarray(self.signals.range_m[:, 0] - self.transmitters.delay_m(slice(None)))
 
 
-def prepare(inputs: Inputs, options: Options) -> Ranges:
-    """Choose each row's signals, and find its satellite's position and clock."""
+def prepare(inputs: Inputs, options: Options, use_up: bool = False) -> Ranges:
+    """Choose each row's signals, and find its satellite's position and clock.
+
+    With `use_up`, the log's columns are then freed, but for the codes, which warnings name.
+    """
     observations, name = _observations(inputs)
     selection = Selection(observations, options, name)
     table, log = _Table(inputs, observations, selection, options), selection.log
+    if use_up and isinstance(columns := observations.columns, MutableMapping):
+        for code in [code for code in columns if code[0] != "C"]:
+            del columns[code]
+        if isinstance(columns, PackedColumns):
+            heap.give_back()
     coverage, changes = table.transmit()
     coverage.require_orbits(options)
     precise, station, carriers = table.precise, observations.station, table.own_carriers()

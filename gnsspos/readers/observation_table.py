@@ -1,6 +1,6 @@
 """The flat observation table, put together from pieces: sorted, and with each epoch once."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, MutableMapping, Sequence
 from dataclasses import replace
 from itertools import combinations
 from typing import Any
@@ -16,9 +16,11 @@ from gnsspos.readers import antenna_changes, phase_flags
 from gnsspos.readers.notes import Notes
 from gnsspos.readers.occupations import occupations
 from gnsspos.tables.observations import Mounting, Observations, SiteChange, Station
+from gnsspos.tables.packed import Packed, PackedColumns
 
 _SAME_RANGE_M = 0.1  # two conversions of one log differ by rounding; two receivers by more
 _ROOM = 200_000  # rows: a day at 30 s
+_LONG = 1 << 19  # rows, beyond which the columns are packed
 
 
 def column_type(code: str) -> str:
@@ -54,13 +56,32 @@ class _Column:
         return self._room[length - count : length]
 
 
+class _PackedColumn:
+    """A `_Column` that keeps no NaN."""
+
+    def __init__(self, dtype: DTypeLike) -> None:
+        self._present, self._values = _Column(bool), _Column(dtype)
+
+    def extend(self, values: Floats) -> None:
+        present = ~np.isnan(values)
+        self._present.extend(present)
+        self._values.extend(values[present])
+
+    def pad(self, length: int) -> None:
+        self._present.extend(np.zeros(max(length - len(self._present), 0), bool))
+
+    def array(self) -> Packed:
+        return Packed(self._present.array(), self._values.array())
+
+
 class TableBuilder:
     """Collects pieces of one receiver's log, which may be out of order and may overlap."""
 
     def __init__(self) -> None:
         self._time, self._line, self._antenna = _Column("i8"), _Column("i8"), _Column("f8")
         self._epoch, self._satellite = _Column("i4"), _Column("i2")
-        self._columns: dict[str, _Column] = {}
+        self._columns: dict[str, Any] = {}
+        self._kind: type[_Column | _PackedColumn] = _Column
         self._mountings: list[tuple[int, str, str]] = []  # from each place in `_time`
         self._resets: set[int] = set()
         self.site_changes: dict[int, SiteChange] = {}
@@ -68,11 +89,13 @@ class TableBuilder:
 
     def add(self, piece: Observations, lines: Sequence[int] | None = None) -> None:
         """Append a piece, with the line of each of its epochs if it is from text."""
+        if self._kind is _Column and len(self._epoch) + len(piece.epoch) > _LONG:
+            self._pack()
         for code, values in piece.columns.items():
             if np.isnan(values).all():
                 continue
             if (column := self._columns.get(code)) is None:
-                column = self._columns[code] = _Column(column_type(code))
+                column = self._columns[code] = self._kind(column_type(code))
             column.pad(len(self._epoch))
             column.extend(values)
         self._epoch.extend(piece.epoch + len(self._time))
@@ -102,6 +125,8 @@ class TableBuilder:
             key, row = np.unique(key, return_inverse=True)
             for code in columns:
                 columns[code] = _first_values(columns[code], row, len(key))
+                if isinstance(columns, PackedColumns):
+                    columns.pack(code)
         changes = tuple(change for _, change in sorted(self.site_changes.items()))
         stays = occupations(changes, station, distinct, antenna[first, 2])
         log = Observations(
@@ -116,6 +141,8 @@ class TableBuilder:
             site_changes=changes,
             antennas=self._antennas(distinct, first),
         )
+        for code in {slips.code for slips in self.slips if slips.code in columns}:
+            columns[code] = np.require(columns[code], requirements="W")
         for slips in self.slips:
             phase_flags.mark(log, slips)
         return log
@@ -127,10 +154,17 @@ class TableBuilder:
             Mounting(int(time_ns[k]), *self._mountings[own[k]][1:]) for k in starts
         )
 
-    def _take_columns(self) -> dict[str, Floats]:
+    def _pack(self) -> None:
+        self._kind = _PackedColumn
+        for code, column in self._columns.items():
+            self._columns[code] = _PackedColumn(column_type(code))
+            self._columns[code].extend(column.array())
+
+    def _take_columns(self) -> MutableMapping[str, Floats]:
         for column in self._columns.values():
             column.pad(len(self._epoch))
-        return {code: self._columns.pop(code).array() for code in sorted(self._columns)}
+        columns = {code: self._columns.pop(code).array() for code in sorted(self._columns)}
+        return columns if self._kind is _Column else PackedColumns(columns)
 
     def _note_disorder(self, first: Ints, key: Ints, notes: Notes) -> None:
         time, line, epoch = self._time.array(), self._line.array(), self._epoch.array()

@@ -1,6 +1,6 @@
 """Cut, join and index the per-epoch and per-row tables."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import fields, replace
 from functools import cache
 from itertools import pairwise, starmap, zip_longest
@@ -11,15 +11,15 @@ import numpy as np
 from gnsspos.arrays import Bools, Ints
 from gnsspos.geodesy.satellites import SATELLITE_IDS
 from gnsspos.geodesy.timescales import SECOND_NS
-from gnsspos.tables.results import Run
+from gnsspos.tables.results import Run, Verdicts
 from gnsspos.tables.rows import Phases, Reason, Rows
 
 _Table = TypeVar("_Table")
 _Columns = TypeVar("_Columns", Rows, Phases)
 # With fewer rows, two threads mostly wait for each other; more fall out of the cache.
 _CHUNK = 32768
-_BY_EPOCH = {"time_ns", "point_ecef_m", "clock_reset", "zenith_delay_m", "new_site"}
-_BY_EPOCH |= {"antenna_enu_m", "stay"}
+BY_EPOCH = {"time_ns", "point_ecef_m", "clock_reset", "zenith_delay_m", "new_site"}
+BY_EPOCH |= {"antenna_enu_m", "stay"}
 
 
 def cut_rows(rows: Rows, epochs: slice) -> Rows:
@@ -81,6 +81,20 @@ def join_runs(runs: Sequence[Run]) -> Run:
     return replace(joined(counted), track=track, verdicts=verdicts, findings=runs[-1].findings)
 
 
+def gather_runs(runs: Iterable[Run], rows: int) -> Run:
+    """`join_runs` of so many rows, as the runs come, so that the verdicts are never held twice."""
+    whole: dict[str, Any] = {}
+    rest, first, nothing = [], 0, Verdicts.untried(np.zeros(0, np.int8))
+    for run in runs:
+        for name, values in arrays(run.verdicts):
+            if name not in whole:
+                whole[name] = _blank(values, rows)
+            whole[name][first : first + len(values)] = values
+        first += len(run.verdicts.reason)
+        rest.append(replace(run, verdicts=nothing))
+    return replace(join_runs(rest), verdicts=Verdicts(**whole))
+
+
 def with_blank_phases(rows: Rows) -> Rows:
     """With a table of phases, even if there are none yet."""
     if rows.phases:
@@ -126,13 +140,13 @@ def joined(tables: Sequence[_Table]) -> _Table:
 
     def part(table: _Table, name: str, like: Any) -> Any:
         own = getattr(table, name)
-        return _blank(like, len(_arrays(table)[0][1])) if own is None else own
+        return _blank(like, len(arrays(table)[0][1])) if own is None else own
 
-    arrays = {
+    columns = {
         name: np.concatenate([part(table, name, like) for table in tables])
-        for name, like in dict(_arrays(tables[0]) + _arrays(tables[-1])).items()
+        for name, like in dict(arrays(tables[0]) + arrays(tables[-1])).items()
     }
-    return replace(tables[0], **arrays)  # type: ignore[type-var]
+    return replace(tables[0], **columns)  # type: ignore[type-var]
 
 
 def restart_firsts(time_ns: Ints, restart: float | None) -> Ints:
@@ -150,7 +164,7 @@ def window_firsts(time_ns: Ints, window: float) -> Ints:
 
 def _part(rows: Rows, epochs: slice | Ints, inside: slice | Ints) -> Rows:
     changes: dict[str, Any] = {
-        name: values[epochs if name in _BY_EPOCH else inside] for name, values in _arrays(rows)
+        name: values[epochs if name in BY_EPOCH else inside] for name, values in arrays(rows)
     }
     effects = {name: values[inside] for name, values in rows.effects_m.items()}
     if phases := rows.phases:
@@ -169,7 +183,8 @@ def _names(kind: type) -> tuple[str, ...]:
     return tuple(field.name for field in fields(kind) if field.init)
 
 
-def _arrays(table: Any) -> list[tuple[str, Any]]:
+def arrays(table: Any) -> list[tuple[str, Any]]:
+    """Those of a dataclass, with their names."""
     columns = [(name, getattr(table, name)) for name in _names(type(table))]  # type: ignore[arg-type]
     return [(name, values) for name, values in columns if isinstance(values, np.ndarray)]
 
@@ -179,12 +194,12 @@ def _end_to_end(earlier: _Columns, later: _Columns) -> _Columns:
 
     def column(name: str, *parts: Any, blank: float = np.nan) -> Any:
         like: Any = next(part for part in parts if part is not None)
-        sizes = (len(t.time_ns if name in _BY_EPOCH else t.misclosure_m) for t in tables)
+        sizes = (len(t.time_ns if name in BY_EPOCH else t.misclosure_m) for t in tables)
         pairs = zip(parts, sizes, strict=True)
         return np.concatenate([_blank(like, n, blank) if own is None else own for own, n in pairs])
 
     tables: tuple[Any, Any] = earlier, later
-    names = dict(_arrays(earlier) + _arrays(later))
+    names = dict(arrays(earlier) + arrays(later))
     columns = {name: column(name, *(getattr(t, name) for t in tables)) for name in names}
     effects = {
         name: column(name, *(t.effects_m.get(name) for t in tables), blank=0.0)
@@ -197,7 +212,7 @@ def _phases(rows: Rows, other: Rows) -> Phases:
     """The rows' phases, or blanks that are shaped like the other's."""
     if rows.phases:
         return rows.phases
-    blanks = {name: _blank(like, len(rows.epoch)) for name, like in _arrays(other.phases)}
+    blanks = {name: _blank(like, len(rows.epoch)) for name, like in arrays(other.phases)}
     return Phases(**blanks, effects_m={}, antenna_calibrated=True)
 
 
