@@ -236,3 +236,11 @@ def test_linearising_again_no_longer_matters():
     again = replace(linearise(ranges, once, WHITE), reason=first.reason)
     twice = run(again, replace(WHITE, reject=False), "free").track.ecef_m
     assert np.abs(twice - once).max() < 1e-3
+
+
+def test_a_wild_record_is_forgotten_with_the_next():
+    """bele's R10 rises just as a record that is 20,000 km off is replaced."""
+    result = solved("bele", motion="static")
+    own = result.rows.satellite == 110
+    assert np.abs(result.rows.orbit_step_m[own]).max() > 1e7
+    assert np.count_nonzero(result.verdicts.reason[own] == Reason.OUTLIER) < 10

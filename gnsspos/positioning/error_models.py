@@ -23,7 +23,7 @@ from gnsspos.positioning.measurements import (
 )
 from gnsspos.positioning.model import Model
 from gnsspos.positioning.phase.carrier import Carrier
-from gnsspos.positioning.phase.slips import find_arcs
+from gnsspos.positioning.phase.slips import LONGEST_GAP_S, find_arcs
 from gnsspos.positioning.receiver_biases import ReceiverBiases
 from gnsspos.positioning.receiver_blocks import epoch_parameters
 from gnsspos.positioning.screening.reflections import Reflections
@@ -37,6 +37,7 @@ _FEW, _AT_ONCE = 13, 8
 _UNSHARED = 0.01  # of a reflection's variance, what differs between two frequencies
 # How likely a signal must be to be direct, for its phase to be used and to tell of the noise.
 SURE_ENOUGH, _SURE = 0.5, 0.9
+_WILD_STEP_M = 100.0
 
 
 class ErrorModel(Protocol):
@@ -178,10 +179,15 @@ class CorrelatedErrors:
         steps_m, own = np.nan_to_num(rows.orbit_step_m).astype(float), along.index
         total = every.in_time(every.running("record steps", steps_m[every.index]))[own]
         steps_m[own] = total - along.previous("record steps used", total)
+        # After an absence, or a record that was wild, nothing is known of the new record's error.
+        time_ns = rows.time_ns[rows.epoch[own]]
+        lost = time_ns - along.previous("last used", time_ns) > LONGEST_GAP_S * SECOND_NS
+        anew = own[(lost & (steps_m[own] != 0)) | (np.abs(steps_m[own]) > _WILD_STEP_M)]
         # An orbit that has become far worse, as when its correction lapses, errs anew.
         variance, share = weights.orbit_sigma(rows, own) ** 2, renewed.astype(float)
         kept = along.previous("orbit variance", variance, np.inf) / variance
         share[own] = np.maximum(share[own], np.where(kept < 0.5, 1 - kept, 0.0))
+        steps_m[anew], share[anew] = 0.0, 1.0
         return Carrier(rows, rows.phases, arcs, model, steps_m, share, loose)
 
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gnsspos.arrays import Ints
 from gnsspos.options import Options
 from gnsspos.positioning import engine
 from gnsspos.positioning.alternatives import adapting
@@ -26,11 +27,12 @@ from gnsspos.positioning.screening.doppler import Velocities
 from gnsspos.positioning.signals import Signals
 from gnsspos.positioning.white_ranges import WhiteChoices
 from gnsspos.progress import counting, progress
-from gnsspos.tables.findings import Fault, MovesError
+from gnsspos.tables.findings import Fault, Finding, MovesError
 from gnsspos.tables.results import Run, Status, Track
 from gnsspos.tables.rows import Reason, Rows
 from gnsspos.tables.slicing import cut, join_runs, joined, without
 
+_ASTRAY = 2.0  # 3D sigmas
 _MOST_CHECKPOINTS = 200  # each holds a covariance and measurements, of up to a megabyte
 
 
@@ -47,12 +49,27 @@ def sweep(model: Model, rows: Rows, plan: ClockPlan | None) -> Run:
     if model.options.smooth:
         return _smooth(model, rows, plan)
     run = join_runs([piece.run for piece in _forwards(model, Inputs(rows, plan))])
-    # What was wrong from the start is doubted from there, though it took some epochs to show.
-    for one in run.findings:
-        if one.fault in (Fault.POSITION, Fault.TAGS) and one.onset_ns <= rows.time_ns[0]:
-            solved = np.isfinite(run.track.ecef_m[:, 0])
-            run.track.status[solved & (rows.time_ns < one.time_ns)] = Status.DOUBTFUL
-    return run
+    # A fault takes some epochs to show, and a whole log can doubt those too.
+    track, findings = run.track, list(run.findings)
+    for number, one in enumerate(findings):
+        if one.doubt and one.fault != Fault.MOVES:  # whose onset is only that of a span
+            unseen = (one.onset_ns <= rows.time_ns) & (rows.time_ns < one.time_ns)
+            track.status[unseen & np.isfinite(track.ecef_m[:, 0])] = Status.DOUBTFUL
+            findings[number] = replace(one, time_ns=max(one.onset_ns, int(rows.time_ns[0])))
+        elif one.fault == Fault.SATELLITE and one.adapted:
+            track.status[_misled(track, one)] = Status.DOUBTFUL
+    return replace(run, findings=tuple(findings))
+
+
+def _misled(track: Track, finding: Finding) -> Ints:
+    """The epochs of a stay that a satellite led astray before it was found and left out."""
+    first, now = np.searchsorted(track.time_ns, [finding.onset_ns, finding.time_ns])
+    if track.stay is None or not track.stay[now]:
+        return np.zeros(0, np.intp)
+    own = first + np.flatnonzero(track.stay[first:now] == track.stay[now])
+    move = track.ecef_m[own] - track.ecef_m[now]
+    variance = np.einsum("kii->ki", track.covariance_m2[own] + track.covariance_m2[now])
+    return np.asarray(own[np.vecdot(move, move) > _ASTRAY**2 * variance.sum(axis=1)])
 
 
 def _forwards(model: Model, inputs: Inputs, start: Carried | None = None) -> Iterator[Piece]:

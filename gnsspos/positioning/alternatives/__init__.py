@@ -13,7 +13,7 @@ from functools import partial
 
 import numpy as np
 
-from gnsspos.arrays import Floats, Ints
+from gnsspos.arrays import Bools, Floats, Ints
 from gnsspos.geodesy.timescales import SECOND_NS
 from gnsspos.positioning.blocks import ASLEEP, NO_STATES, Block, Own, States, Stretch, Test
 from gnsspos.positioning.model import Model
@@ -22,6 +22,8 @@ from gnsspos.tables.findings import Fault, Finding
 DRIFT_SPANS_S, STEP_SPAN_S, RAMP_SPAN_S = (600, 7200), 1200, 1800
 # Weather and coarse clocks look like a moving antenna: sound stations reach 8 and 5 sigmas.
 DRIFT_LIMIT, STEP_LIMIT = 12.0, 8.0
+# With precise products, their slow drifts reach 6. Seams are few, and a step is likely there.
+PRECISE_DRIFT_LIMIT, SEAM_LIMIT = 8.5, 6.5
 CROWD = 16  # satellites
 TAG_UNIT_S, _TAG_SIGMA = 1e-3, 1e4
 TAG_SHIFT, HELD = "tag shift", [("held position", axis) for axis in range(3)]
@@ -35,22 +37,31 @@ def sleeping(stretch: Stretch, name: Hashable, design: Floats | Own, test: Test)
     return States(labels, design, one, 0 * one, ASLEEP, restart=restart, test=test)
 
 
-def antenna_drift(stretch: Stretch, span_s: int) -> States:
+def antenna_drift(stretch: Stretch, span_s: int, limit: float) -> States:
     """A steady velocity."""
     if not stretch.timing.stay.any():
         return NO_STATES
     onset_ns, ramp = _spans(stretch, stretch.timing.start_ns, span_s)
-    test = Test(Fault.MOVES, onset_ns, 1 / span_s, rate=True, limit=DRIFT_LIMIT)
+    test = Test(Fault.MOVES, onset_ns, 1 / span_s, rate=True, limit=limit)
     return sleeping(stretch, ("drift", span_s), _antenna(stretch, ramp), test)
 
 
 def antenna_step(stretch: Stretch) -> States:
-    """Another place since the last gap, or in a log with none, since some minutes ago."""
+    """Another place since some minutes ago."""
     if not stretch.timing.stay.any():
         return NO_STATES
-    onset_ns, _ = _spans(stretch, stretch.timing.seam_ns, STEP_SPAN_S)
+    onset_ns, _ = _spans(stretch, stretch.timing.start_ns, STEP_SPAN_S)
     test = Test(Fault.STEP, onset_ns, limit=STEP_LIMIT, sudden=True)
     return sleeping(stretch, "step", _antenna(stretch, 1.0), test)
+
+
+def step_at_seam(stretch: Stretch) -> States:
+    """Another place since the last gap. New ambiguities may take an hour to show it."""
+    timing = stretch.timing
+    if not ((timing.stay > 0) & (timing.seam_ns > timing.start_ns)).any():
+        return NO_STATES
+    test = Test(Fault.STEP, timing.seam_ns, limit=SEAM_LIMIT)
+    return sleeping(stretch, "seam", _antenna(stretch, timing.seam_ns > timing.start_ns), test)
 
 
 def held_position(stretch: Stretch) -> States:
@@ -93,7 +104,11 @@ def satellite_bias(stretch: Stretch) -> States:
 
 
 OF_ANY_LOG: list[Block] = [satellite_ramp, satellite_bias]
-OF_A_STAY: list[Block] = [antenna_step, *(partial(antenna_drift, span_s=s) for s in DRIFT_SPANS_S)]
+OF_A_STAY: list[Block] = [
+    antenna_step,
+    step_at_seam,
+    partial(antenna_drift, span_s=DRIFT_SPANS_S[0], limit=DRIFT_LIMIT),
+]
 
 
 def blocks(model: Model, findings: Sequence[Finding], phase: bool) -> list[Block]:
@@ -105,7 +120,9 @@ def blocks(model: Model, findings: Sequence[Finding], phase: bool) -> list[Block
     own += OF_ANY_LOG if model.options.reject else []
     own += [held_position] if model.options.position else []
     own += [phase_clock] if phase and Fault.PHASE_CLOCK not in found else []
-    return own + (OF_A_STAY if model.motion != "free" else [])
+    limit = DRIFT_LIMIT if model.signals.broadcast else PRECISE_DRIFT_LIMIT
+    slow = partial(antenna_drift, span_s=DRIFT_SPANS_S[1], limit=limit)
+    return own + ([*OF_A_STAY, slow] if model.motion != "free" else [])
 
 
 def tag_shift(stretch: Stretch, findings: Sequence[Finding]) -> States:
@@ -130,7 +147,7 @@ def _spans(stretch: Stretch, since_ns: Ints | int, span_s: int) -> tuple[Ints, F
     return stretch.time_ns - passed_ns, passed_ns / (span_s * SECOND_NS)
 
 
-def _antenna(stretch: Stretch, share: Floats | float) -> Floats:
+def _antenna(stretch: Stretch, share: Floats | Bools | float) -> Floats:
     """A move by so much of each state, at the epochs where the antenna is held to be still."""
     return (stretch.by_position.T * (share * (stretch.timing.stay > 0)).take(stretch.epoch)).T
 

@@ -53,10 +53,13 @@ def decided(found: Detection, chunk: Chunk) -> Detection | None:
     elif fault == Fault.SUSPECTS:
         if suspected:
             return None
-        finding = replace(finding, doubt=True, until_ns=now_ns + PASS_NS)
+        onset_ns = max(finding.onset_ns, now_ns - PASS_NS)
+        finding = replace(finding, onset_ns=onset_ns, doubt=True, until_ns=now_ns + PASS_NS)
     elif fault == Fault.SATELLITE:
         if any(one.adapted and one.satellites == finding.satellites for one in standing):
             return None
+        if suspected and not any(finding.satellites[0] in one.satellites for one in standing):
+            return None  # the faulty one has bent the states, which a healthy one now contradicts
         onset_ns = max(finding.onset_ns, now_ns - PASS_NS)
         finding = replace(finding, onset_ns=onset_ns, adapted=True, until_ns=now_ns + PASS_NS)
     else:

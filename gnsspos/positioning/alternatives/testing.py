@@ -104,7 +104,7 @@ def _identified(filtered: Pass, every: list[_Evidence], k: int) -> Iterator[Dete
     best = max(np.nan_to_num(evidence.chi_square[k]).max() for evidence in every)
     least = best - max(RIVAL, RIVAL_SHARE * best)
     rivals = [(e, i) for e in every for i in np.flatnonzero(e.chi_square[k] > least).tolist()]
-    rivals.sort(key=lambda rival: -rival[0].chi_square[k, rival[1]])
+    rivals.sort(key=lambda rival: -rival[0].chi_square[k, rival[1]] / rival[0].test.limit ** 2)
     for evidence, i in rivals:
         if evidence.test.satellites is None and evidence.chi_square[k, i] > evidence.test.limit**2:
             yield _detection(filtered, evidence, k, evidence.states, i)

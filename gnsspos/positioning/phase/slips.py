@@ -21,7 +21,7 @@ from gnsspos.tables.by_satellite import Array, BySatellite, running
 from gnsspos.tables.results import PhaseUse
 from gnsspos.tables.rows import PhaseFlag, Phases, Rows
 
-_LONGEST_GAP_S = 310.0
+LONGEST_GAP_S = 310.0
 HISTORY, _FEWEST = 10, 3  # the steps before one that tell the ionosphere's rate and roughness
 GEOMETRY_FREE_M, SIGMAS = 0.04, 7.0
 _STORM_MPS = 0.01  # the geometry-free phase's rate, until an arc has shown its own
@@ -73,7 +73,7 @@ def find_arcs(
     dt = (time_ns - along.previous("phase time", time_ns)) / SECOND_NS
     next_epoch = number - along.previous("phase epoch", number) == 1
     # One frequency has no combination to vouch for it across a gap.
-    first = (dt > _LONGEST_GAP_S) | ~(next_epoch | dual)
+    first = (dt > LONGEST_GAP_S) | ~(next_epoch | dual)
     first |= along.changed("phase source", dual + 2 * rows.time_scale[own])
     first |= along.changed("wavelength", wavelength[:, 0] + np.where(dual, wavelength[:, 1], 0.0))
     starts = first | _flagged(rows, phases, along, dual, memory)
