@@ -86,7 +86,6 @@ def test_static_is_kept_at_a_step_and_doubted_from_there(simulated, smooth):
     assert np.array_equal(run.doubtful, np.arange(60) >= (0 if smooth else 30))
 
 
-@pytest.mark.xfail(reason="the epochs before the finding stay ok")
 def test_static_is_doubted_after_a_step_in_a_gap(simulated):
     run = simulated(antenna_step_m=(0.9, 1.2, 0), gap="5min").solve(motion="static")
     assert run.only("antenna_steps")["size_m"] == pytest.approx(1.5, rel=0.25)
