@@ -8,12 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from gnsspos import fetch, heap, readers
+from gnsspos import heap, readers
 from gnsspos.alerts import Alert, without_kinds
 from gnsspos.arrays import Bools, Ints
 from gnsspos.clocks.jumps import Steps, find_steps
-from gnsspos.editing.downdates import edit_white, has_white_clock
-from gnsspos.editing.resuming import check_log
 from gnsspos.errors import GnssposError
 from gnsspos.frozen import frozen
 from gnsspos.geodesy.timescales import iso
@@ -61,7 +59,11 @@ def load_rows(
     with readers.explained(inputs.warnings):
         if inputs.observations is not None and len(time_ns := inputs.observations.time_ns):
             options = options.for_log(*map(str, iso(time_ns[[0, -1]])))  # dates a bare time of day
-        inputs, notes = fetch.complete(inputs, options, request)
+        notes: tuple[str, ...] = ()
+        if options.fetch:
+            from gnsspos import fetch
+
+            inputs, notes = fetch.complete(inputs, options, request)
         ranges = prepare(inputs, options, use_up=True)
         station = inputs.observations.station if inputs.observations else Station()
         warnings = inputs.warnings + ranges.warnings
@@ -97,7 +99,7 @@ def estimate(
     _tidy_heap(rows)
     steps = find_steps(white.track, rows.clock_reset)
     result = report(log, options, motion, white, steps)
-    if clock is not None or not (has_white_clock(before) if before else options.plain_clock):
+    if clock is not None or not (_has_white_clock(before) if before else options.plain_clock):
         from gnsspos.clocks.pilot import Pilot  # fitting is slow to import
         from gnsspos.clocks.selection import with_clock_model
 
@@ -158,6 +160,8 @@ def check_clock(options: Options, custom: ClockDynamics | None = None) -> None:
 
 def edit_exactly(result: Result, changed: Ints, to: Reason) -> Result:
     """Downdate or update a closed-form result, and check it anew."""
+    from gnsspos.editing.downdates import edit_white
+
     edited = edit_white(result, changed, to)
     after = replace(result, options=_settled(result), track=edited.track, verdicts=edited.verdicts)
     require_position(after)
@@ -169,7 +173,7 @@ def edit_exactly(result: Result, changed: Ints, to: Reason) -> Result:
 def estimate_again(result: Result, dropped: Bools, clock: ClockDynamics | None) -> Result:
     """Filter a result's stored rows with another set of them dropped."""
     check_clock(result.options, clock)
-    warnings = without_kinds(result.warnings, *[_OF_THE_CLOCK] * (not has_white_clock(result)))
+    warnings = without_kinds(result.warnings, *[_OF_THE_CLOCK] * (not _has_white_clock(result)))
     log = Log(result.rows, result.station, result.inputs, warnings)
     again = estimate(log, _settled(result), clock, dropped, result)
     # `restore --worst` ranks dropped rows by the residuals that they had.
@@ -182,6 +186,8 @@ def estimate_again(result: Result, dropped: Bools, clock: ClockDynamics | None) 
 
 def resume(earlier: Result, log: Log, options: Options, clock: ClockDynamics | None) -> Result:
     """One solution for a saved one's rows and a later log's, as if they had come together."""
+    from gnsspos.editing.resuming import check_log
+
     check_log(earlier, log.rows, log.station)
     rows = replace(join_rows(earlier.rows, log.rows), stay=None)
     dropped = np.zeros(len(rows.epoch), bool)
@@ -233,6 +239,12 @@ def _require_true_tags(ranges: Ranges) -> None:
     epoch = ranges.epoch[some] // step
     if late_s := time_tags.gross_shift(epoch, sent.ecef_m[some], sent.velocity_mps[some], range_m):
         raise GnssposError(_DISAGREE + late_tags(late_s, int(ranges.time_ns[0])))
+
+
+def _has_white_clock(result: Result) -> bool:
+    from gnsspos.editing.downdates import has_white_clock
+
+    return has_white_clock(result)
 
 
 def _settled(result: Result) -> Options:

@@ -15,7 +15,6 @@ from gnsspos.ranges.code_biases import CodeBiases
 from gnsspos.ranges.messages import Log
 from gnsspos.ranges.precise.choice import choose_products
 from gnsspos.ranges.precise.conventions import by_satellite
-from gnsspos.ranges.precise.source import PreciseSource
 from gnsspos.ranges.sources import BroadcastSource, Query, Transmitters
 from gnsspos.readers import Inputs
 from gnsspos.tables.products import BiasFile, of_kind
@@ -24,6 +23,7 @@ from gnsspos.tables.slicing import cut
 
 if TYPE_CHECKING:
     from gnsspos.ranges.corrected.source import CorrectedSource
+    from gnsspos.ranges.precise.source import PreciseSource
 
 Source = Callable[[Query, Transmitters], None]
 """Fills in those rows of an absent table that it can serve."""
@@ -55,7 +55,10 @@ class Sources:
         self.antennas: SatelliteAntennas | None = None
         self._order: list[Source] = []
         if self.choice.orbits:
-            self.precise = PreciseSource(self.choice, products, biases, self.broadcast, log, phase)
+            from gnsspos.ranges.precise import source as precise
+
+            given = self.choice, products, biases, self.broadcast
+            self.precise = precise.PreciseSource(*given, log, phase)
             self.antennas = self.precise.antennas
             self._order.append(self.precise.fill)
         if inputs.corrections and options.corrections != "off":

@@ -11,7 +11,6 @@ from typing import Any, Never
 import numpy as np
 
 from gnsspos import idle_options, pipeline
-from gnsspos.editing import resuming
 from gnsspos.options import Options
 from gnsspos.positioning.blocks import ClockDynamics
 from gnsspos.solution import PathLike, Solution, as_solution, load
@@ -80,7 +79,9 @@ def solve(
     pipeline.check_clock(options, own)
     earlier = resume if resume is None or isinstance(resume, Result) else load(resume)
     if earlier is not None:
-        resuming.check_options(earlier, options)
+        from gnsspos.editing.resuming import check_options
+
+        check_options(earlier, options)
     survey = Survey(options, events)
     log = survey.prepared(pipeline.load_rows(files, options, date=date, reader=reader), earlier)
     truth = None

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import fields, replace
 from functools import cache
-from itertools import pairwise, starmap, zip_longest
+from itertools import zip_longest
 from typing import Any, TypeVar
 
 import numpy as np
@@ -115,13 +115,6 @@ def chunks(count: int) -> list[slice]:
     """Consecutive slices that cover `count` rows: one, or an even number of equal length."""
     parts = 2 * -(-count // (2 * _CHUNK)) if 2 * count > _CHUNK else 1
     return [slice(count * k // parts, count * (k + 1) // parts) for k in range(parts)]
-
-
-def whole_chunks(owner: Ints) -> list[slice]:
-    """`chunks` of rows that are sorted by their owner, such as an epoch, with no owner in two."""
-    firsts = [int(owner.searchsorted(owner[rows.start])) for rows in chunks(len(owner))[1:]]
-    edges = dict.fromkeys([0, *firsts, len(owner)])
-    return list(starmap(slice, pairwise(edges))) or [slice(0, 0)]
 
 
 def cut(table: _Table, part: slice | Ints) -> _Table:

@@ -156,3 +156,5 @@ def test_solving_to_csv_imports_no_heavy_library():
     modules = imported_by("solve", OBS, NAV, "-o", "a.csv", "--end", "2024-05-03T00:10")
     assert "numpy" in modules
     assert not modules & {"xarray", "matplotlib", "scipy", "pandas", "netCDF4", "jinja2", "tqdm"}
+    unused = "fetch", "editing", "ranges.precise.source", "ranges.long_logs"
+    assert not modules & {f"gnsspos.{name}" for name in unused}
