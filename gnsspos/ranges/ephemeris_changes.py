@@ -50,15 +50,14 @@ def find_changes(
     One correction after another is no step, whichever records they name: each is of the same orbit.
     """
     order = np.flatnonzero((sent.reason == Reason.USED) & (sent.record != NO_RECORD))
-    if not order.size:
-        return RecordChanges(order, np.zeros((0, 3)), np.zeros(0), np.zeros(0))
     series = 2 * satellite + sent.precise
     order = order[np.argsort(series[order], kind="stable")]
     corrected = sent.source[order] == OrbitSource.CORRECTED
     differs = (np.diff(sent.record[order]) | np.diff(sent.correction[order])) != 0
     change = np.flatnonzero(np.diff(corrected) | differs & ~corrected[1:])
     old, new = order[change], order[change + 1]
-    keep = series[old] == series[new]
+    if not (keep := series[old] == series[new]).any():
+        return RecordChanges(new[:0], np.zeros((0, 3)), np.zeros(0), np.zeros(0))
     keep &= query(new).time_ns - query(old).time_ns <= PASS_GAP_NS
     old, new = old[keep], new[keep]
     return RecordChanges.between(as_before(cut(sent, old), query(new)), sent, new)
