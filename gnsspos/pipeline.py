@@ -108,7 +108,9 @@ def estimate(
         as_auto = before is not None and before.options.clock == "auto"
         result = with_clock_model(result, pilot, clock, as_auto)
     require_position(result)
-    return integrity.checked(result, rows, ranges, white.strained)
+    result = integrity.checked(result, rows, ranges, white.strained)
+    _tidy_heap(rows)
+    return result
 
 
 def report(log: Log, options: Options, motion: MotionChoice, white: Run, steps: Steps) -> Result:

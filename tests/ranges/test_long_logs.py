@@ -8,6 +8,7 @@ import pytest
 from gnsspos import pipeline, readers, solve
 from gnsspos.errors import GnssposError
 from gnsspos.options import Options
+from gnsspos.output.formats import csv
 from gnsspos.positioning.run import run
 from gnsspos.ranges.long_logs import model_in_pieces
 from gnsspos.ranges.stage import model_ranges
@@ -113,3 +114,11 @@ def test_runs_are_gathered_as_they_would_be_joined(made):
     gathered = gather_runs(iter(runs), len(joined.verdicts.reason))
     assert_same(gathered.verdicts, joined.verdicts)
     np.testing.assert_array_equal(gathered.track.ecef_m, joined.track.ecef_m)
+
+
+def test_a_csv_is_the_same_in_any_pieces(made, monkeypatch):
+    solution = solve(made.files, errors="white", systems="G")
+    whole = csv.csv_text(solution)
+    monkeypatch.setattr(csv, "_AT_ONCE", 7)
+    assert csv.csv_text(solution) == whole
+    assert whole.count("\n") == 1 + len(solution.track.time_ns)

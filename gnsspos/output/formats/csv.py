@@ -19,20 +19,17 @@ Characters = NDArray[np.uint8]
 
 _DECIMALS = {"lat": 10, "lon": 10, "corr": 5, "n": 0, "pdop": 2}  # by a name's first word
 _METRE_DECIMALS = 4
+_AT_ONCE = 8192  # epochs: a day's text at 1 Hz would be in memory five times over
 
 
 def write_csv(result: Result, path: PathLike) -> None:
     """Write the track."""
-    write_text(path, csv_text(result))
+    write_text(path, _pieces(result))
 
 
 def csv_text(result: Result) -> str:
     """The whole file."""
-    columns = dict(_columns(result))
-    comma = np.full((len(result.track.time_ns), 1), ord(","), np.uint8)
-    cells = np.hstack([part for column in columns.values() for part in (column, comma)])
-    cells[:, -1] = ord("\n")
-    return f"{','.join(columns)}\n{cells[cells != 0].tobytes().decode()}"
+    return "".join(_pieces(result))
 
 
 def decimals(name: str) -> int:
@@ -40,7 +37,7 @@ def decimals(name: str) -> int:
     return _DECIMALS.get(name.split("_")[0], _METRE_DECIMALS)
 
 
-def _columns(result: Result) -> Iterator[tuple[str, Characters]]:
+def _pieces(result: Result) -> Iterator[str]:
     columns = table(result)
     columns["time"] = iso(result.track.time_ns)
     own = {}
@@ -48,9 +45,17 @@ def _columns(result: Result) -> Iterator[tuple[str, Characters]]:
         from gnsspos.output.points import datum
 
         own = datum.decimals(datum.conversion(result.rows, result.options))
-    for name, values in columns.items():
-        places = own.get(name) or decimals(name)
-        yield name, _words(values) if values.dtype.kind == "U" else _numbers(values, places)
+    yield f"{','.join(columns)}\n"
+    for first in range(0, len(result.track.time_ns), _AT_ONCE):
+        some = {name: values[first : first + _AT_ONCE] for name, values in columns.items()}
+        comma = np.full((len(some["time"]), 1), ord(","), np.uint8)
+        parts: list[Characters] = []
+        for name, values in some.items():
+            places = own.get(name) or decimals(name)
+            parts += _words(values) if values.dtype.kind == "U" else _numbers(values, places), comma
+        cells = np.hstack(parts)
+        cells[:, -1] = ord("\n")
+        yield cells[cells != 0].tobytes().decode()
 
 
 def _words(words: NDArray[np.str_]) -> Characters:
