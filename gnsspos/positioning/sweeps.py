@@ -30,7 +30,7 @@ from gnsspos.progress import counting, progress
 from gnsspos.tables.findings import Fault, Finding, MovesError
 from gnsspos.tables.results import Run, Status, Track
 from gnsspos.tables.rows import Reason, Rows
-from gnsspos.tables.slicing import cut, join_runs, joined, without
+from gnsspos.tables.slicing import cut, gather_runs, join_runs, joined, without
 
 _ASTRAY = 2.0  # 3D sigmas
 _MOST_CHECKPOINTS = 200  # each holds a covariance and measurements, of up to a megabyte
@@ -48,7 +48,7 @@ def sweep(model: Model, rows: Rows, plan: ClockPlan | None) -> Run:
     """One run from the first epoch to the last."""
     if model.options.smooth:
         return _smooth(model, rows, plan)
-    run = join_runs([piece.run for piece in _forwards(model, Inputs(rows, plan))])
+    run = gather_runs((p.run for p in _forwards(model, Inputs(rows, plan))), len(rows.epoch))
     # A fault takes some epochs to show, and a whole log can doubt those too.
     track, findings = run.track, list(run.findings)
     for number, one in enumerate(findings):

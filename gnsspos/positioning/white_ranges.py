@@ -81,11 +81,6 @@ class WhiteRanges:
             self._screenings[critical] = screen_epochs(self.snapshots, critical)
         return self._screenings[critical]
 
-    def forget_fits(self) -> None:
-        """Free what the epochs' own fits hold: a third as much memory as the rows."""
-        self._screenings.clear()
-        vars(self.snapshots).pop("whole", None)
-
 
 def white_ranges(rows: Rows, ionosphere: str) -> WhiteRanges:
     """`combine`, with the variances widened if the receiver is noisy."""

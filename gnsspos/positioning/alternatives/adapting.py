@@ -24,7 +24,7 @@ from gnsspos.tables.slicing import without
 PASS_NS = 4 * 3600 * SECOND_NS  # a satellite is left out, or suspected, for about one pass
 _SHORTEST_STAY_NS, _FEWEST_EPOCHS = 60 * SECOND_NS, 10
 _UNCHECKED, _FIRST_EPOCHS = 5, 4  # so few ranges cannot name a blunder
-_ANTENNA = (Fault.MOVES, Fault.STEP, Fault.POSITION)
+ANTENNA = (Fault.MOVES, Fault.STEP, Fault.POSITION)
 _INTO = {Fault.STEP: POSITION, Fault.TAGS: (TAG_SHIFT,), Fault.PHASE_CLOCK: (PHASE_CLOCK,)}
 
 
@@ -39,16 +39,17 @@ def decided(found: Detection, chunk: Chunk) -> Detection | None:
     ):
         return None
     suspected = any(one.fault == Fault.SUSPECTS for one in standing)
-    if suspected and fault != Fault.SATELLITE and finding.sigmas and not chunk.model.lets_go:
+    loosens = chunk.model.lets_go and fault != Fault.TAGS
+    if suspected and fault != Fault.SATELLITE and finding.sigmas and not loosens:
         return None  # the faulty one makes all else look wrong
-    if fault in _ANTENNA:
+    if fault in ANTENNA:
         if any(
-            one.doubt and one.fault in _ANTENNA and one.time_ns >= timing.start_ns[k]
+            one.doubt and one.fault in ANTENNA and one.time_ns >= timing.start_ns[k]
             for one in standing
         ):
             return None
         finding = _of_the_antenna(finding, chunk, k)
-    elif any(one.doubt and one.fault in _ANTENNA for one in standing):
+    elif any(one.doubt and one.fault in ANTENNA for one in standing):
         return None  # a wrong place makes all else look wrong
     elif fault == Fault.SUSPECTS:
         if suspected:

@@ -10,7 +10,7 @@ import numpy as np
 from gnsspos.arrays import Floats
 from gnsspos.geodesy.timescales import SECOND_NS
 from gnsspos.positioning.alternatives import HELD, TAG_SHIFT, TAG_UNIT_S
-from gnsspos.positioning.alternatives.adapting import decided
+from gnsspos.positioning.alternatives.adapting import ANTENNA, decided
 from gnsspos.positioning.alternatives.testing import Detection
 from gnsspos.positioning.blocks import ASLEEP
 from gnsspos.positioning.chunk import Chunk
@@ -50,7 +50,9 @@ def brought_up_to_date(
     findings = [_measured_again(one, chunk, state) for one in findings]
     new = [*_wrong_scale(chunk, Fault.DOPPLER_SCALE, velocities.scale, memory)]
     new += _wrong_scale(chunk, Fault.PHASE_SCALE, carrier.arcs.scale, memory) if carrier else ()
-    for one in (*new, *_always_deleted(chunk, run, memory)):
+    deleted = [*_always_deleted(chunk, run, memory)]
+    misplaced = any(one.doubt and one.fault in ANTENNA for one in findings)
+    for one in new + deleted * (not misplaced):
         if all((one.fault, one.satellites) != (old.fault, old.satellites) for old in findings):
             findings.append(one)
     return tuple(findings)
@@ -94,7 +96,7 @@ def _always_deleted(chunk: Chunk, run: Run, memory: dict[str, Array]) -> Iterato
     )
     wild &= run.track.n_rejected[epoch] <= np.maximum(1, run.track.n_used[epoch] // 10)
     if chunk.reflections:
-        others = chunk.reflections.epochs.obstruction - 1 / np.maximum(run.track.n_used, 1)
+        others = chunk.reflections.epochs.obstruction - 2 / np.maximum(run.track.n_used, 1)
         wild &= (others < _STREET)[epoch] | (verdicts.residual_m[index] < 0)
     time_ns, starts = rows.time_ns[epoch], ~(wild & along.previous("wild", wild))
     count = along.running("wild epochs", wild.astype(np.int32), starts)

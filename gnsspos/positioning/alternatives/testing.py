@@ -63,7 +63,8 @@ def detections(filtered: Pass, chunk: Chunk) -> Iterator[Detection]:
 
 def unnoticed_m(filtered: Pass) -> Floats:
     """For each epoch: the most that a satellite's fault at the limit of its test moves the
-    position, which is Baarda's external reliability."""
+    position, which is Baarda's external reliability. A fault that moves it less than `MATTERS`
+    is let be."""
     system = filtered.system
     own = [
         (t.limit, i)
@@ -80,7 +81,8 @@ def unnoticed_m(filtered: Pass) -> Floats:
         system.prior[states] - filtered.variance[:, states], least * system.prior[states]
     )
     squares = (filtered.across[:, 1:, states] ** 2).sum(axis=1) / lost * limit**2
-    return np.asarray(np.sqrt(squares.max(axis=1, initial=0.0)))
+    let_be = MATTERS**2 * np.einsum("kii->k", filtered.P[:, 1:4, 1:4])
+    return np.asarray(np.sqrt(np.maximum(squares.max(axis=1, initial=0.0), let_be)))
 
 
 def _evidence(filtered: Pass, test: Test, own: slice) -> _Evidence:

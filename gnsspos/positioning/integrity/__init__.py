@@ -56,7 +56,7 @@ def checked(
     sample = tags = None
     if textbook or misfits > _FEW * len(rows.epoch) or (track.status == Status.INCONSISTENT).any():
         sample = Sample.of(rows, result.options.ionosphere, ranges)
-        tags = shifted_tags(rows, sample)
+        tags = shifted_tags(rows, sample, slight=textbook)
     stale = _OF_A_RUN if textbook else _OF_RESIDUALS + [Fault.TAGS] * bool(tags)
     result = replace(result, warnings=without_kinds(result.warnings, *stale))
     if textbook and sample:

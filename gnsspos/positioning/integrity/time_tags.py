@@ -65,15 +65,16 @@ class _Shifts:
         return float(median(self.late_s[tested])) if real else None
 
 
-def shifted_tags(rows: Rows, sample: Sample) -> Doubt | None:
-    """In the whole log, or in a part of it."""
+def shifted_tags(rows: Rows, sample: Sample, slight: bool = True) -> Doubt | None:
+    """In the whole log, or in a part of it. A `slight` one shows only in many epochs together."""
     if rows.range_rate_mps is None:
         return None
     # With their nominal variances, since the widening takes a shift for noise.
     ranges = replace(sample.snapshots, variance=sample.snapshots.variance / sample.widening)
     shifts = _Shifts.of(ranges, rows.range_rate_mps[sample.index].astype(float))
     own_s, sigma_s, tested = shifts.late_s, shifts.sigma_s, np.isfinite(shifts.late_s)
-    if (late_s := shifts.common(float(np.ptp(sample.time_ns)) / SECOND_NS)) is not None:
+    span_s = float(np.ptp(sample.time_ns)) / SECOND_NS
+    if (late_s := shifts.common(span_s * slight)) is not None:
         right = ((own_s - late_s) / sigma_s) ** 2 > _EVIDENCE + (own_s / sigma_s) ** 2
         shown = ~mostly(sample.time_ns, right & (np.abs(own_s) < _ALIKE * abs(late_s)), tested)
     elif (clear := (own_s / sigma_s) ** 2 > np.maximum(_EVIDENCE, shifts.rival + 4)).any():
