@@ -146,9 +146,9 @@ def pieces(model: Model, inputs: Inputs, carried: Carried, ends: bool) -> Iterat
 
     If the log `ends` here, its last stretch is whole.
     """
-    time_ns, start = inputs.rows.time_ns, 0
+    time_ns, start, length = inputs.rows.time_ns, 0, model.stretch_epochs or stretches.EPOCHS
     while start < len(time_ns):
-        own, whole = _next_chunk(inputs.rows, start, carried.opening)
+        own, whole = _next_chunk(inputs.rows, start, carried.opening, length)
         stop, found = start + own[-1].stop, None
         while stop > start:
             own = [slice(s.start, min(s.stop, stop - start)) for s in own if s.start < stop - start]
@@ -163,16 +163,16 @@ def pieces(model: Model, inputs: Inputs, carried: Carried, ends: bool) -> Iterat
         start = stop
 
 
-def _next_chunk(rows: Rows, start: int, opening: bool) -> tuple[list[slice], bool]:
+def _next_chunk(rows: Rows, start: int, opening: bool, length: int) -> tuple[list[slice], bool]:
     """Its stretches, counted from `start`, and whether they are whole."""
-    time_ns = rows.time_ns[start : start + AT_ONCE * stretches.EPOCHS + 1]
+    time_ns = rows.time_ns[start : start + AT_ONCE * length + 1]
     if not opening:
-        return stretches.stretches_of(time_ns, AT_ONCE, stretches.EPOCHS)
+        return stretches.stretches_of(time_ns, AT_ONCE, length)
     # The opening is not spent on epochs that cannot be solved.
-    first = cut_rows(rows, slice(start, start + min(len(time_ns), stretches.EPOCHS)))
+    first = cut_rows(rows, slice(start, start + min(len(time_ns), length)))
     counts = np.bincount(first.epoch[first.reason == Reason.USED], minlength=len(first.time_ns))
     if idle := int(np.append(counts >= 4, True).argmax()):
-        return [slice(0, idle)], idle < len(time_ns) or idle == stretches.EPOCHS
+        return [slice(0, idle)], idle < len(time_ns) or idle == length
     return stretches.stretches_of(time_ns, 1, stretches.OPENING)
 
 

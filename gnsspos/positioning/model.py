@@ -30,6 +30,8 @@ class Model:
     """Whether a static antenna may turn out to step or move, or else must be doubted."""
     tests: bool = True
     """Whether the alternatives are tested."""
+    stretch_epochs: int | None = None
+    """The most in a stretch, if not the usual number."""
 
     @property
     def critical(self) -> float:

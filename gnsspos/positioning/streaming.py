@@ -18,6 +18,8 @@ from gnsspos.tables.results import Run
 from gnsspos.tables.rows import Rows
 from gnsspos.tables.slicing import cut_rows, cut_run, join_rows, join_runs, with_blank_phases
 
+_STRETCH_EPOCHS = 16  # each push filters the open stretch again, so a long one makes rows late
+
 
 class Engine:
     """It keeps the rows of one stretch at most, and the results are the same however they come."""
@@ -59,6 +61,7 @@ class Engine:
                 motion = "moving" if auto and white else "static"
             signals = Signals.of_stream(rows, options)
             model = Model(options, motion, signals, origin, (), white, auto and not white)
+            model = replace(model, stretch_epochs=_STRETCH_EPOCHS)
         signals = model.signals.including(rows, options)
         white = model.white and model.white.including(rows, signals, options.ionosphere)
         return replace(model, signals=signals, white=white)

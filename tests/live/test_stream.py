@@ -58,7 +58,8 @@ def test_an_ephemeris_serves_from_when_it_is_heard():
         ({}, {"clock": "tcxo", "phase": "off", "crs": "EPSG:32653", "end": "00:08"}),
     ],
 )
-def test_rows_and_summary_are_those_of_solve(scenario, options, tmp_path):
+def test_rows_and_summary_are_those_of_solve(scenario, options, tmp_path, monkeypatch):
+    monkeypatch.setattr("gnsspos.positioning.streaming._STRETCH_EPOCHS", None)  # as in a log
     scenario = {"interval": 15} | scenario  # a stream is always ready for close samples
     truth = {"reference": simulated(**scenario)[0].reference}
     made, stream, rows = of_simulation(scenario, **options, **truth)
