@@ -239,7 +239,7 @@ def _steps(ranges: Ranges, point: Floats) -> Floats:
 
 def name_orbits(source: Ints) -> str:
     """As `Rows.orbits` has it, given the sources of the rows in use."""
-    found = [OrbitSource(one) for one in np.flatnonzero(np.bincount(source)).tolist()]
+    found = [one for one in OrbitSource if (source == np.int8(one)).any()]
     if found[1:] or OrbitSource.LAPSED in found:
         return "mixed"
     return found[0].label if found else "broadcast"
