@@ -159,9 +159,7 @@ def test_a_satellite_that_runs_off_is_named_once_and_left_out(simulated, smooth)
     assert run.result.motion == "static" and run.misleading == 0
 
 
-@pytest.mark.parametrize(
-    "bias_m", [-40, pytest.param(40, marks=pytest.mark.xfail(reason="taken for a reflection"))]
-)
+@pytest.mark.parametrize("bias_m", [-40, 40])
 def test_a_satellite_that_is_always_deleted_is_named_once(simulated, bias_m):
     trial = simulated(products=False, duration="15min", satellite_bias_m=bias_m)
     run, name = trial.solve(), trial.simulation.truth["faulty_satellite"]
