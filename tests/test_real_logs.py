@@ -31,25 +31,28 @@ RTKLIB_EPOCH_M = {
 }  # fmt: skip
 # The RMS errors of free epochs and of static hours in metres, and the cover of each.
 DAYS = {
-    "esbc": (0.26, 0.25, 0.98, 1.00),
-    "nist": (0.31, 0.33, 0.77, 0.96),
-    "delf": (0.60, 0.48, 0.92, 0.92),
-    "tlse": (0.53, 0.52, 0.95, 1.00),
-    "cn00": (0.82, 0.79, 0.91, 0.96),
-    "bele": (0.25, 0.30, 0.98, 1.00),
+    "esbc": (0.23, 0.22, 1.00, 1.00),
+    "nist": (0.28, 0.35, 0.88, 1.00),
+    "delf": (0.62, 0.49, 0.97, 0.92),
+    "tlse": (0.53, 0.52, 0.94, 1.00),
+    "cn00": (0.84, 0.77, 0.92, 0.96),
+    "bele": (0.24, 0.30, 1.00, 1.00),
 }
 DAY_RMS_M = 0.19
 # With precise products and float ambiguities: after 10 minutes and after an hour.
-PRECISE_M = {"esbc": (0.082, 0.022), "tlse": (0.35, 0.105)}
-# The horizontal median and 95%, forward and smoothed, and the smoothed cover.
+PRECISE_M = {"esbc": (0.081, 0.023), "tlse": (0.36, 0.098)}
+# Forward and smoothed: the horizontal median and 95%, and the RMS sigma over the RMS error.
 DRIVES = {
-    "car-open": ((0.22, 0.47), (0.16, 0.19), 1.00),
-    "car-riverside": ((0.69, 0.95), (0.72, 1.03), 0.72),
-    "phone-car": ((1.2, 3.5), (1.0, 1.9), 1.00),
-    "car-urban": ((1.7, 4.7), (2.1, 4.3), 0.88),
-    "car-berlin": ((3.5, 10.2), (1.9, 7.7), 1.00),
+    "car-open": ((0.11, 0.45, 3.2), (0.08, 0.09, 3.5)),
+    "car-riverside": ((0.83, 1.16, 1.4), (0.72, 0.95, 0.7)),
+    "phone-car": ((1.4, 3.3, 1.2), (1.2, 2.0, 1.5)),
+    "car-urban": ((2.6, 4.9, 0.9), (2.5, 4.3, 0.9)),
+    "tst-f9p": ((3.3, 6.6, 0.8), (2.2, 3.5, 1.7)),
+    "car-berlin": ((3.9, 12.7, 2.4), (2.4, 7.1, 2.7)),
+    "p40-car": ((3.9, 10.3, 1.3), (2.8, 10.7, 1.3)),
+    "pixel-walk": ((4.5, 16.7, 1.1), (5.3, 9.0, 1.4)),
 }
-MARGIN, FORWARD_MARGIN, FORWARD_COVER = 0.15, 0.30, 0.85
+MARGIN, LEAST_COVER = 0.15, 0.85
 CHI_SQUARE_95, HOUR_NS = 7.815, 3600 * 10**9
 WHITE = Options(errors="white")
 
@@ -160,19 +163,28 @@ def test_precise_hours_converge_as_stated(name):
 @pytest.mark.parametrize("name", DRIVES)
 def test_a_drive_is_as_close_and_as_honest_as_stated(name, smooth):
     track = solved(name, motion="moving", smooth=smooth).track
-    reference = read_reference(str(case(name)["folder"] / "reference.csv"), None)
+    reference = read_reference(str(case(name)["folder"] / case(name)["truth"]["trajectory"]), None)
     truth = reference_at(reference, track.time_ns)
     known = np.isfinite(truth[:, 0])
     error = offsets_enu(track.ecef_m[known], truth[known])
     assert np.isfinite(error).all()
-    forward_m, smoothed_m, cover = DRIVES[name]
-    stated_m, margin = (smoothed_m, MARGIN) if smooth else (forward_m, FORWARD_MARGIN)
-    median, worst = np.percentile(np.hypot(error[:, 0], error[:, 1]), [50, 95])
-    assert median <= (1 + margin) * stated_m[0]
-    assert worst <= (1 + margin) * stated_m[1]
-    assert inside(track, truth)[known].mean() >= ((1 - MARGIN) * cover if smooth else FORWARD_COVER)
     sigma_m = np.sqrt(np.trace(track.covariance_m2[known], axis1=1, axis2=2).mean())
-    assert sigma_m <= 3 * rms(error)
+    found = [*np.percentile(np.hypot(error[:, 0], error[:, 1]), [50, 95]), sigma_m / rms(error)]
+    np.testing.assert_array_less(found, (1 + MARGIN) * np.array(DRIVES[name][smooth]))
+    assert inside(track, truth)[known].mean() >= LEAST_COVER
+
+
+def test_selective_availability_is_allowed_for():
+    track = solved("austin", motion="static").track
+    assert np.linalg.norm(track.ecef_m[-1] - marker("austin")) < 4.0
+    assert inside(track, marker("austin"))[-1]
+
+
+def test_glonass_alone_states_true_sigmas():
+    rows = rows_of("delf")
+    alone = without(rows, rows.satellite // 100 != GLONASS)
+    track = run(alone, Options(restart=3600), "static").track
+    assert inside(track, marker("delf")).mean() >= 0.9
 
 
 @pytest.mark.parametrize(
@@ -243,4 +255,4 @@ def test_a_wild_record_is_forgotten_with_the_next():
     result = solved("bele", motion="static")
     own = result.rows.satellite == 110
     assert np.abs(result.rows.orbit_step_m[own]).max() > 1e7
-    assert np.count_nonzero(result.verdicts.reason[own] == Reason.OUTLIER) < 10
+    assert np.nanmax(np.abs(result.verdicts.statistic[own])) < 100

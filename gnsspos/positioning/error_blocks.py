@@ -22,11 +22,16 @@ from gnsspos.positioning.blocks import (
 )
 from gnsspos.positioning.measurements import Kind
 from gnsspos.positioning.screening.reflections import Reflections
-from gnsspos.positioning.variance_factors import GEODETIC, ORBIT_CEILING, VarianceFactors
+from gnsspos.positioning.variance_factors import (
+    GEODETIC,
+    MULTIPATH_SHARE,
+    ORBIT_CEILING,
+    VarianceFactors,
+)
 
 HOUR = 3600.0
 ORBIT_TAU, STEADY_ORBIT_TAU = 4 * HOUR, 12 * HOUR
-MULTIPATH_SHARE, MULTIPATH_TAU = 0.8, 120.0
+MULTIPATH_TAU = 120.0
 ON_THE_MOVE = 1.0  # how much faster multipath changes, from a walker's speed up
 PHASE_DRIFT = 0.1  # of the Doppler shifts' drift, as a loop seldom holds on to a reflection
 MISJUDGED_STATES = numbered("misjudged", 3)

@@ -33,6 +33,7 @@ _WANDER_START, _WANDER_LIMITS = 2.0, (1.0, 1e4)
 _PHASE_LIMITS = (0.25, 2500.0)  # up to half a cycle, which is no phase at all
 _WANDER_PRIOR = 20.0  # residuals
 
+MULTIPATH_SHARE = 0.8  # of a code's nominal variance, where it has a state
 GEODETIC = 2.0  # the most that a geodetic receiver's noise factor usually is
 ORBIT_CEILING = 6.0  # the most that a constellation's orbits can be worse than the nominal
 FAMILY_PRIOR = 4.0  # what a family's nominal size is worth, in well-observed states
@@ -122,7 +123,9 @@ class VarianceFactors:
         steadily worse than any orbit."""
         noise = self.noise[Kind.RANGE]
         orbits = np.array([self.family.get(("orbit", kin), 1.0) for kin in range(len(noise))])
-        return np.asarray((noise >= _NOISIEST) | ((noise > _NOISY) & (orbits >= ORBIT_CEILING)))
+        # Multipath is scaled with the noise, and may have given much of that back.
+        whole = noise * min(1 - MULTIPATH_SHARE * (1 - self.family.get("multipath", 1.0)), 1.0)
+        return np.asarray((noise >= _NOISIEST) | ((whole > _NOISY) & (orbits >= ORBIT_CEILING)))
 
     def with_states(
         self, families: Mapping[Hashable, Hashable], ceilings: Floats, x: Floats, variance: Floats

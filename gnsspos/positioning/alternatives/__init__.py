@@ -26,6 +26,8 @@ DRIFT_LIMIT, STEP_LIMIT = 12.0, 8.0
 PRECISE_DRIFT_LIMIT, SEAM_LIMIT = 8.5, 6.5
 CROWD = 16  # satellites
 TAG_UNIT_S, _TAG_SIGMA = 1e-3, 1e4
+# Orbits that all lag look like late tags: precise ones may by 4 cm, and broadcast ones by 0.4 m.
+ALONG_TRACK_S = (1e-5, 1e-4)
 TAG_SHIFT, HELD = "tag shift", [("held position", axis) for axis in range(3)]
 
 
@@ -70,9 +72,10 @@ def held_position(stretch: Stretch) -> States:
     return sleeping(stretch, HELD[0][0], _antenna(stretch, 1.0), test)
 
 
-def shifted_tags(stretch: Stretch) -> States:
+def shifted_tags(stretch: Stretch, floor_s: float) -> States:
     """A tag that is late shortens each misclosure by its range rate."""
-    test = Test(Fault.TAGS, np.zeros(len(stretch.dt), np.int64), TAG_UNIT_S, sudden=True)
+    always = np.zeros(len(stretch.dt), np.int64)
+    test = Test(Fault.TAGS, always, TAG_UNIT_S, sudden=True, floor=floor_s / TAG_UNIT_S)
     return sleeping(stretch, "tags", _late(stretch), test)
 
 
@@ -116,7 +119,7 @@ def blocks(model: Model, findings: Sequence[Finding], phase: bool) -> list[Block
     if model.white or not model.tests:
         return []
     found = {one.fault for one in findings}
-    own: list[Block] = [shifted_tags]
+    own: list[Block] = [partial(shifted_tags, floor_s=ALONG_TRACK_S[model.signals.broadcast])]
     own += OF_ANY_LOG if model.options.reject else []
     own += [held_position] if model.options.position else []
     own += [phase_clock] if phase and Fault.PHASE_CLOCK not in found else []

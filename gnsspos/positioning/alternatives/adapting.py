@@ -75,14 +75,14 @@ def adapted(
     finding = found.finding
     if not finding.adapted:
         return state, (*findings, finding)
-    if finding.fault == Fault.SATELLITE:
-        ended = [one.fault == Fault.SUSPECTS and finding.time_ns < one.until_ns for one in findings]
-        if any(ended):  # it has been at work for longer than its states remember
-            pairs = zip(findings, ended, strict=True)
-            findings = [
-                replace(one, until_ns=finding.time_ns) if end else one for one, end in pairs
-            ]
-            return state.without(state.labels), (*findings, finding)
+    suspected = [one for one in findings if one.fault == Fault.SUSPECTS]
+    suspected = [one for one in suspected if finding.time_ns < one.until_ns]
+    if suspected and finding.fault in (Fault.SATELLITE, Fault.MOVES):
+        # The cause is known now, but has been at work for longer than its states remember.
+        findings = [
+            replace(one, until_ns=finding.time_ns) if one in suspected else one for one in findings
+        ]
+        return state.without(state.labels), (*findings, finding)
     if found.states and set(found.states) <= set(state.labels):
         state = state.woken(found.states, ASLEEP, _INTO.get(finding.fault, ()))
     # The other alternatives' evidence was mostly this one's.

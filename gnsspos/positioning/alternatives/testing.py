@@ -10,7 +10,6 @@ import numpy as np
 
 from gnsspos.arrays import Floats
 from gnsspos.positioning.blocks import ASLEEP, Test
-from gnsspos.positioning.chunk import Chunk
 from gnsspos.positioning.kalman.recursion import Pass
 from gnsspos.tables.findings import Fault, Finding
 
@@ -41,7 +40,7 @@ class _Evidence(NamedTuple):
     size: Floats
 
 
-def detections(filtered: Pass, chunk: Chunk) -> Iterator[Detection]:
+def detections(filtered: Pass) -> Iterator[Detection]:
     """In order of time. What to do about each is not yet decided."""
     every = [_evidence(filtered, test, own) for test, own in filtered.system.tests]
     above = np.zeros(len(filtered.x), bool)
@@ -90,7 +89,7 @@ def _evidence(filtered: Pass, test: Test, own: slice) -> _Evidence:
     if test.satellites is not None or own.stop - own.start == 1:
         information = (ASLEEP - filtered.variance[:, own]) / ASLEEP**2
         size = pull / np.where(information > _LEAST_INFORMATION, information, np.inf)
-        return _Evidence(test, own, size * pull, size)
+        return _Evidence(test, own, size * pull / (1 + information * test.floor**2), size)
     first = int((filtered.reported == own.start).argmax())
     N = (ASLEEP * _ONE - filtered.P[:, first : first + 3, first : first + 3]) / ASLEEP**2
     size = np.linalg.solve(np.where(N == N, N, 0.0) + _LEAST_INFORMATION * _ONE, pull[..., None])[

@@ -119,6 +119,6 @@ def filter_opening(chunk: Chunk, start: Checkpoint, use: Use) -> Filtered:
 
 
 def _findings(filtered: Pass, chunk: Chunk, since: int) -> Iterator[Detection]:
-    for found in detections(filtered, chunk):
+    for found in detections(filtered):
         if found.epoch >= since and (decision := decided(found, chunk)):
             yield decision

@@ -27,7 +27,7 @@ from gnsspos.tables.results import PhaseUse, Run, Status, Track, Verdicts
 from gnsspos.tables.rows import Reason
 from gnsspos.tables.slicing import cut, joined
 
-_UNKNOWNS = 4
+_UNKNOWNS, _BLIND_M = 4, 500.0
 _SCALE_HEIGHT_M = 7400.0  # of the zenith delay
 
 
@@ -112,9 +112,11 @@ class Reporter:
         index = chunk.errors.index[lost[rows.epoch[chunk.errors.index]]]
         used, runs = verdicts.reason[index] == Reason.USED, Runs(rows.epoch[index], len(lost))
         track.pdop[lost & solved] = pdop(rows.design[index], used, runs)[lost & solved]
-        # Those that are left agree only for want of a spare one, and no wall shortens a range.
+        # Those that are left agree only for want of a spare one. Walls may have cost the others,
+        # unless one of those is too short, or any blunder at all could pass.
         short = np.bincount(rows.epoch[deleted & (verdicts.residual_m < 0)], minlength=len(lost))
-        unchecked = (track.n_used <= _UNKNOWNS) & (track.n_rejected > 1) & (short > 0)
+        blind = False if track.unnoticed_m is None else track.unnoticed_m > _BLIND_M
+        unchecked = (track.n_used <= _UNKNOWNS) & (track.n_rejected > 1) & ((short > 0) | blind)
         track.status[unchecked & (track.status == Status.OK)] = Status.DOUBTFUL
         for one in chunk.findings:
             if one.doubt and one.fault != Fault.TAGS:

@@ -27,6 +27,7 @@ LOADING_M, LOADING_TAU = np.array([0.004, 0.004, 0.015]), 3 * HOUR
 SHORTEST_WANDER_TAU = 600.0
 INTERPOLATION_TAU, NEGLIGIBLE_M = 300.0, 0.01
 CORRECTION_TAU = 15.0  # each new correction steps the model by centimetres, which is no slip
+WIND_UP_DENSITY = 1e-4  # m²/s: a wavelength, for a turn in about five minutes
 PHASE_CLOCK = "phase clock"
 
 
@@ -136,8 +137,10 @@ class Carrier:
         return of_satellites(stretch, "interpolation", satellites, design, tau)
 
     def _clock(self, stretch: Stretch) -> States:
-        """The phases' clock less the codes'."""
+        """The phases' clock less the codes'. An antenna that turns winds all phases up alike."""
         noise = (self.arcs.jumped | self.loose)[stretch.epochs, None] * JUMP_SIGMA_M**2
+        if self.model.motion == "moving":
+            noise = noise + (WIND_UP_DENSITY * stretch.dt * ~stretch.timing.still)[:, None]
         column = stretch.measurements.phase[:, None]
         return States([PHASE_CLOCK], column, np.ones_like(noise), noise, 0.0)
 

@@ -37,7 +37,7 @@ NEAR_M = 3.0  # a reflection this short passes for a direct signal
 FLOOR_M = 1.0  # what the rough path's model leaves out of any range
 # Where much of the ranges' weight has lately been reflected, some more pass for direct.
 # They are alike, and look like a shift east, north and up by so many sigmas of a direct range.
-MISJUDGED, ONSET, NEARBY_S = np.array([1.2, 1.2, 4.0]), 0.15, 200.0
+MISJUDGED, ONSET, NEARBY_S = np.array([1.2, 1.2, 3.5]), 0.15, 200.0
 OPEN_SKY = 0.01  # the share that noise alone seems to give
 YOUNG = 1.0  # how much more of that variance there is until other walls have been seen
 # Such signals' Doppler shifts are biased alike too, once the antenna moves. This is the random

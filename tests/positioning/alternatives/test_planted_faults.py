@@ -32,7 +32,6 @@ def test_a_gap_alone_is_no_step(cut):
     assert not outcome.caught and outcome.ok.all() and not outcome.beyond.any()
 
 
-@pytest.mark.xfail(reason="the healthy ranges are all too long, and pass for reflections")
 def test_a_blunder_that_outvotes_two_healthy_satellites_is_not_called_ok():
     cut = fujisawa("G")
     cut = replace(cut, options=replace(cut.options, motion="moving"))
