@@ -28,6 +28,7 @@ from gnsspos.positioning.receiver_biases import ReceiverBiases
 from gnsspos.positioning.receiver_blocks import epoch_parameters
 from gnsspos.positioning.screening.reflections import Reflections
 from gnsspos.positioning.signals import is_dual
+from gnsspos.positioning.variance_factors import MULTIPATH_SHARE
 from gnsspos.positioning.white_ranges import WhiteChoices, combine
 from gnsspos.tables.by_satellite import Array, BySatellite
 from gnsspos.tables.rows import Reason, Rows
@@ -141,7 +142,7 @@ class CorrelatedErrors:
             codes[dual] = MEAN
         noise = code_variance(rows, index)
         variance = noise * (codes[:, 0] ** 2 + codes[:, 1] ** 2)
-        variance *= 1 - error_blocks.MULTIPATH_SHARE * self._model.signals.close_samples
+        variance *= 1 - MULTIPATH_SHARE * self._model.signals.close_samples
         reflected, typical = 0 * noise, noise > 0
         if self._reflections:
             reflected = self._reflections.rows.variance_m2[index].astype(float)
