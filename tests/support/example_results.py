@@ -17,7 +17,7 @@ _PRINTED = re.compile(
 )
 _EFFECT = re.compile(r"^([a-z_]+) +(-?\d+\.\d{3})$", re.MULTILINE)
 _LASTING_M = 0.3
-_SIGMA_FACTOR = 2
+_SIGMA_FACTOR = 2.5
 _LATER_MODELS = ("flicker",)
 
 
