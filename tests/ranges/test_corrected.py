@@ -93,7 +93,7 @@ def test_corrected_positions_and_clocks_are_cssrlib_s(name):
     assert np.column_stack([sent.ecef_m, -sent.clock_m]) == pytest.approx(expected, abs=1e-3)
 
 
-@pytest.mark.parametrize(("name", "most_m"), [("aira", 0.067), ("sbf", 0.3)])
+@pytest.mark.parametrize(("name", "most_m"), [("aira", 0.06), ("sbf", 0.3)])
 def test_the_real_logs_end_near_their_markers(name, most_m):
     truth, options = case(name)["truth"]["marker_ecef_m"], {"antenna": case(name)["antenna"]}
     solution = gnsspos.solve(files_of(name), motion="static", systems="GE", **options)
