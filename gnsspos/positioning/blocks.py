@@ -156,6 +156,8 @@ class Test:
     """In sigmas. Real errors have long tails, and a day holds a million tests."""
     sudden: bool = False
     """Whether it may also have begun at an epoch that fails its tests."""
+    likely: float | None = None
+    """The sigmas from which the position's covariance allows for it, short of the limit."""
     floor: float = 0.0
     """The sigma of a lone state that no amount of data can tell from errors of other kinds."""
 

@@ -24,6 +24,7 @@ DRIFT_SPANS_S, STEP_SPAN_S, RAMP_SPAN_S = (600, 7200), 1200, 1800
 DRIFT_LIMIT, STEP_LIMIT = 12.0, 8.0
 # With precise products, their slow drifts reach 6. Seams are few, and a step is likely there.
 PRECISE_DRIFT_LIMIT, SEAM_LIMIT = 8.5, 6.5
+LIKELY_DRIFT = 5.0  # sigmas, which few epochs of sound stations pass
 CROWD = 16  # satellites
 TAG_UNIT_S, _TAG_SIGMA = 1e-3, 1e4
 # Orbits that all lag look like late tags: precise ones may by 4 cm, and broadcast ones by 0.4 m.
@@ -39,12 +40,14 @@ def sleeping(stretch: Stretch, name: Hashable, design: Floats | Own, test: Test)
     return States(labels, design, one, 0 * one, ASLEEP, restart=restart, test=test)
 
 
-def antenna_drift(stretch: Stretch, span_s: int, limit: float) -> States:
+def antenna_drift(
+    stretch: Stretch, span_s: int, limit: float, likely: float | None = None
+) -> States:
     """A steady velocity."""
     if not stretch.timing.stay.any():
         return NO_STATES
     onset_ns, ramp = _spans(stretch, stretch.timing.start_ns, span_s)
-    test = Test(Fault.MOVES, onset_ns, 1 / span_s, rate=True, limit=limit)
+    test = Test(Fault.MOVES, onset_ns, 1 / span_s, rate=True, limit=limit, likely=likely)
     return sleeping(stretch, ("drift", span_s), _antenna(stretch, ramp), test)
 
 
@@ -124,7 +127,7 @@ def blocks(model: Model, findings: Sequence[Finding], phase: bool) -> list[Block
     own += [held_position] if model.options.position else []
     own += [phase_clock] if phase and Fault.PHASE_CLOCK not in found else []
     limit = DRIFT_LIMIT if model.signals.broadcast else PRECISE_DRIFT_LIMIT
-    slow = partial(antenna_drift, span_s=DRIFT_SPANS_S[1], limit=limit)
+    slow = partial(antenna_drift, span_s=DRIFT_SPANS_S[1], limit=limit, likely=LIKELY_DRIFT)
     return own + ([*OF_A_STAY, slow] if model.motion != "free" else [])
 
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gnsspos.arrays import Floats
+from gnsspos.geodesy.timescales import SECOND_NS
 from gnsspos.positioning.blocks import ASLEEP, Test
 from gnsspos.positioning.kalman.recursion import Pass
 from gnsspos.tables.findings import Fault, Finding
@@ -84,19 +85,39 @@ def unnoticed_m(filtered: Pass) -> Floats:
     return np.asarray(np.sqrt(np.maximum(squares.max(axis=1, initial=0.0), let_be)))
 
 
+def unproven_m2(filtered: Pass) -> Floats:
+    """Where a drift of the antenna is likely but not proven: what the position's covariance needs
+    to hold the place that it would give."""
+    time_ns, extra = filtered.system.stretch.time_ns, np.zeros((len(filtered.x), 3, 3))
+    for test, own in filtered.system.tests:
+        if test.likely is None:
+            continue
+        size, chi_square = _of_a_vector(filtered, own)
+        k = np.flatnonzero(chi_square > test.likely**2)
+        passed = (time_ns - test.onset_ns)[k, None] / SECOND_NS * test.unit
+        move = np.einsum("kij,kj->ki", filtered.across[k, 1:, own], size[k]) / ASLEEP
+        move += passed * size[k]
+        extra[k] += move[:, :, None] * move[:, None]
+    return extra
+
+
 def _evidence(filtered: Pass, test: Test, own: slice) -> _Evidence:
-    pull = filtered.x[:, own] / ASLEEP
     if test.satellites is not None or own.stop - own.start == 1:
+        pull = filtered.x[:, own] / ASLEEP
         information = (ASLEEP - filtered.variance[:, own]) / ASLEEP**2
         size = pull / np.where(information > _LEAST_INFORMATION, information, np.inf)
         return _Evidence(test, own, size * pull / (1 + information * test.floor**2), size)
-    first = int((filtered.reported == own.start).argmax())
-    N = (ASLEEP * _ONE - filtered.P[:, first : first + 3, first : first + 3]) / ASLEEP**2
-    size = np.linalg.solve(np.where(N == N, N, 0.0) + _LEAST_INFORMATION * _ONE, pull[..., None])[
-        ..., 0
-    ]
-    chi_square = np.vecdot(size, pull) - 2 * PER_STATE
+    size, chi_square = _of_a_vector(filtered, own)
     return _Evidence(test, own, chi_square[:, None], np.sqrt(np.vecdot(size, size))[:, None])
+
+
+def _of_a_vector(filtered: Pass, own: slice) -> tuple[Floats, Floats]:
+    """Three states' size and chi-square."""
+    first, pull = int((filtered.reported == own.start).argmax()), filtered.x[:, own] / ASLEEP
+    N = (ASLEEP * _ONE - filtered.P[:, first : first + 3, first : first + 3]) / ASLEEP**2
+    N = np.where(N == N, N, 0.0) + _LEAST_INFORMATION * _ONE
+    size = np.linalg.solve(N, pull[..., None])[..., 0]
+    return size, np.vecdot(size, pull) - 2 * PER_STATE
 
 
 def _identified(filtered: Pass, every: list[_Evidence], k: int) -> Iterator[Detection]:

@@ -12,7 +12,7 @@ from gnsspos.geodesy.constants import EARTH_RADIUS
 from gnsspos.geodesy.single_point import pdop
 from gnsspos.positioning.alternatives import TAG_SHIFT
 from gnsspos.positioning.alternatives.adapting import during
-from gnsspos.positioning.alternatives.testing import unnoticed_m
+from gnsspos.positioning.alternatives.testing import unnoticed_m, unproven_m2
 from gnsspos.positioning.blocks import ASLEEP
 from gnsspos.positioning.chunk import Chunk
 from gnsspos.positioning.closed_form import epoch_status
@@ -82,7 +82,9 @@ class Reporter:
         unnoticed = (
             unnoticed_m(filtered) if self._chunk.model.tests_satellites and system.tests else None
         )
+        unproven = unproven_m2(filtered)
         n_phase, n_fixed = self._phases(filtered, residual_m, since)
+        filtered.P[:, 1:4, 1:4] += unproven
         if self._chunk.reflections and MISJUDGED_STATES[0] in system.place:
             _consider(filtered, self._chunk.reflections.epochs.misjudged_m2[stretch.epochs])
         track = self._track(filtered, epoch[~deleted])

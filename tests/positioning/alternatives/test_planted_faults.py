@@ -27,6 +27,12 @@ def test_decimetres_are_caught(cut, kind, size_m, along):
     assert outcome.caught and not outcome.other_causes and outcome.beyond.mean() <= 0.05
 
 
+def test_a_drift_that_is_not_proven_widens_the_sigmas():
+    broadcast = script.load("fujisawa", case("fujisawa"), shared("logs"), False, "")
+    outcome = script.solved(script.drift(broadcast, 2.0, "east"))
+    assert not outcome.caught and outcome.beyond.mean() <= 0.05
+
+
 def test_a_gap_alone_is_no_step(cut):
     outcome = script.solved(script.step_in_a_gap(cut, 0.0, "up"))
     assert not outcome.caught and outcome.ok.all() and not outcome.beyond.any()
