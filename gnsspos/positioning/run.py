@@ -65,12 +65,12 @@ def _recursion(
     if options.errors != "white":
         return sweep(model_of(rows, options, motion), rows, plan)
     ranges = ranges or white_ranges(rows, options.ionosphere)
+    model = model_of(rows, options, motion, ranges.choices)
     if not (options.reject and motion == "static"):
-        return sweep(model_of(rows, options, motion, ranges.choices), rows, plan)
+        return sweep(model, rows, plan)
     # The textbook filter looks back from a static position, in a recursion as in closed form.
     index, statistic, residual = gross_errors(WhiteModel(rows, options, True, ranges))
-    kept = without(rows, index, Reason.OUTLIER)
-    result = sweep(model_of(rows, options, motion, ranges.choices), kept, plan)
+    result = sweep(model, without(rows, index, Reason.OUTLIER), plan)
     result.verdicts.statistic[index], result.verdicts.residual_m[index] = statistic, residual
     return result
 

@@ -45,10 +45,8 @@ class Filtered:
 def build(chunk: Chunk, number: int, noisy: Bools, stop: int = 0, recorded: bool = False) -> Pass:
     """A stretch's pass, but for what depends on the other variance factors. One that is
     `recorded` for smoothing has been tested already."""
-    stretch, blocks = (
-        chunk.stretch(number, noisy, stop),
-        chunk.blocks + chunk.alternatives * (not recorded),
-    )
+    stretch = chunk.stretch(number, noisy, stop)
+    blocks = chunk.blocks if recorded else chunk.blocks + chunk.alternatives
     system, measured = System(stretch, [b(stretch) for b in blocks]), stretch.measurements
     G: Floats = np.zeros((len(measured.y), 0))
     if chunk.systematics:
